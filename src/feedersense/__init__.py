@@ -1,0 +1,49 @@
+"""Place line-flow sensors on distribution feeders, and locate outages from their readings."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from feedersense.detection.assumptions import Assumptions as Assumptions
+    from feedersense.detection.evaluation import Evaluation as Evaluation
+    from feedersense.detection.evaluation import evaluate as evaluate
+    from feedersense.placement.plan import Placement as Placement
+    from feedersense.placement.plan import place as place
+    from feedersense.errors import FeedersenseError as FeedersenseError
+    from feedersense.errors import InfeasibleError as InfeasibleError
+    from feedersense.errors import InputError as InputError
+    from feedersense.errors import LimitError as LimitError
+    from feedersense.feeder.feeder import Feeder as Feeder
+    from feedersense.feeder.read import read_feeder as read_feeder
+    from feedersense.feeder.read import to_glmanip as to_glmanip
+    from feedersense.feeder.zones import Zone as Zone
+
+# The public surface. Each name loads on first use, which keeps `feedersense --help` quick.
+_HOMES = {
+    "FeedersenseError": "errors",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "LimitError": "errors",
+    "Feeder": "feeder.feeder",
+    "Zone": "feeder.zones",
+    "read_feeder": "feeder.read",
+    "to_glmanip": "feeder.read",
+    "Assumptions": "detection.assumptions",
+    "Evaluation": "detection.evaluation",
+    "evaluate": "detection.evaluation",
+    "Placement": "placement.plan",
+    "place": "placement.plan",
+}
+__all__ = sorted(_HOMES)  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'feedersense' has no attribute {name!r}")
+    return getattr(import_module(f"feedersense.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

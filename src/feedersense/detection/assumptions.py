@@ -1,0 +1,72 @@
+"""What every calculation takes for granted."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from feedersense.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """The same names are flags of each command and keys of the workflow's config.
+
+    A zone of W kW has a forecast error of κ = √(`law_a`/W + `law_b`) percent, or of `kappa`
+    percent if that is set. `load_scale` multiplies every load first. An area has at most
+    `max_outages` outages, and k of them have the prior weight `prior`**k. Sensors read each phase
+    apart if `per_phase`, with the relative standard deviation `sensor_error`.
+    """
+
+    law_a: float = 3562.0
+    law_b: float = 41.9
+    kappa: float | None = None
+    load_scale: float = 1.0
+    max_outages: int | Literal["all"] = 1
+    prior: float | None = None
+    per_phase: bool = False
+    sensor_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._check("law_a", 0, 1e12, "0 or more")
+        self._check("law_b", 0, 1e12, "0 or more")
+        self._check("load_scale", 1e-9, 1e9, "above 0")
+        self._check("sensor_error", 0, 0.999, "a fraction below 1, such as 0.01 for 1%")
+        if self.kappa is not None:
+            self._check("kappa", 0, 1e6, "a percentage, 0 or more")
+        if self.prior is not None:
+            self._check("prior", 1e-300, 1, "above 0 and at most 1")
+        if not isinstance(self.per_phase, bool):
+            raise InputError(f"per_phase must be true or false, not {self.per_phase!r}")
+        if self.max_outages != "all":
+            if not isinstance(self.max_outages, Integral) or self.max_outages < 1:
+                raise InputError(f"max_outages must be 1 or more, or 'all', not {self.max_outages}")
+            object.__setattr__(self, "max_outages", int(self.max_outages))
+
+    def _check(self, name: str, low: float, high: float, wanted: str) -> None:
+        value = getattr(self, name)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not low <= float(value) <= high
+        ):
+            raise InputError(f"{name} must be {wanted}, not {value!r}")
+        object.__setattr__(self, name, float(value))
+
+    def sigma_kw(self, load_kw: float) -> float:
+        """The forecast-error law: the standard deviation of a zone with this mean load."""
+        if self.kappa is not None:
+            return load_kw * self.kappa / 100
+        return math.sqrt(self.law_a * load_kw + self.law_b * load_kw * load_kw) / 100
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+KEYS = tuple(field.name for field in fields(Assumptions))
+
+
+def assumptions_in(settings: Mapping[str, Any]) -> Assumptions:
+    """The assumptions among other settings."""
+    return Assumptions(**{key: settings[key] for key in KEYS if key in settings})

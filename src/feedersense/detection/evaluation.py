@@ -1,0 +1,170 @@
+"""How well a set of sensors locates outages."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from feedersense.detection.areas import AreaErrors, ErrorModel, Members, areas_of, child_sensors
+from feedersense.detection.assumptions import Assumptions
+from feedersense.detection.confusion import directions
+from feedersense.detection.sensors import Devices, sensor_list
+from feedersense.errors import LimitError
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, tree_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIGURES = ("max_error", "mean_error", "false_alarm", "density", "edge_density")
+NO_OUTAGE = "no outage"
+
+_LINES = (8192, 0.37)  # per phase; no search uses this set of directions
+
+
+@dataclass(frozen=True, slots=True)
+class OutageError:
+    """How often the detector misses one edge's outage, or one area's "no outage"."""
+
+    device: str | None  # None for "no outage"
+    area: str  # the sensor at the top of the area that decides it
+    error: float
+    load_kw: float  # the load that is lost
+    mistaken_for: str | None  # its nearest rival
+    equivalent: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The five figures of a set of sensors, and the error of each outage."""
+
+    feeder: Feeder
+    assumptions: Assumptions
+    sensors: tuple[str, ...]
+    max_error: float
+    mean_error: float
+    false_alarm: float
+    density: float
+    edge_density: float
+    hypotheses: int  # how many there are, over all areas
+    errors: tuple[OutageError, ...] = field(repr=False)
+    warnings: tuple[str, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each edge's outage and each area's "no outage"."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(row) for row in self.errors])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "feeder": self.feeder.name,
+            "sensors": list(self.sensors),
+            **{name: round(getattr(self, name), 12) for name in FIGURES},
+            "hypotheses": self.hypotheses,
+            "assumptions": self.assumptions.to_dict(),
+            "warnings": list(self.warnings),
+            "errors": [error_record(row) for row in self.errors],
+        }
+
+
+def error_record(row: OutageError) -> dict[str, Any]:
+    figures = {"error": round(row.error, 12), "load_kw": round(row.load_kw, 6)}
+    others = {"mistaken_for": row.mistaken_for, "equivalent": list(row.equivalent)}
+    return {"device": row.device, "area": row.area, **figures, **others}
+
+
+def evaluate(
+    feeder: Feeder,
+    sensors: Devices | Evaluation,
+    *,
+    assumptions: Assumptions | None = None,
+    encoding: str | None = None,
+) -> Evaluation:
+    """Evaluate device names, a placement, or a file of either.
+
+    Unless `assumptions` are given, a placement is evaluated under those that it was made with.
+    """
+    tree = tree_of(feeder)
+    found = sensor_list(tree, sensors, encoding)
+    model = ErrorModel(tree, assumptions or found.assumptions or Assumptions())
+    return evaluate_edges(feeder, model, found.edges, found.warnings)
+
+
+def evaluate_edges(
+    feeder: Feeder, model: ErrorModel, sensors: Collection[int], warnings: tuple[str, ...] = ()
+) -> Evaluation:
+    tree, assumptions = model.tree, model.assumptions
+    lines = directions(*_LINES) if assumptions.per_phase else directions(1)
+    rows: list[OutageError] = []
+    worst, hypotheses = 0.0, 0
+    for members in areas_of(tree, sensors):
+        result = model.errors(members, lines)
+        hypotheses += count_hypotheses(tree, members, assumptions)
+        if math.isinf(result.worst):
+            raise LimitError(
+                f"the area below {tree.names[members[0]]} has more than the limit of "
+                f"{model.limit:,} hypotheses; lower --max-outages, or give the area more sensors"
+            )
+        worst = max(worst, result.worst)
+        rows += _rows(model, members, result)
+    return Evaluation(
+        feeder=feeder,
+        assumptions=assumptions,
+        sensors=tuple(tree.names[edge] for edge in sorted(sensors)),
+        max_error=worst,
+        mean_error=math.fsum(row.error for row in rows) / len(rows),
+        false_alarm=1 - math.prod(1 - row.error for row in rows if row.device is None),
+        density=len(sensors) / feeder.devices,
+        edge_density=len(sensors) / max(feeder.edges, 1),
+        hypotheses=hypotheses,
+        errors=tuple(rows),
+        warnings=warnings,
+    )
+
+
+def _rows(model: ErrorModel, members: Members, result: AreaErrors) -> Iterator[OutageError]:
+    tree, area = model.tree, model.tree.names[members[0]]
+    nodes, errors, nearest = result.nodes.tolist(), result.errors.tolist(), result.nearest.tolist()
+    sets = [[nodes[at] for at in row if at >= 0] for row in result.sets.tolist()]
+    single = {outages[0]: row for row, outages in enumerate(sets) if len(outages) == 1}
+    sensed = child_sensors(tree, members)
+    # A sensor directly below the root may be unlisted, and then the first one stands for it.
+    stand_in = next((edge for edge in sensed if tree.parent[edge] == members[0]), -1)
+
+    def rival(row: int, edge: int) -> str | None:
+        if nearest[row] < 0:
+            return None
+        edges = sorted(e if e != stand_in or edge in single else edge for e in sets[nearest[row]])
+        return " + ".join(tree.names[e] for e in edges) or NO_OUTAGE
+
+    yield OutageError(None, area, errors[0], 0.0, rival(0, -1), ())
+    for edge in sorted((*members[1:], *sensed)):
+        row = single[edge if edge in single else stand_in]
+        lost = tree.below_kw[edge] * model.assumptions.load_scale
+        name, equivalent = tree.names[edge], tree.equivalent(edge)
+        yield OutageError(name, area, errors[row], lost, rival(row, edge), equivalent)
+
+
+def count_hypotheses(tree: EdgeTree, members: Members, assumptions: Assumptions) -> int:
+    """Count without listing: `counts[k]` is the number of sets of k outages below an edge."""
+    most = assumptions.max_outages
+    if most == 1:
+        return 1 + sum(len(tree.children[edge]) for edge in members)
+    step, size = (0, 1) if most == "all" else (1, min(most, len(tree)) + 1)
+    below: dict[int, list[int]] = {}
+    for edge in reversed(members):
+        counts = [1]
+        for child in tree.children[edge]:
+            options = [*below.pop(child, [1]), 0]
+            options[step] += 1  # the child itself is out
+            product = [0] * min(size, len(counts) + len(options))
+            for i, ways in enumerate(counts):
+                for j, more in enumerate(options[: len(product) - i]):
+                    product[i + j] += ways * more
+            counts = product
+        every_child = step * len(tree.children[edge])
+        if tree.load_kw[edge] == 0 and every_child < len(counts):
+            counts[every_child] -= 1  # the same customers as the edge's own outage
+        below[edge] = counts
+    return sum(below[members[0]])

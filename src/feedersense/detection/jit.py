@@ -1,0 +1,66 @@
+"""Run the numerical kernels as plain Python at first, and compiled once that pays.
+
+Loading Numba takes longer than a small job does. The kernels are written in the subset of Python
+that it compiles, and both ways give the same bits.
+"""
+
+import hashlib
+import os
+import sys
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_CALLS_BEFORE_COMPILING = 2_500  # interpreting this many takes about as long as loading Numba
+_helpers: list[Callable[..., Any]] = []
+_registered: set[Callable[..., Any]] = set()
+
+
+def jitable(function: Function) -> Function:
+    """Mark a function that kernels call."""
+    _helpers.append(function)
+    return function
+
+
+class Kernel(Generic[Arguments, Result]):
+    """A function that is compiled after enough calls, or when its caller expects a big one."""
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self.plain = function
+        self._compiled: Callable[Arguments, Result] | None = None
+        self._calls = 0
+
+    def pick(self, heavy: bool) -> Callable[Arguments, Result]:
+        if self._compiled is None:
+            self._calls += 1
+            if not heavy and self._calls < _CALLS_BEFORE_COMPILING:
+                return self.plain
+            self._compiled = _compile(self.plain)
+        return self._compiled
+
+
+def _compile(function: Any) -> Any:
+    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+        return function
+    import numba.extending
+
+    for helper in _helpers:
+        if helper not in _registered:
+            numba.extending.register_jitable(helper)
+            _registered.add(helper)
+    # Numba's cache notices edits to the kernel's own file only, so name the copy that it sees
+    # after the source of everything that kernels use.
+    folder = Path(sys.modules[function.__module__].__file__ or "").parent
+    sources = ("forecast.py", "hypotheses.py", "confusion.py")
+    digest = hashlib.sha256(b"".join((folder / name).read_bytes() for name in sources))
+    copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:12]}"
+    try:
+        return numba.njit(cache=True)(copy)
+    except RuntimeError:  # there is no folder that the cache can be written to
+        return numba.njit(copy)

@@ -1,0 +1,101 @@
+"""A zone, and the checks that make a set of zones a tree."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from feedersense.errors import InputError
+from feedersense.wording import listed, quoted, suggestion
+
+Phases = tuple[float, float, float]
+
+_LARGEST_KW = 1e12
+_DIGITS = re.compile(r"[0-9]+")
+
+
+@dataclass(frozen=True, slots=True)
+class Zone:
+    """A device and what it feeds down to the next devices. The head has no parent."""
+
+    device: str
+    parent: str | None
+    load_kw: float
+    kind: str = ""
+    phase_kw: Phases | None = None
+    sigma_kw: float | None = None  # replaces the forecast law
+    unmetered_kw: float = 0.0  # the part of the load that `sigma_kw` does not cover
+    parallel: tuple[str, ...] = ()  # the other devices of its bank
+
+
+def natural(name: str) -> tuple[str, str]:
+    """A sort key that puts fuse_2 before fuse_10."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name), name
+
+
+def in_tree_order(
+    zones: Sequence[Zone], error: Callable[[int, str], InputError] | None = None
+) -> tuple[Zone, ...]:
+    """Check the zones, and list them depth first with siblings by name.
+
+    The order does not depend on the order given, and so neither does any result.
+    """
+    error = error or (lambda _, cause: InputError(cause))
+    rows: dict[str, int] = {}
+    for row, zone in enumerate(zones):
+        if cause := fault(zone):
+            raise error(row, cause)
+        for name in (zone.device, *zone.parallel):
+            if rows.setdefault(name, row) != row:
+                raise error(row, f"the device {quoted(name)} is repeated")
+    devices = {zone.device for zone in zones}
+    children: dict[str, list[Zone]] = {}
+    for row, zone in enumerate(zones):
+        if zone.parent and zone.parent not in devices:
+            hint = suggestion(zone.parent, rows)
+            raise error(row, f"the parent {quoted(zone.parent)} is unknown{hint}")
+        if not zone.parent and "" in children:
+            heads = f"{children[''][0].device} and {zone.device}"
+            raise error(row, f"two heads: {heads} both have an empty parent")
+        children.setdefault(zone.parent or "", []).append(zone)
+    if not zones:
+        raise InputError("a feeder needs a head: one zone with no parent")
+    ordered, stack = [], list(children.get("", ()))
+    while stack:
+        ordered.append(stack.pop())
+        below = children.get(ordered[-1].device, [])
+        stack += (
+            sorted(below, key=lambda z: natural(z.device), reverse=True) if below[1:] else below
+        )
+    if len(ordered) < len(zones):
+        reached = {zone.device for zone in ordered}
+        name = next(zone.device for zone in zones if zone.device not in reached)
+        path: dict[str, int] = {}
+        while name not in path:
+            path[name] = len(path)
+            name = zones[rows[name]].parent or ""
+        headless = "" if ordered else "; no row has an empty parent, so there is no head"
+        cycle = listed(list(path)[path[name] :])
+        raise error(rows[name], f"the parents form a cycle: {cycle}{headless}")
+    return tuple(ordered)
+
+
+def fault(zone: Zone) -> str | None:
+    if not isinstance(zone.device, str) or not zone.device:
+        return "the device has no name"
+    for value in (zone.load_kw, zone.sigma_kw or 0, zone.unmetered_kw, *(zone.phase_kw or ())):
+        if not 0 <= value < _LARGEST_KW:
+            return f"{zone.device}: {value:g} kW is negative, not finite or too large"
+    if zone.unmetered_kw > zone.load_kw + 1e-6:
+        return f"{zone.device}: unmetered_kw is more than load_kw"
+    total = sum(zone.phase_kw) if zone.phase_kw else zone.load_kw
+    if not math.isclose(total, zone.load_kw, rel_tol=0.01, abs_tol=0.02):
+        return f"{zone.device}: the phase loads add to {total:g} kW, not {zone.load_kw:g}"
+    return None
+
+
+def spread(load_kw: float, like: Sequence[float] | None) -> Phases:
+    """Split a load over the phases in the proportions of `like`, or else evenly."""
+    a, b, c = like if like and sum(like) > 0 else (1.0, 1.0, 1.0)
+    scale = load_kw / (a + b + c)
+    return a * scale, b * scale, c * scale

@@ -1,0 +1,1 @@
+"""Reading and writing files: encodings, CSV tables, atomic output and the bundled data."""

@@ -1,0 +1,54 @@
+"""Numbers as spreadsheets write them: decimal commas and digit grouping."""
+
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+}
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that can be read in only one way, if there is one."""
+    for cell in cells:
+        if ("." in cell or "," in cell) and not _EITHER.fullmatch(_bare(cell)):
+            for mark in ".,":
+                if _read(_bare(cell), mark) is not None:
+                    return mark
+    return None
+
+
+def read_number(cell: str, mark: str | None) -> float:
+    """Read one cell. A `ValueError` says what is wrong with it."""
+    if mark == "." and _PLAIN.fullmatch(cell):
+        value: float | None = float(cell)
+    elif mark is None and _EITHER.fullmatch(_bare(cell)):
+        raise ValueError(
+            "is ambiguous: the mark may be a decimal one or may group thousands; "
+            "write it with four decimals, or without grouping"
+        )
+    else:
+        value = _read(_bare(cell), mark or ".")
+    if value is None and _read(_bare(cell), "." if mark == "," else ",") is not None:
+        raise ValueError(f"does not use {mark!r} as its decimal mark, as other rows do")
+    if value is None or abs(value) == float("inf"):
+        raise ValueError("is not a finite number")
+    return value
+
+
+def _bare(cell: str) -> str:
+    return _SPACED.sub("", cell).replace("\u2212", "-").removeprefix("'")
+
+
+def _read(cell: str, mark: str) -> float | None:
+    group = "," if mark == "." else "."
+    if group in cell:
+        if not _GROUPED[mark].fullmatch(cell):
+            return None
+        cell = cell.replace(group, "")
+    cell = cell.replace(mark, ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None

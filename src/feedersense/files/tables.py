@@ -1,0 +1,196 @@
+"""The one reader and the one writer of CSV tables."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from feedersense.errors import InputError
+from feedersense.files.atomic import write_text
+from feedersense.files.numerals import decimal_mark, read_number
+from feedersense.files.text import FilePath, Text, read_text
+from feedersense.wording import listed, quoted, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 50  # how far down the header may be
+_FORMULA = re.compile(r"'*[=+\-@]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a kind of table has."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    synonyms: Mapping[str, str] = field(default_factory=dict)
+
+    def column(self, heading: str) -> str:
+        """'Load (kW)' is the column `load_kw`."""
+        name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+        name = self.synonyms.get(name, name)
+        known = {c.replace("_", ""): c for c in self.required + self.optional}
+        return known.get(name.replace("_", ""), name)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The known columns of a file as trimmed text, with each row's line number."""
+
+    path: Path
+    lines: list[int]
+    cells: dict[str, list[str]]
+    mark: str | None  # the decimal mark, or None if the file does not show which it uses
+    warnings: list[str]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(cause, self.path, self.lines[row])
+
+    def names(self, column: str) -> list[str]:
+        """A column of text; all blank if the file lacks it."""
+        cells = self.cells.get(column, [""] * len(self.lines))
+        return [unescape(cell) for cell in cells]
+
+    def numbers(self, column: str, *, signed: bool = False) -> list[float | None]:
+        """A column of finite numbers, with None for a blank."""
+        values: list[float | None] = []
+        for row, cell in enumerate(self.cells.get(column, [""] * len(self.lines))):
+            try:
+                value = read_number(cell, self.mark) if cell else None
+            except ValueError as error:
+                raise self.error(row, f"{column} {quoted(cell)} {error}") from None
+            if value is not None and value < 0 and not signed:
+                raise self.error(row, f"{column} {quoted(cell)} is negative")
+            values.append(value)
+        return values
+
+
+def read_table(path: FilePath, layout: Layout, encoding: str | None = None) -> Table:
+    return parse_table(read_text(path, encoding), layout)
+
+
+def frame_table(frame: "pd.DataFrame", layout: Layout) -> Table:
+    """A DataFrame as a table, so that it gets a file's checks. Rows are numbered from 1."""
+    columns = {layout.column(str(heading)): heading for heading in frame.columns}
+    if missing := [name for name in layout.required if name not in columns]:
+        raise InputError(f"the DataFrame lacks {listed(missing)}")
+    cells = {}
+    for name in layout.required + layout.optional:
+        if name in columns:
+            column = frame[columns[name]]
+            text = str if name in layout.numeric else lambda value: escape(str(value))
+            pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+            cells[name] = ["" if blank else text(value) for value, blank in pairs]
+    return Table(Path("<DataFrame>"), list(range(1, len(frame) + 1)), cells, ".", [])
+
+
+def has_header(text: Text, layout: Layout) -> bool:
+    return not _find_header(text, layout)[3]
+
+
+def parse_table(text: Text, layout: Layout) -> Table:
+    """Find the header, under any title rows and with any common delimiter, and read the rest."""
+    start, delimiter, header, missing = _find_header(text, layout)
+    if not text.content.strip():
+        raise InputError("the file is empty", text.path)
+    if missing:
+        cause = f"the header lacks {listed(missing)}; it needs {', '.join(layout.required)}"
+        raise InputError(cause, text.path, start + 1)
+    known = layout.required + layout.optional
+    for name in known:
+        if header.count(name) > 1:
+            raise InputError(f"the column {name} appears twice", text.path, start + 1)
+    warnings = text.guess_warnings() + [
+        f"{text.path.name}: the column {name!r} is not used{suggestion(name, known)}"
+        for name in header
+        if name and name not in known
+    ]
+    positions = {name: header.index(name) for name in known if name in header}
+    width = max(i for i, name in enumerate(header) if name) + 1
+    needed = max(positions[name] for name in layout.required) + 1
+    lines: list[int] = []
+    cells: dict[str, list[str]] = {name: [] for name in positions}
+    for line, row in _rows(text, start + 1, delimiter):
+        if any(row[width:]):
+            cause = f"{len(row)} cells under {width} columns; quote a cell that holds {delimiter!r}"
+            raise InputError(cause, text.path, line)
+        if len(row) < needed:
+            raise InputError(f"the row has no {header[needed - 1]} cell", text.path, line)
+        lines.append(line)
+        for name, position in positions.items():
+            cells[name].append(row[position] if position < len(row) else "")
+    numeric = [cells[name] for name in layout.numeric if name in cells]
+    mark = decimal_mark(cell for column in numeric for cell in column)
+    if mark is None and delimiter != ";" and not any("," in c for col in numeric for c in col):
+        mark = "."
+    return Table(text.path, lines, cells, mark, warnings)
+
+
+def _find_header(text: Text, layout: Layout) -> tuple[int, str, list[str], list[str]]:
+    """The best candidate: its line index, delimiter, column names and missing columns."""
+    best: tuple[int, str, list[str], list[str]] = (0, ",", [], list(layout.required))
+    for index, line in enumerate(text.content.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
+        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
+            row = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            header = [layout.column(heading) for heading in row]
+            missing = [name for name in layout.required if name not in header]
+            if not missing:
+                return index, delimiter, header, missing
+            if len(missing) < len(best[3]):
+                best = (index, delimiter, header, missing)
+    return best
+
+
+def _rows(text: Text, skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Rows that hold something, each with the line that it starts on."""
+    stream = io.StringIO(text.content)
+    for _ in range(skip):
+        stream.readline()
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    line = skip + 1
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+                yield line, cells
+            line = skip + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{error}; is a quote left open?", text.path, line) from None
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unescape(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def write_table(
+    path: FilePath, header: Sequence[str], rows: Iterable[Iterable[object]], decimals: int = 9
+) -> None:
+    """Write UTF-8 CSV atomically. Floats get at most `decimals` places; None and NaN are blank."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(_cell(name, decimals) for name in header)
+    writer.writerows([_cell(value, decimals) for value in row] for row in rows)
+    content = stream.getvalue()
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    write_text(path, content if content.isascii() else "\ufeff" + content)
+
+
+def _cell(value: object, decimals: int) -> str:
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").rstrip(".")
+    return escape(value) if isinstance(value, str) else str(value)

@@ -1,0 +1,1 @@
+"""The GridLAB-D language: text in, objects and values out. Nothing here runs or fetches."""

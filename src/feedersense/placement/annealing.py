@@ -1,0 +1,159 @@
+"""Simulated annealing, for goals that tie areas together: mean error and false alarms.
+
+It minimises cost + α·(summed error) + β·(false alarms), and steers α and β so that the placement
+hovers at the goal's limits. Every area that it tries is remembered for `recombination`.
+"""
+
+import math
+import random
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from feedersense.detection.areas import Members, areas_of
+from feedersense.placement.greedy import split
+from feedersense.placement.problem import MAX_AREA, Goal, Problem, Score
+
+_HOT, _COLD = 0.4, 0.04  # temperatures, in sensors of typical price
+_MOVES_PER_STEERING = 100
+_WORK_PER_MOVE = 7
+
+
+@dataclass
+class Weights:
+    """The exchange rates, in sensors of typical price, of summed error (α) and false alarms (β)."""
+
+    price: float
+    alpha: float
+    beta: float
+
+    @classmethod
+    def guess(cls, problem: Problem, goal: Goal) -> "Weights":
+        alpha = 1.5 if goal.uses_mean else 0.0
+        return cls(1 / problem.sites.typical_price(), alpha, 3 / goal.alarm)
+
+    def energy(self, cost: float, total: float, alarm: float) -> float:
+        return self.price * cost + self.alpha * total + self.beta * alarm
+
+
+class Annealer:
+    """`start` must meet the goal's cap. `best` is the best placement seen that meets all of it."""
+
+    def __init__(
+        self, problem: Problem, goal: Goal, weights: Weights, start: frozenset[int], seed: int
+    ) -> None:
+        self.problem, self.goal, self.weights = problem, goal, weights
+        self.best: frozenset[int] | None = None
+        self._best_rank = (math.inf, math.inf)
+        self._random = random.Random(seed).random
+        self._movable = sorted(problem.sites.allowed - problem.sites.existing)
+        self._fixed = problem.sites.forbidden | problem.sites.existing | {0}
+        self._areas = {members[0]: members for members in areas_of(problem.tree, start)}
+        self._scores = {root: problem.score(area) for root, area in self._areas.items()}
+        self._cost = problem.sites.cost(start)
+        self._total = sum(score.total for score in self._scores.values())
+        self._alarm = sum(score.alarm for score in self._scores.values())
+        self._note()
+
+    @property
+    def sensors(self) -> frozenset[int]:
+        return frozenset(self._areas) - {0}
+
+    def run(self, work: float) -> None:
+        meter = self.problem.meter
+        began = meter.spent
+        while self._movable and (done := (meter.spent - began) / work) < 1:
+            temperature = _HOT * (_COLD / _HOT) ** done
+            for _ in range(_MOVES_PER_STEERING):
+                self._try(self._propose(), temperature)
+            meter.charge(_MOVES_PER_STEERING * _WORK_PER_MOVE)
+            self._steer(1 + 0.06 * (1 - done) + 0.005)
+
+    def _pick(self, among: Members | list[int]) -> int:
+        return among[int(self._random() * len(among))]
+
+    def _propose(self) -> tuple[int, ...]:
+        """One edge to add or drop a sensor on, or two: a sensor that moves to a place nearby."""
+        edge = self._pick(self._movable)
+        if self._random() < 0.4:
+            return (edge,)
+        tree = self.problem.tree
+        around = self._areas[self._owner(tree.parent[edge], {})]
+        if edge in self._areas:
+            inside = len(self._areas[edge]) > 1 and self._random() < 0.3
+            other = self._pick(self._areas[edge] if inside else around)
+        else:
+            other = self._pick(tree.children[self._pick(around)] or [around[0]])
+        return (edge,) if other == edge or other in self._fixed else (edge, other)
+
+    def _owner(self, edge: int, changed: dict[int, Members]) -> int:
+        """The root of the area that holds `edge`, once `changed` is applied."""
+        parent, areas = self.problem.tree.parent, self._areas
+        while not (changed[edge] if edge in changed else edge in areas):
+            edge = parent[edge]
+        return edge
+
+    def _toggled(self, edges: tuple[int, ...]) -> dict[int, Members]:
+        """The areas that change, by root. One that ceases to exist is empty."""
+        changed: dict[int, Members] = {}
+        for edge in edges:
+            root = self._owner(self.problem.tree.parent[edge], changed)
+            above = changed.get(root) or self._areas[root]
+            if edge in self._areas:
+                at = bisect_left(above, edge)
+                below = changed.get(edge) or self._areas[edge]
+                changed[root], changed[edge] = above[:at] + below + above[at:], ()
+            else:
+                changed[root], changed[edge] = split(self.problem, above, edge)
+        return changed
+
+    def _try(self, edges: tuple[int, ...], temperature: float) -> None:
+        problem, cap = self.problem, self.goal.cap
+        changed = self._toggled(edges)
+        scores: dict[int, Score] = {}
+        cost, total, alarm = 0, 0.0, 0.0
+        for root, members in changed.items():
+            if old := self._scores.get(root):
+                cost -= problem.sites.price[root]
+                total, alarm = total - old.total, alarm - old.alarm
+            if members:
+                if len(members) > MAX_AREA:
+                    return
+                new = scores[root] = problem.score(members, cap)
+                if new.worst > cap:
+                    return
+                cost += problem.sites.price[root]
+                total, alarm = total + new.total, alarm + new.alarm
+        rise = self.weights.energy(cost, total, alarm)
+        if rise > -temperature * math.log(1 - self._random()):
+            return
+        for root, members in changed.items():
+            if members:
+                self._areas[root], self._scores[root] = members, scores[root]
+            else:
+                del self._areas[root], self._scores[root]
+        self._cost += cost
+        self._total += total
+        self._alarm += alarm
+        self._note()
+
+    def _note(self) -> None:
+        mean = self.problem.mean_of(self._total, len(self._areas))
+        rank = self.goal.rank(self._cost, mean, self._alarm)
+        if rank is not None and rank < self._best_rank:
+            self._best_rank, self.best = rank, self.sensors
+            self.problem.meter.charge(len(self._areas) / 30)
+
+    def _steer(self, step: float) -> None:
+        goal, weights = self.goal, self.weights
+        if goal.budget is not None:
+            weights.alpha *= step if self._cost < goal.budget else 1 / step
+            # Over budget, only the price can help, so the other weight gives way too.
+            weights.beta /= step**0.5 if self._cost > goal.budget else 1
+        elif goal.mean is not None:
+            missed = self.problem.mean_of(self._total, len(self._areas)) > goal.mean
+            weights.alpha *= step if missed else 1 / step
+        if goal.uses_mean:
+            weights.alpha = min(max(weights.alpha, 1e-4), 1e12)
+        if goal.alarm < math.inf:
+            weights.beta *= step if self._alarm > goal.alarm else 1 / step
+            weights.beta = min(max(weights.beta, 1e-2), 1e4 / goal.alarm)

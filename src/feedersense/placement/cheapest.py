@@ -1,0 +1,50 @@
+"""The cheapest sensors that keep every area's errors under a cap: a pass up from the leaves."""
+
+from feedersense.detection.areas import Members, child_sensors
+from feedersense.placement.junction import Junction, Way
+from feedersense.placement.problem import Problem, Solution
+
+_WORK_PER_WAY = 400  # how many ways an edge may keep falls with the work that is left
+_FEWEST_WAYS = 4
+
+
+def cheapest(problem: Problem, cap: float, work: float) -> Solution:
+    """For each edge, keep every way of leaving it open that beats a sensor on the edge itself.
+
+    A way that does not is never needed: the sensor costs no more, and leaves a smaller area above.
+    If larger areas never have smaller errors, a search that finishes within `work` is exact. One
+    that does not still gives a placement, and a lower bound. A forbidden site is merely very dear,
+    so the result holds one only if nothing else was found.
+    """
+    tree, sites, meter = problem.tree, problem.sites, problem.meter
+    deadline = meter.spent + work
+    kept: dict[int, list[Way]] = {}
+    closed: dict[int, Members] = {}  # the best area below a sensor on each edge
+    doubt = 0  # the most that the searches which were cut short can have cost
+    for edge in range(len(tree) - 1, -1, -1):
+        price = sites.price[edge]
+        if not tree.children[edge]:
+            kept[edge], closed[edge] = [Way(price, (edge,))] if price else [], (edge,)
+            continue
+        left = max(0.0, deadline - meter.spent)
+        junction = Junction(problem, edge, cap, left * (0.5 if edge else 1.0))
+        by_load = sorted(tree.children[edge], key=tree.below_kw.__getitem__)
+        junction.search([kept.pop(child) for child in by_load], slack=price)
+        best, ways = junction.best, junction.found
+        most = max(_FEWEST_WAYS, int(left / _WORK_PER_WAY))
+        if len(ways) > 1:
+            ways.sort(key=lambda way: (-way.saving, _error(problem, way, cap)))
+        if not junction.complete or len(ways) > most:
+            doubt += price + junction.most_saving - best.saving
+        closed[edge] = best.members
+        kept[edge] = [Way(way.saving - best.saving + price, way.members) for way in ways[:most]]
+
+    sensors = child_sensors(tree, closed[0])
+    for edge in sensors:  # the list grows as it is walked
+        sensors += child_sensors(tree, closed[edge])
+    cost = sites.cost(sensors)
+    return Solution(frozenset(sensors), doubt == 0, max(0, cost - doubt))
+
+
+def _error(problem: Problem, way: Way, cap: float) -> float:
+    return round(problem.score(way.members, cap).worst, 12)

@@ -1,0 +1,61 @@
+"""The paper's Algorithm 2, choosing one sensor at a time at a junction."""
+
+import math
+from bisect import bisect_left
+
+from feedersense.detection.areas import Members
+from feedersense.placement.problem import MAX_AREA, Problem
+
+_MOST_CHOICES = 250  # past this many at a junction, the smallest are sensed without comparing
+
+
+def greedy(problem: Problem, cap: float) -> frozenset[int]:
+    """Go up from the leaves, adding sensors while the area at the current edge misses `cap`.
+
+    With forbidden sites, the result may still miss it.
+    """
+    tree, sites = problem.tree, problem.sites
+    sensors = set(sites.existing)
+    open_below: dict[int, Members] = {}
+    for edge in range(len(tree) - 1, -1, -1):
+        parts = [open_below.pop(child) for child in tree.children[edge]]
+        members = (edge, *(e for part in parts if part[0] not in sensors for e in part))
+        while len(members) > 1 and not problem.meets(members, cap):
+            choices = _topmost_sites(problem, members)
+            if not choices:
+                break
+            if len(choices) > _MOST_CHOICES:
+                chosen = sorted(choices, key=tree.below_kw.__getitem__)[:-_MOST_CHOICES]
+            elif len(members) > MAX_AREA or len(choices) == 1:
+                chosen = [min(choices, key=lambda choice: len(split(problem, members, choice)[0]))]
+            else:
+                chosen = [_most_helpful(problem, members, choices)]
+            for choice in chosen:
+                sensors.add(choice)
+                members = split(problem, members, choice)[0]
+        open_below[edge] = members
+    return frozenset(sensors)
+
+
+def split(problem: Problem, members: Members, edge: int) -> tuple[Members, Members]:
+    """The two areas that a sensor on `edge` makes of one."""
+    start, stop = bisect_left(members, edge), bisect_left(members, problem.tree.end[edge])
+    return members[:start] + members[stop:], members[start:stop]
+
+
+def _topmost_sites(problem: Problem, members: Members) -> list[int]:
+    """The root's open children; in place of a forbidden one, the sites next below it."""
+    choices, covered = [], 0
+    for edge in members[1:]:
+        if edge >= covered and edge not in problem.sites.forbidden:
+            choices.append(edge)
+            covered = problem.tree.end[edge]
+    return choices
+
+
+def _most_helpful(problem: Problem, members: Members, choices: list[int]) -> int:
+    best = (math.inf, math.inf, choices[0])
+    for choice in choices:
+        score = problem.score(split(problem, members, choice)[0], min(1.0, best[0] + 1e-9))
+        best = min(best, (round(score.worst, 12), round(score.total, 12), choice))
+    return best[2]

@@ -1,0 +1,137 @@
+"""What every search works on: the feeder, the sites, and remembered scores of areas."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from feedersense.detection.areas import ErrorModel, Members, areas_of
+from feedersense.detection.confusion import directions
+from feedersense.placement.sites import Sites
+
+MAX_AREA = 1_000  # edges; no search forms a larger area, because its errors take too long
+_MAX_REMEMBERED = 400_000
+_ROUGH_LINES, _FINE_LINES = 32, 1024  # per phase
+_ROUGH_ERROR = 0.03  # how far a rough per-phase error may be from the true one
+
+
+class Score(NamedTuple):
+    worst: float
+    total: float  # infinite if scoring stopped at the first error above a cap
+    alarm: float  # -ln(1 - the error of "no outage"), which adds over areas
+    fine: bool
+
+
+class Figures(NamedTuple):
+    """A whole placement's, as far as the search's own scores tell."""
+
+    cost: int
+    worst: float
+    mean: float
+    alarm: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Limits on a placement. With a budget the search lowers the mean error; otherwise the cost."""
+
+    cap: float = 1.0
+    mean: float | None = None
+    alarm: float = math.inf
+    budget: int | None = None
+
+    def rank(self, cost: int, mean: float, alarm: float) -> tuple[float, float] | None:
+        """Lower is better. None if a limit is broken."""
+        if alarm > self.alarm or (self.mean is not None and mean > self.mean):
+            return None
+        if self.budget is None:
+            return cost, round(mean, 12)
+        return (round(mean, 12), cost) if cost <= self.budget else None
+
+    @property
+    def uses_mean(self) -> bool:
+        return self.mean is not None or self.budget is not None
+
+
+@dataclass(frozen=True)
+class Solution:
+    sensors: frozenset[int]
+    proven: bool = False
+    lower_bound: int | None = None  # on the cost
+
+
+class Meter:
+    """Counts work, so that limits do not depend on the clock. A unit is about a microsecond."""
+
+    def __init__(self, planned: float = 1.0, progress: Callable[[float], None] | None = None):
+        self.spent = 0.0
+        self._planned = planned
+        self._progress = progress
+        self._reported = 0.0
+
+    def charge(self, work: float) -> None:
+        self.spent += work
+        if self._progress and self.spent > self._reported + 20_000:
+            self._reported = self.spent
+            self._progress(min(0.99, self.spent / self._planned))
+
+
+class Problem:
+    def __init__(self, model: ErrorModel, sites: Sites, meter: Meter) -> None:
+        self.model = model
+        self.tree = model.tree
+        self.sites = sites
+        self.meter = meter
+        self.scores: dict[Members, Score] = {}
+        self._exact = not model.assumptions.per_phase
+        self._rough = directions(1 if self._exact else _ROUGH_LINES)
+        self._fine = self._rough if self._exact else directions(_FINE_LINES)
+
+    def score(self, members: Members, cap: float = 1.0, *, fine: bool = False) -> Score:
+        """An area's score. If `worst` is above `cap`, it is only a lower bound."""
+        margin = 0.0 if self._exact or cap == 1 else min(_ROUGH_ERROR, cap / 2, (1 - cap) / 2)
+        score = self.scores.get(members)
+        if score is None or (score.total == math.inf and score.worst <= cap + margin):
+            score = self._work_out(members, cap + margin, fine)
+        if not score.fine and (fine or abs(score.worst - cap) < margin):
+            score = self._work_out(members, cap + margin, True)
+        return score
+
+    def meets(self, members: Members, cap: float) -> bool:
+        self.meter.charge(2)
+        return len(members) <= MAX_AREA and self.score(members, cap).worst <= cap
+
+    def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:
+        result = self.model.errors(members, self._fine if fine else self._rough, stop_above)
+        self.meter.charge(10 + result.work / 100)
+        if result.worst > stop_above:
+            score = Score(result.worst, math.inf, math.inf, fine or self._exact)
+        else:
+            alarm = -math.log1p(-min(float(result.errors[0]), 1 - 1e-12))
+            score = Score(result.worst, result.total, alarm, fine or self._exact)
+        if len(self.scores) >= _MAX_REMEMBERED:
+            self.scores.clear()
+        self.scores[members] = score
+        return score
+
+    def figures(self, sensors: Collection[int]) -> Figures:
+        scores = [self.score(members, fine=True) for members in areas_of(self.tree, sensors)]
+        return Figures(
+            self.sites.cost(sensors),
+            max(score.worst for score in scores),
+            self.mean_of(math.fsum(score.total for score in scores), len(scores)),
+            math.fsum(score.alarm for score in scores),
+        )
+
+    def mean_of(self, total: float, areas: int) -> float:
+        return total / (len(self.tree) - 1 + areas)
+
+    def rank(self, sensors: Collection[int], goal: Goal) -> tuple[float, float] | None:
+        cost, worst, mean, alarm = self.figures(sensors)
+        allowed = worst <= goal.cap and self.sites.forbidden.isdisjoint(sensors)
+        return goal.rank(cost, mean, alarm) if allowed else None
+
+    def best(self, goal: Goal, *candidates: frozenset[int] | None) -> frozenset[int] | None:
+        """The best of the candidates that meet the goal. The first wins a tie."""
+        ranked = [(rank, c) for c in candidates if c is not None and (rank := self.rank(c, goal))]
+        return min(ranked, key=lambda pair: pair[0])[1] if ranked else None

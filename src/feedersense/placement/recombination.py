@@ -1,0 +1,135 @@
+"""The best placement that can be put together from a pool of areas.
+
+With every possible area in the pool, this is an exact search that assumes nothing. With the areas
+that annealing tried, it joins the best that was ever seen in each part of the feeder.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import NamedTuple
+
+from feedersense.detection.areas import Members, child_sensors
+from feedersense.placement.annealing import Weights
+from feedersense.placement.problem import Goal, Problem
+
+MAX_COMPLETE_POOL = 6_000
+_MOST_REGRET = 1.5  # in sensors: how far above the lowest energy a partial placement may be
+_MOST_AREAS = 40  # for one root
+_MOST_LABELS = 40
+
+
+class _Label(NamedTuple):
+    """One way to place the sensors at and below some edges."""
+
+    regret: float
+    areas: int
+    cost: int
+    total: float
+    alarm: float
+    sensors: int  # one bit for each edge
+
+
+def every_area(problem: Problem) -> list[Members] | None:
+    """All the areas that the sites allow, or None if there are too many."""
+    tree, sites = problem.tree, problem.sites
+    rooted: dict[int, list[Members]] = {}
+    size = 0
+    for edge in range(len(tree) - 1, -1, -1):
+        choices = [
+            ([] if child in sites.forbidden else [()])
+            + ([] if child in sites.existing else rooted[child])
+            for child in tree.children[edge]
+        ]
+        size += math.prod(map(len, choices))
+        if size > MAX_COMPLETE_POOL:
+            return None
+        rooted[edge] = [sum(parts, (edge,)) for parts in product(*choices)]
+    return [area for edge, areas in rooted.items() if edge not in sites.forbidden for area in areas]
+
+
+def recombine(
+    problem: Problem, goal: Goal, pool: Iterable[Members], weights: Weights | None = None
+) -> frozenset[int] | None:
+    """Exact over the pool. With `weights`, only near-best parts are followed, which is quicker."""
+    tree, sites = problem.tree, problem.sites
+    by_root: dict[int, list[Members]] = {}
+    for members in pool:
+        if members[0] not in sites.forbidden:
+            by_root.setdefault(members[0], []).append(members)
+    lowest: dict[int, float] = {}  # the lowest energy at and below a sensor on each edge
+    fronts: dict[int, list[_Label]] = {}
+    for root in sorted(by_root, reverse=True):
+        options = sorted(_options(problem, goal, by_root[root], lowest, weights))
+        if not options:
+            continue
+        lowest[root] = options[0][0]
+        labels: list[_Label] = []
+        for energy, members, total, alarm in options[: _MOST_AREAS if weights else None]:
+            if energy - lowest[root] > _MOST_REGRET:
+                break
+            front = [_Label(energy - lowest[root], 1, sites.price[root], total, alarm, 1 << root)]
+            for child in sorted(child_sensors(tree, members), key=lambda c: len(fronts[c])):
+                problem.meter.charge(len(front) * len(fronts[child]))
+                front = _prune(_sums(front, fronts[child]), goal, bool(weights))
+            labels += front
+        fronts[root] = _prune(labels, goal, bool(weights))
+    ranked = [
+        (rank, label.sensors)
+        for label in fronts.get(0, [])
+        if (rank := goal.rank(label.cost, problem.mean_of(label.total, label.areas), label.alarm))
+    ]
+    if not ranked:
+        return None
+    chosen = min(ranked)[1]
+    return frozenset(edge for edge in range(1, len(tree)) if chosen >> edge & 1)
+
+
+def _options(
+    problem: Problem,
+    goal: Goal,
+    areas: list[Members],
+    lowest: dict[int, float],
+    weights: Weights | None,
+) -> Iterator[tuple[float, Members, float, float]]:
+    """Each usable area, with the lowest energy of a placement that starts with it."""
+    children = problem.tree.children
+    for members in areas:
+        score = problem.score(members, goal.cap, fine=weights is None)
+        if score.worst > goal.cap:
+            continue
+        problem.meter.charge(3)
+        inside = set(members)
+        energy = sum(
+            lowest.get(c, math.inf) for e in members for c in children[e] if c not in inside
+        )
+        if weights:
+            energy += weights.energy(problem.sites.price[members[0]], score.total, score.alarm)
+        if energy < math.inf:
+            yield round(energy, 9), members, score.total, score.alarm
+
+
+def _sums(first: list[_Label], second: list[_Label]) -> list[_Label]:
+    return [
+        _Label(a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] | b[5])
+        for a in first
+        for b in second
+        if a[0] + b[0] <= _MOST_REGRET
+    ]
+
+
+def _prune(labels: list[_Label], goal: Goal, limited: bool) -> list[_Label]:
+    """Drop each label that breaks a limit, or that another is as good as in all that counts."""
+    budget = math.inf if goal.budget is None else goal.budget
+    uses_mean, uses_alarm = goal.uses_mean, goal.alarm < math.inf
+    kept: list[_Label] = []
+    rivals: dict[int, list[tuple[float, float]]] = {}  # the mean also depends on the area count
+    for label in sorted(labels, key=lambda x: (x.cost, round(x.total * uses_mean, 12), x.alarm)):
+        if label.cost > budget or label.alarm > goal.alarm:
+            continue
+        total, alarm = round(label.total * uses_mean, 12), label.alarm * uses_alarm
+        others = rivals.setdefault(label.areas * uses_mean, [])
+        if not any(t <= total and a <= alarm for t, a in reversed(others)):
+            others.append((total, alarm))
+            kept.append(label)
+    return sorted(kept)[:_MOST_LABELS] if limited else kept

@@ -1,0 +1,49 @@
+"""A planner's question, checked."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from feedersense.errors import InputError
+
+
+@dataclass(frozen=True)
+class Request:
+    target: float | None
+    budget: float | None
+    method: str
+    objective: str
+    false_alarm: float | None
+    priced: bool
+
+    def __post_init__(self) -> None:
+        if (self.target is None) == (self.budget is None):
+            raise InputError("give either a target or a budget")
+        if self.target is not None and not _within(self.target, 0, 1):
+            raise InputError(f"the target is a probability, such as 0.1; not {self.target!r}")
+        if self.budget is not None and not _within(self.budget, 0, 1e15):
+            raise InputError(f"the budget must be 0 or more, not {self.budget!r}")
+        if self.budget is not None and not self.priced and self.budget % 1:
+            raise InputError(f"without --costs the budget counts sensors; not {self.budget!r}")
+        if self.false_alarm is not None and not _within(self.false_alarm, 1e-9, 1 - 1e-9):
+            cause = f"--false-alarm is a probability above 0 and below 1; not {self.false_alarm!r}"
+            raise InputError(cause)
+        if self.method not in ("optimal", "greedy"):
+            raise InputError(f"the method is optimal or greedy, not {self.method!r}")
+        if self.objective not in ("max", "mean"):
+            raise InputError(f"the objective is max or mean, not {self.objective!r}")
+        if self.method == "greedy" and (self.priced or self.false_alarm is not None):
+            option = "--costs" if self.priced else "--false-alarm"
+            raise InputError(
+                f"--method greedy cannot be combined with {option}: the paper's algorithm has no "
+                "place for it; use --method optimal"
+            )
+
+    @property
+    def alarm(self) -> float:
+        """The false-alarm limit, in the form that adds over areas."""
+        return math.inf if self.false_alarm is None else -math.log1p(-self.false_alarm)
+
+
+def _within(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high

@@ -1,0 +1,91 @@
+"""Where sensors already are, where they cannot go, and what each would cost."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+from feedersense.detection.sensors import Devices, idle_warning, sensor_list
+from feedersense.errors import InputError
+from feedersense.feeder.edges import EdgeTree
+from feedersense.files.tables import Layout, read_table
+from feedersense.files.text import FilePath
+from feedersense.wording import listed, quoted
+
+Costs = FilePath | Mapping[str, float]
+
+UNIT = 1_000_000  # prices are whole millionths, so that sums and ties are exact
+_LAYOUT = Layout(("device", "cost"), (), ("cost",), {"sensor": "device", "name": "device"})
+
+
+@dataclass(frozen=True)
+class Sites:
+    """An existing sensor is free. A forbidden one costs more than all the others together."""
+
+    price: list[int]
+    existing: frozenset[int]
+    forbidden: frozenset[int]
+    warnings: tuple[str, ...]
+
+    @property
+    def allowed(self) -> frozenset[int]:
+        return frozenset(range(1, len(self.price))) - self.forbidden
+
+    def cost(self, sensors: Collection[int]) -> int:
+        return sum(self.price[edge] for edge in sensors)
+
+    def typical_price(self) -> int:
+        prices = sorted(self.price[edge] for edge in self.allowed if self.price[edge])
+        return prices[len(prices) // 2] if prices else UNIT
+
+
+def read_sites(
+    tree: EdgeTree,
+    existing: Devices | None = None,
+    forbid: Devices | None = None,
+    costs: Costs | None = None,
+    encoding: str | None = None,
+) -> Sites:
+    there, barred = (
+        sensor_list(tree, () if s is None else s, encoding) for s in (existing, forbid)
+    )
+    if both := sorted(there.edges & barred.edges):
+        names = listed(tree.names[edge] for edge in both)
+        raise InputError(f"both --existing and --forbid name {names}, or an equivalent device")
+    given, warnings = ({}, []) if costs is None else _prices(tree, costs, encoding)
+    fixed = there.edges | barred.edges | {0}
+    price = [0 if edge in fixed else given.get(edge, UNIT) for edge in range(len(tree))]
+    unpriced = [name for e, name in enumerate(tree.names) if e not in fixed and e not in given]
+    if costs is not None and unpriced:
+        warnings.append(f"no cost is given for {listed(unpriced)}, so each costs 1")
+    prohibitive = sum(price) + 1
+    price = [prohibitive if edge in barred.edges else p for edge, p in enumerate(price)]
+    return Sites(price, there.edges, barred.edges, (*there.warnings, *warnings))
+
+
+def _prices(tree: EdgeTree, costs: Costs, encoding: str | None) -> tuple[dict[int, int], list[str]]:
+    """Each edge's price: the lowest of those given for its equivalent devices."""
+    path, warnings = None, []
+    rows: list[tuple[str, object, int | None]]
+    if isinstance(costs, str | os.PathLike):
+        table = read_table(costs, _LAYOUT, encoding)
+        path, warnings = table.path, table.warnings
+        rows = list(zip(table.names("device"), table.numbers("cost"), table.lines, strict=True))
+    else:
+        rows = [(name, cost, None) for name, cost in costs.items()]
+    prices: dict[int, int] = {}
+    seen: dict[str, int | None] = {}
+    for name, cost, line in rows:
+        try:
+            if name in seen:
+                raise InputError(f"the device {quoted(name)} is repeated")
+            if not isinstance(cost, Real) or not 0 <= float(cost) < 1e15:
+                raise InputError(f"the cost of {quoted(name)} must be a number, 0 or more")
+            edge = seen[name] = tree.find(name)
+        except InputError as error:
+            raise InputError(error.cause, path, line) from None
+        if edge is not None:
+            price = round(float(cost) * UNIT)
+            prices[edge] = min(price, prices.get(edge, price))
+    idle = [name for name, edge in seen.items() if edge is None]
+    return prices, warnings + ([idle_warning(idle)] if idle else [])

@@ -1,0 +1,28 @@
+"""Small helpers that keep messages short and grammatical."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 house', '3 houses'."""
+    ending = "" if number == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{number:,} {noun}{ending}"
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    every = list(names)
+    shown = ", ".join(every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def quoted(text: str, most: int = 60) -> str:
+    """A user's text, quoted and cut to a readable length."""
+    return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A 'did you mean' tail for a message, or nothing."""
+    close = difflib.get_close_matches(name[:200], list(known)[:5000], n=1, cutoff=0.8)
+    return f" (did you mean {close[0]!r}?)" if close else ""
