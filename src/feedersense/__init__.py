@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from feedersense.detection.answers import Detection as Detection
     from feedersense.detection.assumptions import Assumptions as Assumptions
+    from feedersense.detection.detector import detect as detect
     from feedersense.detection.evaluation import Evaluation as Evaluation
     from feedersense.detection.evaluation import evaluate as evaluate
-    from feedersense.placement.plan import Placement as Placement
-    from feedersense.placement.plan import place as place
+    from feedersense.detection.readings import Readings as Readings
+    from feedersense.detection.simulation import simulate as simulate
     from feedersense.errors import FeedersenseError as FeedersenseError
     from feedersense.errors import InfeasibleError as InfeasibleError
     from feedersense.errors import InputError as InputError
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from feedersense.feeder.read import read_feeder as read_feeder
     from feedersense.feeder.read import to_glmanip as to_glmanip
     from feedersense.feeder.zones import Zone as Zone
+    from feedersense.placement.plan import Placement as Placement
+    from feedersense.placement.plan import place as place
 
 # The public surface. Each name loads on first use, which keeps `feedersense --help` quick.
 _HOMES = {
@@ -35,6 +39,10 @@ _HOMES = {
     "evaluate": "detection.evaluation",
     "Placement": "placement.plan",
     "place": "placement.plan",
+    "Detection": "detection.answers",
+    "Readings": "detection.readings",
+    "detect": "detection.detector",
+    "simulate": "detection.simulation",
 }
 __all__ = sorted(_HOMES)  # noqa: PLE0605
 

@@ -1,14 +1,20 @@
 """Split a feeder into areas at its sensors, and work out the errors within one."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 
 from feedersense.detection.assumptions import Assumptions
 from feedersense.detection.confusion import errors_of
 from feedersense.detection.forecast import Floats, Forecast, Ints, forecast_of, log_prior
-from feedersense.detection.hypotheses import count_sets, groups, lay_out, moments, outage_sets
+from feedersense.detection.hypotheses import (
+    count_sets,
+    groups,
+    lay_out,
+    log_weights,
+    moments,
+    outage_sets,
+)
 from feedersense.detection.jit import Kernel
 from feedersense.feeder.edges import EdgeTree
 
@@ -21,16 +27,11 @@ _NO_LIMIT = 1 << 40
 _LARGE_AREA = 40  # edges; one such area is slow enough to compile for
 
 
-class AreaErrors(NamedTuple):
-    """`worst` is infinite, and the arrays are empty, if the area has too many hypotheses."""
-
-    worst: float
-    total: float  # over "no outage" and each single outage
-    work: int
-    errors: Floats  # "no outage" is first
-    nearest: Ints
-    sets: Ints
-    nodes: Ints
+# The worst error; the total over "no outage" and each single outage; the error of "no outage";
+# and the work done. The errors are infinite if the area has too many hypotheses.
+Summary = tuple[float, float, float, int]
+# Each hypothesis's error, nearest rival and outages, with "no outage" first; and the area's nodes.
+Detail = tuple[Floats, Ints, Ints, Ints]
 
 
 def areas_of(tree: EdgeTree, sensors: Collection[int]) -> list[Members]:
@@ -70,11 +71,22 @@ class ErrorModel:
         # Several outages or phases make even an area of a few edges slow to interpret.
         self._small = _LARGE_AREA if most == 1 and not assumptions.per_phase else 0
 
-    def errors(self, members: Members, lines: Floats, stop_above: float = 1.0) -> AreaErrors:
-        """Once one error is above `stop_above`, `worst` is that one and the rest mean nothing."""
+    def summary(self, members: Members, lines: Floats, stop_above: float) -> Summary:
+        """Once one error is above `stop_above`, that is given as the worst, and work stops."""
+        if len(members) == 1:  # each outage darkens a sensor of its own
+            return 0.0, 0.0, 0.0, 0
+        return self._run(members, lines, stop_above, False)[0]
+
+    def detail(self, members: Members, lines: Floats) -> Detail | None:
+        """None if the area has too many hypotheses."""
+        return self._run(members, lines, 1.0, True)[1]
+
+    def _run(
+        self, members: Members, lines: Floats, stop_above: float, detailed: bool
+    ) -> tuple[Summary, Detail | None]:
         run = _KERNEL.pick(heavy=len(members) > self._small)
-        area = np.array(members, dtype=np.int64)
-        return AreaErrors(*run(self.forecast, area, *self._settings, lines, stop_above))
+        area = np.array(members, np.int64)
+        return run(self.forecast, area, *self._settings, lines, stop_above, detailed)
 
 
 def _area_errors(
@@ -86,7 +98,8 @@ def _area_errors(
     noise: float,
     lines: Floats,
     stop_above: float,
-) -> tuple[float, float, int, Floats, Ints, Ints, Ints]:
+    detailed: bool,
+) -> tuple[Summary, Detail | None]:
     root = members[0]
     layout = lay_out(forecast, members, noise == 0)
     nodes, sensed, after = layout
@@ -96,14 +109,12 @@ def _area_errors(
         allowed[at], dark[at] = True, False
         unlisted -= 1 if forecast.parent[edge] == root else 0
     size = count_sets(after, allowed, dark, most, limit)
+    detail: Detail | None = None  # handing arrays back takes longer than a small area does
     if size[0] > limit:
-        return np.inf, np.inf, len(nodes), np.zeros(0), nodes[:0], np.empty((0, 0), np.int64), nodes
+        return (np.inf, np.inf, np.inf, len(nodes)), detail
     sets = outage_sets(forecast, nodes, after, allowed, dark, size)
     mean, variance, _ = moments(forecast, root, layout, sets, noise)
-    weight = np.zeros(len(sets))
-    for row in range(len(sets)):
-        for outage in sets[row]:
-            weight[row] += log_rho if outage >= 0 else 0.0
+    weight = log_weights(sets, log_rho)
     group = groups(forecast, layout, sets)
     errors, nearest, work = errors_of((mean, variance, weight), group, lines, stop_above)
     worst = total = errors[0]
@@ -112,7 +123,9 @@ def _area_errors(
         if sets[row, 1] < 0:
             direct = sensed[sets[row, 0]] and forecast.parent[nodes[sets[row, 0]]] == root
             total += errors[row] * (1 + unlisted if direct else 1)
-    return float(worst), float(total), work + 10 * len(sets), errors, nearest, sets, nodes
+    if detailed:
+        detail = (errors, nearest, sets, nodes)
+    return (float(worst), float(total), float(errors[0]), work + 10 * len(sets)), detail
 
 
 _KERNEL = Kernel(_area_errors)

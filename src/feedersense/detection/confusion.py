@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from feedersense.detection.forecast import Floats, Ints
-from feedersense.detection.jit import jitable
+from feedersense.detection.jit import inner, jitable
 
 SAME = 1e-9  # means or variances this close, relatively, differ only by rounding
 _REACH = 9.0  # standard deviations; under 1e-16 of the probability lies beyond
@@ -73,6 +73,8 @@ def errors_of(
                     found += 1
                 if peak >= 0 and expected > closest:
                     closest, nearest[own] = expected, other
+                    if peak > 0:  # near rivals go first, and leave little for the others to take
+                        _swap(rivals, found - 1, (found - 1) % 4)
             other = following[other]
         kept, steps = _kept(rivals, found, phases, lines, pieces) if found else (1.0, 0)
         work += steps
@@ -82,7 +84,7 @@ def errors_of(
     return errors, nearest, work
 
 
-@jitable
+@inner
 def _contest(
     mean: Floats,
     variance: Floats,
@@ -112,7 +114,13 @@ def _contest(
     return True
 
 
-@jitable
+@inner
+def _swap(rivals: Floats, one: int, other: int) -> None:
+    for column in range(rivals.shape[1]):
+        rivals[one, column], rivals[other, column] = rivals[other, column], rivals[one, column]
+
+
+@inner
 def _outlook(rivals: Floats, row: int, phases: int) -> tuple[float, float, bool]:
     """A quadratic's mean, a bound on it within reach, and whether it is constant."""
     expected = peak = rivals[row, 6]
@@ -126,7 +134,7 @@ def _outlook(rivals: Floats, row: int, phases: int) -> tuple[float, float, bool]
     return expected, peak, flat
 
 
-@jitable
+@inner
 def _kept(
     rivals: Floats, count: int, phases: int, lines: Floats, pieces: Floats
 ) -> tuple[float, int]:
@@ -143,25 +151,36 @@ def _kept(
     line_count = 1 if used == 1 else lines.shape[1]
     for line in range(line_count):
         side, size = 0, 1  # `pieces[side, :size]` are the intervals that no rival has taken
-        pieces[0, 0, 0], pieces[0, 0, 1] = -_REACH, _REACH
+        first, last = -_REACH, _REACH
+        pieces[0, 0, 0], pieces[0, 0, 1] = first, last
         for row in range(count):
             a = b = 0.0
             for axis in range(used):
                 along = lines[used - 1, line, axis]
                 a += rivals[row, axis] * along * along
                 b += rivals[row, 3 + axis] * along
+            steps += 1
+            if _never_positive(a, b, rivals[row, 6], first, last):
+                continue
             low, high, inside = _positive(a, b, rivals[row, 6])
             size = _remove(pieces, side, size, low, high, inside)
             side = 1 - side
-            steps += 1
             if size == 0:
                 break
+            first, last = pieces[side, 0, 0], pieces[side, size - 1, 1]
         for piece in range(size):
             total += _within(pieces[side, piece, 1], used) - _within(pieces[side, piece, 0], used)
     return total / line_count, steps + 5 * line_count
 
 
-@jitable
+@inner
+def _never_positive(a: float, b: float, c: float, first: float, last: float) -> bool:
+    """A quick test that spares most rivals the square root: no win at the ends, no peak between."""
+    at_ends = max((a * first + b) * first, (a * last + b) * last) + c
+    return at_ends <= 0 and (2 * a * first + b <= 0 or 2 * a * last + b >= 0)
+
+
+@inner
 def _positive(a: float, b: float, c: float) -> tuple[float, float, bool]:
     """Where a·t² + b·t + c > 0: an interval, and whether it is inside or outside that."""
     if a == 0 and b != 0:
@@ -174,7 +193,7 @@ def _positive(a: float, b: float, c: float) -> tuple[float, float, bool]:
     return min(one, two), max(one, two), a < 0
 
 
-@jitable
+@inner
 def _remove(pieces: Floats, side: int, size: int, low: float, high: float, inside: bool) -> int:
     """Copy the pieces to the other side, less the inside or outside of an interval."""
     left = 0
@@ -193,7 +212,7 @@ def _remove(pieces: Floats, side: int, size: int, low: float, high: float, insid
     return left
 
 
-@jitable
+@inner
 def _within(t: float, components: int) -> float:
     """The signed probability of lying between 0 and `t` on a line: half the χ distribution."""
     if abs(t) >= _REACH:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from feedersense.detection.areas import AreaErrors, ErrorModel, Members, areas_of, child_sensors
+from feedersense.detection.areas import Detail, ErrorModel, Members, areas_of, child_sensors
 from feedersense.detection.assumptions import Assumptions
 from feedersense.detection.confusion import directions
 from feedersense.detection.sensors import Devices, sensor_list
@@ -99,15 +99,19 @@ def evaluate_edges(
     rows: list[OutageError] = []
     worst, hypotheses = 0.0, 0
     for members in areas_of(tree, sensors):
-        result = model.errors(members, lines)
         hypotheses += count_hypotheses(tree, members, assumptions)
-        if math.isinf(result.worst):
+        if len(members) == 1:  # each outage darkens a sensor of its own, so none is ever missed
+            below = (None, *tree.children[members[0]])
+            rows += (_row(model, members[0], edge, 0.0, None) for edge in below)
+            continue
+        detail = model.detail(members, lines)
+        if detail is None:
             raise LimitError(
                 f"the area below {tree.names[members[0]]} has more than the limit of "
                 f"{model.limit:,} hypotheses; lower --max-outages, or give the area more sensors"
             )
-        worst = max(worst, result.worst)
-        rows += _rows(model, members, result)
+        worst = max(worst, *detail[0].tolist())
+        rows += _rows(model, members, detail)
     return Evaluation(
         feeder=feeder,
         assumptions=assumptions,
@@ -123,10 +127,10 @@ def evaluate_edges(
     )
 
 
-def _rows(model: ErrorModel, members: Members, result: AreaErrors) -> Iterator[OutageError]:
-    tree, area = model.tree, model.tree.names[members[0]]
-    nodes, errors, nearest = result.nodes.tolist(), result.errors.tolist(), result.nearest.tolist()
-    sets = [[nodes[at] for at in row if at >= 0] for row in result.sets.tolist()]
+def _rows(model: ErrorModel, members: Members, detail: Detail) -> Iterator[OutageError]:
+    tree = model.tree
+    errors, nearest, positions, nodes = (array.tolist() for array in detail)
+    sets = [[nodes[at] for at in row if at >= 0] for row in positions]
     single = {outages[0]: row for row, outages in enumerate(sets) if len(outages) == 1}
     sensed = child_sensors(tree, members)
     # A sensor directly below the root may be unlisted, and then the first one stands for it.
@@ -138,12 +142,22 @@ def _rows(model: ErrorModel, members: Members, result: AreaErrors) -> Iterator[O
         edges = sorted(e if e != stand_in or edge in single else edge for e in sets[nearest[row]])
         return " + ".join(tree.names[e] for e in edges) or NO_OUTAGE
 
-    yield OutageError(None, area, errors[0], 0.0, rival(0, -1), ())
+    yield _row(model, members[0], None, errors[0], rival(0, -1))
     for edge in sorted((*members[1:], *sensed)):
         row = single[edge if edge in single else stand_in]
-        lost = tree.below_kw[edge] * model.assumptions.load_scale
-        name, equivalent = tree.names[edge], tree.equivalent(edge)
-        yield OutageError(name, area, errors[row], lost, rival(row, edge), equivalent)
+        yield _row(model, members[0], edge, errors[row], rival(row, edge))
+
+
+def _row(
+    model: ErrorModel, root: int, edge: int | None, error: float, rival: str | None
+) -> OutageError:
+    tree = model.tree
+    if edge is None:
+        return OutageError(None, tree.names[root], error, 0.0, rival, ())
+    lost = tree.below_kw[edge] * model.assumptions.load_scale
+    return OutageError(
+        tree.names[edge], tree.names[root], error, lost, rival, tree.equivalent[edge]
+    )
 
 
 def count_hypotheses(tree: EdgeTree, members: Members, assumptions: Assumptions) -> int:

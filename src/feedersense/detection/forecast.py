@@ -33,38 +33,41 @@ class Forecast(NamedTuple):
     flow: Floats  # kW through the edge while nothing is out
 
 
-def forecast_of(tree: EdgeTree, assumptions: Assumptions) -> Forecast:
-    load = np.array(tree.load_kw)[:, None] * assumptions.load_scale
-    variance = np.array([[sum(_variance(z, assumptions) for z in chain)] for chain in tree.chains])
-    if assumptions.per_phase:
-        zones = [chain[-1] for chain in tree.chains]
-        if unknown := [zone.device for zone in zones if zone.load_kw and not zone.phase_kw]:
-            raise InputError(
-                "per-phase sensors need load_a_kw, load_b_kw and load_c_kw, which the feeder "
-                f"table lacks for {listed(unknown)}"
-            )
-        shares = np.array([spread(1.0, zone.phase_kw) for zone in zones])
-        load, variance = load * shares, variance * shares
-    parent = np.array(tree.parent, dtype=np.int64)
+def forecast_of(
+    tree: EdgeTree, assumptions: Assumptions, factors: Floats | None = None
+) -> Forecast:
+    """`factors`, shaped like the loads, rescales each one before the law is applied."""
+    shares = _phase_shares(tree) if assumptions.per_phase else np.ones((len(tree), 1))
+    scales = [assumptions.load_scale] * len(tree)
+    if factors is not None:
+        overall = (shares * factors).sum(axis=1, keepdims=True)
+        shares, scales = shares * factors / overall, (overall[:, 0] * scales).tolist()
+    variances = [
+        sum(_variance(zone, assumptions, scale) for zone in chain)
+        for chain, scale in zip(tree.chains, scales, strict=True)
+    ]
+    load = (np.array(tree.load_kw) * scales)[:, None] * shares
+    variance = np.array(variances)[:, None] * shares
     tags = random.Random(0)
     return Forecast(
-        parent,
+        np.array(tree.parent, dtype=np.int64),
         np.array(tree.end, dtype=np.int64),
         np.array([len(children) for children in tree.children], dtype=np.int64),
         np.array(tree.load_kw) == 0,
         np.array([tags.getrandbits(TAG_BITS) for _ in tree.names], dtype=np.int64),
         load,
         variance,
-        flows(parent, load),
+        flows(tree, load),
     )
 
 
-def flows(parent: Ints, load: Floats) -> Floats:
-    """The lossless flow through each edge. `load` has the edges along its first axis."""
-    flow = load.copy()
-    for edge in range(len(parent) - 1, 0, -1):
-        flow[parent[edge]] += flow[edge]
-    return flow
+def flows(tree: EdgeTree, load: Floats) -> Floats:
+    """The sum at and below each edge. `load` has the edges along its first axis."""
+    # Plain floats add far quicker than rows of one element do.
+    flow = load.ravel().tolist() if load.size == len(tree) else list(load)
+    for edge in range(len(tree) - 1, 0, -1):
+        flow[tree.parent[edge]] = flow[tree.parent[edge]] + flow[edge]
+    return np.array(flow).reshape(load.shape)
 
 
 def log_prior(assumptions: Assumptions) -> float:
@@ -72,8 +75,17 @@ def log_prior(assumptions: Assumptions) -> float:
     return math.log(assumptions.prior or 1.0)
 
 
-def _variance(zone: Zone, assumptions: Assumptions) -> float:
-    scale = assumptions.load_scale
+def _phase_shares(tree: EdgeTree) -> Floats:
+    zones = [chain[-1] for chain in tree.chains]
+    if unknown := [zone.device for zone in zones if zone.load_kw and not zone.phase_kw]:
+        raise InputError(
+            "per-phase sensors need load_a_kw, load_b_kw and load_c_kw, which the feeder table "
+            f"lacks for {listed(unknown)}"
+        )
+    return np.array([spread(1.0, zone.phase_kw) for zone in zones])
+
+
+def _variance(zone: Zone, assumptions: Assumptions, scale: float) -> float:
     if zone.sigma_kw is None:
         return assumptions.sigma_kw(zone.load_kw * scale) ** 2
     return (zone.sigma_kw * scale) ** 2 + assumptions.sigma_kw(zone.unmetered_kw * scale) ** 2

@@ -11,7 +11,7 @@ which is why they loop over arrays.
 import numpy as np
 
 from feedersense.detection.forecast import TAG_BITS, Flags, Floats, Forecast, Ints
-from feedersense.detection.jit import jitable
+from feedersense.detection.jit import inner, jitable
 
 _TAG_MASK = (1 << TAG_BITS) - 1
 _NEVER = 1 << 40  # more outages than any area can have
@@ -116,7 +116,7 @@ def outage_sets(
     return sets[:found]
 
 
-@jitable
+@inner
 def _is_smallest(forecast: Forecast, nodes: Ints, chosen: Ints, size: int) -> bool:
     """False if the set holds every child of an unloaded edge, which cuts the same customers."""
     run, previous = 0, -1
@@ -164,6 +164,16 @@ def moments(
             result[1, row, phase] = variance + noise * through * noise * through
             result[2, row, phase] = through
     return result[0], result[1], result[2]
+
+
+@jitable
+def log_weights(sets: Ints, log_rho: float) -> Floats:
+    """The logarithm of each set's prior, ρ to the power of its size."""
+    weights = np.zeros(len(sets))
+    for row in range(len(sets)):
+        for outage in sets[row]:
+            weights[row] += log_rho if outage >= 0 else 0.0
+    return weights
 
 
 @jitable

@@ -16,14 +16,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_CALLS_BEFORE_COMPILING = 2_500  # interpreting this many takes about as long as loading Numba
-_helpers: list[Callable[..., Any]] = []
-_registered: set[Callable[..., Any]] = set()
+_CALLS_BEFORE_COMPILING = 1_500  # interpreting this many takes about as long as loading Numba
+_OPTIONS = {"error_model": "numpy"}  # no checks for division by zero, which never happens
+_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 
 
 def jitable(function: Function) -> Function:
     """Mark a function that kernels call."""
-    _helpers.append(function)
+    _unregistered.append((function, {}))
+    return function
+
+
+def inner(function: Function) -> Function:
+    """Like `jitable`, for one that makes no array. Not counting references makes it far quicker."""
+    _unregistered.append((function, {"_nrt": False, "forceinline": True}))
     return function
 
 
@@ -49,18 +55,17 @@ def _compile(function: Any) -> Any:
         return function
     import numba.extending
 
-    for helper in _helpers:
-        if helper not in _registered:
-            numba.extending.register_jitable(helper)
-            _registered.add(helper)
+    while _unregistered:
+        helper, options = _unregistered.pop()
+        numba.extending.register_jitable(**_OPTIONS, **options)(helper)
     # Numba's cache notices edits to the kernel's own file only, so name the copy that it sees
     # after the source of everything that kernels use.
     folder = Path(sys.modules[function.__module__].__file__ or "").parent
-    sources = ("forecast.py", "hypotheses.py", "confusion.py")
+    sources = ("jit.py", "forecast.py", "hypotheses.py", "confusion.py")
     digest = hashlib.sha256(b"".join((folder / name).read_bytes() for name in sources))
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:12]}"
     try:
-        return numba.njit(cache=True)(copy)
+        return numba.njit(cache=True, **_OPTIONS)(copy)
     except RuntimeError:  # there is no folder that the cache can be written to
-        return numba.njit(copy)
+        return numba.njit(**_OPTIONS)(copy)

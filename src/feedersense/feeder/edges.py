@@ -17,6 +17,7 @@ class EdgeTree:
 
     names: list[str]
     chains: list[list[Zone]]  # each edge's equivalent devices, from the top one down
+    equivalent: list[tuple[str, ...]]  # the other devices whose opening looks the same
     parent: list[int]
     children: list[list[int]]
     end: list[int]
@@ -27,10 +28,6 @@ class EdgeTree:
 
     def __len__(self) -> int:
         return len(self.names)
-
-    def equivalent(self, edge: int) -> tuple[str, ...]:
-        """The other devices whose opening looks the same."""
-        return tuple(n for zone in self.chains[edge] for n in (zone.device, *zone.parallel))[1:]
 
     def find(self, name: str) -> int | None:
         """The edge that a device belongs to, or None for an idle device."""
@@ -73,6 +70,9 @@ def edge_tree(zones: Sequence[Zone]) -> EdgeTree:
     for edge in range(len(chains) - 1, 0, -1):
         end[parent[edge]] = max(end[parent[edge]], end[edge])
     names = [chain[0].device for chain in chains]
+    others = [tuple(n for z in chain for n in (z.device, *z.parallel))[1:] for chain in chains]
     load_kw = [chain[-1].load_kw for chain in chains]
     below_kw = [below[name] for name in names]
-    return EdgeTree(names, chains, parent, children, end, load_kw, below_kw, index, frozenset(idle))
+    return EdgeTree(
+        names, chains, others, parent, children, end, load_kw, below_kw, index, frozenset(idle)
+    )

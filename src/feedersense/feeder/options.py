@@ -12,6 +12,8 @@ from feedersense.glm.literals import read_time
 from feedersense.wording import listed, quoted
 
 HOUSE_KW = 1.2  # about 10,500 kWh a year
+MODEL_KEYS = ("define", "at", "head", "devices", "house_kw")  # these mean nothing for a table
+READ_KEYS = (*MODEL_KEYS, "loads", "encoding")
 
 
 @dataclass(frozen=True)
@@ -45,5 +47,4 @@ class ReadOptions:
 
     def needing_model(self) -> list[str]:
         """The options given that mean nothing for a feeder table."""
-        names = ("define", "at", "head", "devices", "house_kw")
-        return [name for name in names if getattr(self, name) not in (None, {})]
+        return [name for name in MODEL_KEYS if getattr(self, name) not in (None, {})]

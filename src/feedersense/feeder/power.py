@@ -41,7 +41,8 @@ class Draw:
 @cache
 def load_terms(names: tuple[str, ...]) -> tuple[tuple[Term, ...], tuple[str, ...]]:
     """The load terms among a node's properties, and the names that look like one but are not."""
-    terms, odd = {}, []
+    terms: dict[Term, None] = {}
+    odd = []
     for name in names:
         found = _TERM.fullmatch(name)
         if found and (found["declared"] != "base_" or found["form"] == "power"):

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import networkx as nx
 
@@ -90,8 +91,10 @@ def _banks(supply: Supply, source: Object) -> tuple[list[Bank], list[Bank]]:
     graph: nx.MultiGraph[Object] = nx.MultiGraph()
     graph.add_edges_from(supply.ends(bank[0]) for bank in banks.values())
     meshed = graph.number_of_edges() >= len(graph) > 0
-    cuts = {frozenset(ends) for ends in (nx.bridges(graph) if meshed else graph.edges())}
-    bridges, looped = [], []
+    ends: Iterable[Any] = nx.bridges(graph) if meshed else graph.edges()
+    cuts = {frozenset(pair) for pair in ends}
+    bridges: list[Bank] = []
+    looped: list[Bank] = []
     for bank in banks.values():
         (bridges if frozenset(supply.ends(bank[0])) in cuts else looped).append(bank)
     return bridges, looped

@@ -88,7 +88,7 @@ class Annealer:
     def _owner(self, edge: int, changed: dict[int, Members]) -> int:
         """The root of the area that holds `edge`, once `changed` is applied."""
         parent, areas = self.problem.tree.parent, self._areas
-        while not (changed[edge] if edge in changed else edge in areas):
+        while not changed.get(edge, edge in areas):
             edge = parent[edge]
         return edge
 

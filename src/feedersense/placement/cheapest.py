@@ -35,7 +35,7 @@ def cheapest(problem: Problem, cap: float, work: float) -> Solution:
         if len(ways) > 1:
             ways.sort(key=lambda way: (-way.saving, _error(problem, way, cap)))
         if not junction.complete or len(ways) > most:
-            doubt += price + junction.most_saving - best.saving
+            doubt += price + junction.most_saving() - best.saving
         closed[edge] = best.members
         kept[edge] = [Way(way.saving - best.saving + price, way.members) for way in ways[:most]]
 

@@ -8,6 +8,7 @@ from feedersense.detection.areas import Members
 from feedersense.placement.problem import MAX_AREA, Problem
 
 _FEW_CHILDREN = 4  # so few that tighter bounds cost more than they save
+_LEAST_WORK = 500  # every junction may use this much, however little is left
 _MOST_OPEN = 300  # children in one set, which bounds the recursion
 
 
@@ -33,7 +34,7 @@ class Junction:
     def __init__(self, problem: Problem, edge: int, cap: float, work: float) -> None:
         self._problem = problem
         self._cap = cap
-        self._deadline = problem.meter.spent + work
+        self._deadline = problem.meter.spent + work + _LEAST_WORK
         self._alone = Way(0, (edge,))
         self._options: list[list[Way]] = []
         self._bounds = [0]  # the most that the first so many children can save
@@ -57,7 +58,7 @@ class Junction:
             else:
                 self._bounds += accumulate(ways[0].saving for ways in self._options)
             if slack or len(self._options) <= _FEW_CHILDREN:
-                self._slack, self._enough = slack, self.most_saving + slack
+                self._slack, self._enough = slack, self._bounds[-1] + slack
                 self._extend(self._alone, self._candidates(len(self._options)), 0)
         except _OutOfWork:
             self.complete = False
@@ -67,13 +68,18 @@ class Junction:
         distinct = dict.fromkeys(self.found)
         self.found = [way for way in distinct if way.saving > self.best.saving - slack]
 
-    @property
     def most_saving(self) -> int:
         """An upper bound, even if the search was cut short."""
         if self._oversized:
             return self._offered
+        # Children that were not reached are bounded a few at a time: together they save no more.
         unsearched = self._options[len(self._bounds) - 1 :]
-        return self._bounds[-1] + sum(ways[0].saving for ways in unsearched)
+        most = self._bounds[-1]
+        for start in range(0, len(unsearched), _FEW_CHILDREN):
+            few = Junction(self._problem, self._alone.members[0], self._cap, 0)
+            few.search(unsearched[start : start + _FEW_CHILDREN], slack=0)
+            most += few.best.saving if few.complete else few._offered
+        return most
 
     def _fits(self, way: Way, more: Way) -> Way | None:
         members = tuple(sorted(way.members + more.members))

@@ -102,13 +102,14 @@ class Problem:
         return len(members) <= MAX_AREA and self.score(members, cap).worst <= cap
 
     def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:
-        result = self.model.errors(members, self._fine if fine else self._rough, stop_above)
-        self.meter.charge(10 + result.work / 100)
-        if result.worst > stop_above:
-            score = Score(result.worst, math.inf, math.inf, fine or self._exact)
+        lines = self._fine if fine else self._rough
+        worst, total, quiet, work = self.model.summary(members, lines, stop_above)
+        self.meter.charge(10 + work / 100)
+        if worst > stop_above:
+            score = Score(worst, math.inf, math.inf, fine or self._exact)
         else:
-            alarm = -math.log1p(-min(float(result.errors[0]), 1 - 1e-12))
-            score = Score(result.worst, result.total, alarm, fine or self._exact)
+            alarm = -math.log1p(-min(quiet, 1 - 1e-12))
+            score = Score(worst, total, alarm, fine or self._exact)
         if len(self.scores) >= _MAX_REMEMBERED:
             self.scores.clear()
         self.scores[members] = score

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
-from feedersense.detection.areas import areas_of
+from feedersense.detection.areas import Members, areas_of
 from feedersense.detection.assumptions import Assumptions
 from feedersense.placement.annealing import Annealer, Weights
 from feedersense.placement.cheapest import cheapest
@@ -32,7 +33,10 @@ class Search:
         self._seed = seed
         self._exact = not problem.model.assumptions.per_phase
         self._monotone = errors_grow_with_area(problem.model.assumptions)
-        self._pool = None if self._greedy else every_area(problem)
+
+    @cached_property
+    def _pool(self) -> list[Members] | None:
+        return None if self._greedy else every_area(self.problem)
 
     def under_cap(self, goal: Goal, work: float, polish: bool = True) -> Solution | None:
         """The cheapest placement with no error above `goal.cap`, within its false-alarm limit."""
@@ -40,12 +44,12 @@ class Search:
         bare = problem.sites.existing
         if self._greedy:
             return _unproven(problem.best(goal, greedy(problem, cap)))
-        if all(problem.score(area, cap).worst <= cap for area in areas_of(problem.tree, bare)):
-            if problem.rank(bare, goal):
-                return Solution(bare, cap < PROOF_CAP, 0)
+        enough = all(problem.score(area, cap).worst <= cap for area in areas_of(problem.tree, bare))
+        if enough and problem.rank(bare, goal):
+            return Solution(bare, cap < PROOF_CAP, 0)
         trusted = self._monotone and cap < PROOF_CAP
         simple = goal.alarm == math.inf
-        if self._pool is not None and not (trusted and simple):
+        if not (trusted and simple) and self._pool is not None:
             return self._exhaustive(goal, cap < PROOF_CAP)
         if not trusted and simple and polish:
             work /= 4  # nothing can be proven, and the gains come early

@@ -1,0 +1,5 @@
+import sys
+
+from feedersense.cli.main import main
+
+sys.exit(main())

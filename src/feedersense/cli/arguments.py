@@ -1,0 +1,142 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any
+
+from feedersense import __version__
+
+_FEEDER = "a .glm model, a feeder table, or the name of a bundled feeder such as R1-12.47-1"
+_SENSORS = "a placement's JSON, or a text file with one device on each line"
+_EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    passed_on: list[str] = []
+    if argv[:1] == ["study"] and "--" in argv:
+        argv, passed_on = argv[: argv.index("--")], argv[argv.index("--") + 1 :]
+    arguments = _parser().parse_args(argv)
+    arguments.snakemake = passed_on
+    return arguments
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="feedersense",
+        description="Place line-flow sensors on a distribution feeder, and locate outages.",
+        epilog=_EXAMPLE,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, feeder: bool = True) -> argparse.ArgumentParser:
+        # Without abbreviations, a flag added later cannot break a script written today.
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if feeder:
+            sub.add_argument("feeder", metavar="FEEDER", help=_FEEDER)
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+        return sub
+
+    inspect = command("inspect", "count a feeder's devices, edges and load")
+    reduce = command("reduce", "write a model's feeder table")
+    reduce.add_argument("-o", "--output", required=True, metavar="TABLE.csv")
+    place = _place(command("place", "choose where the sensors go"))
+    evaluate = command("evaluate", "work out the errors of a set of sensors")
+    evaluate.add_argument("--sensors", required=True, metavar="FILE", help=_SENSORS)
+    detect = _detect(command("detect", "locate outages from readings"))
+    simulate = _simulate(command("simulate", "draw readings, with some devices open"))
+    study = _study(command("study", "run the workflow in the current folder", feeder=False))
+    for sub in (inspect, reduce, place, evaluate, detect, simulate, study):
+        _reading(sub.add_argument_group("reading the feeder").add_argument)
+        _assumptions(sub.add_argument_group("assumptions").add_argument)
+    return parser
+
+
+def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    goal, add = sub.add_mutually_exclusive_group(required=True).add_argument, sub.add_argument
+    goal("--target", type=float, metavar="P", help="the fewest sensors with error at most P")
+    goal("--budget", type=float, metavar="M", help="the lowest error for M sensors, or for cost M")
+    add("--method", choices=("optimal", "greedy"), default="optimal", help="default: optimal")
+    add("--objective", choices=("max", "mean"), default="max", help="which error (default: max)")
+    add("--false-alarm", type=float, metavar="P", help="limit false reports on a healthy feeder")
+    add("--existing", metavar="FILE", help="sensors that are already there, and free")
+    add("--forbid", metavar="FILE", help="devices that cannot take a sensor")
+    add("--costs", metavar="FILE", help="a CSV of device,cost: minimise cost, not count")
+    add("--seed", type=int, default=0, metavar="N", help="for annealing (default: 0)")
+    add("-o", "--output", metavar="FILE", help="write the placement as JSON")
+    add("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
+    return sub
+
+
+def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = sub.add_argument
+    add("readings", metavar="READINGS.csv", help="sensor,flow_kw and optionally time")
+    add("--baseline", metavar="HEALTHY.csv", help="recalibrate from a recent healthy snapshot")
+    add("--placement", "--sensors", dest="sensors", metavar="FILE", help="use its assumptions")
+    add("--dead-band", type=float, metavar="KW", help="dark up to this (default: by sensor)")
+    return sub
+
+
+def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = sub.add_argument
+    add("--sensors", required=True, metavar="FILE", help=_SENSORS)
+    add("--open", action="append", default=[], metavar="DEVICE", help="may be repeated")
+    add("--snapshots", type=int, default=1, metavar="N", help="default: 1")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("-o", "--output", required=True, metavar="READINGS.csv")
+    return sub
+
+
+def _study(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    sub.usage = "%(prog)s [options] [MODEL ...] [-- SNAKEMAKE OPTIONS]"
+    add = sub.add_argument
+    add("models", nargs="*", metavar="MODEL", help="default: the taxonomy, and all in feeders/")
+    add("--fetch", action="store_true", help="download the taxonomy models, and run from them")
+    add("--mirror", metavar="FOLDER", help="like --fetch, but copy them from a folder or URL")
+    add("--slurm", action="store_true", help="submit the jobs to Slurm with the packaged profile")
+    return sub
+
+
+def _reading(add: Any) -> None:
+    add("--define", action="append", type=_pair, metavar="NAME=VALUE", help="set a macro variable")
+    add("--at", metavar="TIME", help="for schedules and players (default: the start time)")
+    add("--head", metavar="BUS", help="the source, if the model does not have exactly one")
+    add("--devices", metavar="CLASSES", help="default: fuse,switch,recloser,sectionalizer")
+    add("--house-kw", type=float, metavar="KW", help="the load of one house (default: 1.2)")
+    add("--loads", metavar="FILE.csv", help="metered loads and sigmas, by object or device")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
+
+
+def _assumptions(add_argument: Any) -> None:
+    def add(flag: str, **settings: Any) -> None:
+        # Left unset when not given, so that a placement's own assumptions can apply.
+        add_argument(flag, default=argparse.SUPPRESS, **settings)
+
+    add("--law-a", type=float, metavar="A", help="forecast error is sqrt(A/kW + B) percent (3562)")
+    add("--law-b", type=float, metavar="B", help="(41.9)")
+    add("--kappa", type=_optional, metavar="PERCENT", help="a constant forecast error instead")
+    add("--load-scale", type=float, metavar="FACTOR", help="multiply every load (1)")
+    add("--max-outages", type=_outages, metavar="K|all", help="in one area (1)")
+    add("--prior", type=_optional, metavar="RHO", help="k outages have the weight RHO^k (none)")
+    add("--per-phase", action=argparse.BooleanOptionalAction, help="sensors read A, B and C apart")
+    add("--sensor-error", type=float, metavar="FRACTION", help="relative standard deviation (0)")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not name.strip() or not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), value
+
+
+def _optional(text: str) -> float | None:
+    try:
+        return None if text == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or 'none', not {text!r}") from None
+
+
+def _outages(text: str) -> int | str:
+    try:
+        return text if text == "all" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a count or 'all', not {text!r}") from None

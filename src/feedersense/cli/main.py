@@ -1,0 +1,31 @@
+"""The entry point: run a command, and turn a user's error into a message and exit status 2."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from feedersense.cli.arguments import parse
+from feedersense.errors import FeedersenseError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal
+    arguments = parse(sys.argv[1:] if argv is None else list(argv))
+    # Imported only now, so that --help does not wait for NumPy.
+    from feedersense.cli import commands, output
+
+    try:
+        status: int | None = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except FeedersenseError as error:
+        output.complain("error", str(error))
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status or 0

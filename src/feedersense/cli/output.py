@@ -1,0 +1,183 @@
+"""Results as text for a person, or as JSON."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from feedersense.detection.assumptions import Assumptions
+from feedersense.wording import counted, listed
+
+if TYPE_CHECKING:
+    from feedersense import Detection, Evaluation, Feeder, Placement, Readings
+    from feedersense.detection.answers import Outage
+    from feedersense.detection.evaluation import OutageError
+    from feedersense.study.launch import Outcome
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_MOST_MISSED = 5
+
+
+def _plain(text: str) -> str:
+    """A name from a file must not steer the terminal."""
+    return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+def complain(kind: str, message: str) -> None:
+    print(_plain(f"{kind}: {message}"), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        complain("warning", warning)
+
+
+def show(
+    as_json: bool,
+    record: Callable[[], Mapping[str, Any]],
+    text: Callable[[], Iterable[str]],
+    *written: str | None,
+) -> None:
+    if as_json:
+        print(json.dumps(record(), indent=1))
+        return
+    for line in (*text(), *(f"Wrote {path}" for path in written if path)):
+        print(_plain(line))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal, once a search has run for half a second."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        total=1.0, desc="Searching", bar_format="{l_bar}{bar}| {elapsed}", leave=False, delay=0.5
+    ) as bar:
+
+        def advance(done: float) -> None:
+            bar.update(max(0.0, done - bar.n))
+
+        yield advance
+
+
+def _pairs(rows: Sequence[tuple[str, str]]) -> Iterator[str]:
+    width = max(len(label) for label, _ in rows)
+    return (f"  {label:{width}}  {value}" for label, value in rows)
+
+
+def feeder_text(feeder: Feeder) -> Iterator[str]:
+    yield feeder.name
+    same = feeder.devices - feeder.idle - feeder.edges
+    rows = [
+        ("devices", f"{feeder.devices:,}"),
+        ("idle", f"{feeder.idle:,} (no load below)"),
+        ("edges", f"{feeder.edges:,} (after joining {counted(same, 'equivalent device')})"),
+        ("load", f"{feeder.load_kw:,.3f} kW"),
+        ("unserved", f"{feeder.unserved_kw:,.3f} kW"),
+    ]
+    if feeder.classes:
+        rows.append(("model", ", ".join(f"{k} {n:,}" for k, n in feeder.classes.items() if n)))
+    yield from _pairs(rows)
+
+
+def _assumed(assumptions: Assumptions) -> str:
+    usual = Assumptions().to_dict()
+    changed = {key: value for key, value in assumptions.to_dict().items() if value != usual[key]}
+    return ", ".join(k if v is True else f"{k} {v}" for k, v in changed.items())
+
+
+def _figures(result: Evaluation) -> Iterator[str]:
+    feeder = result.feeder
+    rows = [
+        ("max error", f"{result.max_error:.4f}"),
+        ("mean error", f"{result.mean_error:.4f}"),
+        ("false alarm", f"{result.false_alarm:.4f} (a healthy snapshot reports an outage)"),
+        ("density", f"{result.density:.1%} of {counted(feeder.devices, 'device')}"),
+        ("edge density", f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')}"),
+    ]
+    assumed = _assumed(result.assumptions)
+    return _pairs(rows + ([("assuming", assumed)] if assumed else []))
+
+
+def _missed(rows: Iterable[OutageError]) -> Iterator[str]:
+    for row in rows:
+        what = (
+            f"{row.device} ({row.load_kw:,.1f} kW)" if row.device else f"no outage below {row.area}"
+        )
+        yield f"  {what}: error {row.error:.3f}, nearest rival {row.mistaken_for}"
+
+
+def evaluation_text(result: Evaluation) -> Iterator[str]:
+    sensors = counted(len(result.sensors), "sensor")
+    yield f"{result.feeder.name}: {sensors}, {result.hypotheses:,} hypotheses"
+    yield from _figures(result)
+    worst = sorted(result.errors, key=lambda row: -row.error)[:_MOST_MISSED]
+    if missed := [row for row in worst if row.error >= 5e-4]:
+        yield "Most often missed:"
+        yield from _missed(missed)
+
+
+def placement_text(plan: Placement) -> Iterator[str]:
+    new = len(plan.sensors) - len(plan.existing)
+    verdict = "proven optimal" if plan.optimal else "not proven optimal"
+    if plan.lower_bound and not plan.optimal:
+        verdict += f"; at least {plan.lower_bound:,} needed"
+    extra = f", {new} of them new" if plan.existing else ""
+    extra += f", cost {plan.cost:,}" if plan.cost != new else ""
+    yield f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}{extra} ({verdict})"
+    yield from _figures(plan)
+    yield "Sensors, besides the one at the head:" if plan.sensors else "The head's sensor is all."
+    others = {row.device: row.equivalent for row in plan.errors}
+    for name in plan.sensors:
+        choice = f" (or {listed(others[name])})" if others[name] else ""
+        yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
+    if plan.given_up:
+        yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"
+        yield from _missed(plan.given_up)
+
+
+def _outage(outage: Outage) -> Iterator[str]:
+    same = f" (or {listed(outage.equivalent, 10)})" if outage.equivalent else ""
+    lost = f"{outage.load_kw:,.1f} kW lost"
+    yield f"  {outage.device}{same}: {lost}, probability {outage.probability:.3f}"
+    others = [
+        f"{' + '.join(other.devices) or 'no outage'} {other.probability:.3f}"
+        for other in outage.alternatives
+        if other.probability >= 5e-4
+    ]
+    if others:
+        yield f"    next most likely: {', '.join(others)}"
+
+
+def detection_text(result: Detection) -> Iterator[str]:
+    if assumed := _assumed(result.assumptions):
+        yield f"Assuming {assumed}"
+    for snapshot in result.snapshots:
+        found = [counted(len(snapshot.outages), "outage")] if snapshot.outages else []
+        found += ["readings that no hypothesis fits"] if snapshot.problems else []
+        title = "Snapshot" if snapshot.time is None else f"Snapshot {snapshot.time}"
+        yield f"{title}: {', and '.join(found) or 'no outage'}"
+        for outage in snapshot.outages:
+            yield from _outage(outage)
+        yield from (f"  problem: {problem.message}" for problem in snapshot.problems)
+        yield from (f"  note: {note}" for note in snapshot.notes)
+
+
+def simulation_text(readings: Readings, opened: Sequence[str]) -> list[str]:
+    sensors = counted(len(readings.sensors) - 1, "sensor")
+    state = f"{listed(opened)} open" if opened else "nothing open"
+    return [f"{counted(len(readings.times), 'snapshot')} of the head and {sensors}, with {state}"]
+
+
+def study_text(outcome: Outcome) -> Iterator[str]:
+    yield from (f"Failed: {name}: {cause}" for name, cause in outcome.failed.items())
+    if outcome.files:
+        yield "Results, with the failed feeders marked:" if outcome.status else "Results:"
+        yield from (f"  {path}" for path in outcome.files)

@@ -1,0 +1,118 @@
+"""The local detector: one area, one pattern of dark sensors, many snapshots."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from feedersense.detection.areas import Members, most_outages
+from feedersense.detection.assumptions import Assumptions
+from feedersense.detection.confusion import SAME
+from feedersense.detection.forecast import Flags, Floats, Forecast, Ints, log_prior
+from feedersense.detection.hypotheses import (
+    count_sets,
+    fewest_outages,
+    lay_out,
+    log_weights,
+    moments,
+    outage_sets,
+)
+from feedersense.detection.jit import Kernel
+
+MAX_GROUP = 200_000  # hypotheses for one pattern of dark sensors
+_LARGE_GROUP = 3_000  # slow enough to compile for
+_CELLS_AT_ONCE = 1_000_000
+_FIT = 5.0  # standard deviations
+_LOSS_ALLOWANCE = 0.015  # of the flow; five times this covers the losses of a whole feeder
+_POINT_WIDTH = 1e-3  # of the area's smallest load; a measured Δs is never exactly a point mass
+
+
+class Verdicts(NamedTuple):
+    """For a run of snapshots."""
+
+    rows: Ints
+    winner: Ints
+    posterior: Floats  # by snapshot and hypothesis
+    fits: Flags  # whether any hypothesis is near
+
+
+class Group:
+    """The hypotheses that darken exactly the given child sensors.
+
+    If that takes more outages than are allowed, the search is widened to as many as it takes.
+    `outages` is None if there are then too many hypotheses.
+    """
+
+    def __init__(
+        self, forecast: Forecast, assumptions: Assumptions, members: Members, dark: list[int]
+    ) -> None:
+        layout = nodes, sensed, after = lay_out(forecast, np.array(members, np.int64), False)
+        is_dark = np.isin(nodes, dark)
+        lit_before = np.concatenate([[0], np.cumsum(sensed & ~is_dark)])
+        allowed = lit_before[after] == lit_before[:-1]  # no lit sensor at or below the node
+        self.needed = int(fewest_outages(after, allowed, is_dark)[0])
+        self.widened = self.needed > most_outages(assumptions)
+        # A dark sensor whose parent is known to be lit can only be out itself.
+        lit = {members[0], *nodes[~allowed].tolist()}
+        self.certain = [edge for edge in dark if forecast.parent[edge] in lit]
+        most = max(most_outages(assumptions), self.needed)
+        size = count_sets(after, allowed, is_dark, most, MAX_GROUP)
+        self.outages: Ints | None = None  # each hypothesis's edges, padded with -1
+        if size[0] > MAX_GROUP:
+            return
+        settings = (log_prior(assumptions), assumptions.sensor_error)
+        sets, self._weight, self._mean, variance, self._through = _KERNEL.pick(
+            size[0] > _LARGE_GROUP
+        )(forecast, members[0], layout, allowed, is_dark, size, *settings)
+        self.outages = np.append(nodes, -1)[sets]
+        loads = forecast.load[list(members)]
+        width = _POINT_WIDTH * loads[loads > 0].min() if loads.any() else 0.0
+        self._variance = np.where(variance > 0, variance, (width + 1e-6) ** 2)
+
+    def decide(self, rows: Ints, delta: Floats, dead_band_kw: float) -> Iterator[Verdicts]:
+        """`delta` is Δs, by snapshot and phase."""
+        step = max(1, _CELLS_AT_ONCE // self._mean.size)
+        for start in range(0, len(rows), step):
+            part = delta[start : start + step]
+            score, fits = self._scores(part, self._variance)
+            if not fits.all():
+                # The model has no losses. Before giving up, allow for them, with less confidence.
+                slack = _LOSS_ALLOWANCE * self._through.sum(axis=1, keepdims=True)
+                wider = self._variance + (slack + dead_band_kw / _FIT) ** 2
+                score[~fits], fits[~fits] = self._scores(part[~fits], wider)
+            score -= score.max(axis=1, keepdims=True)
+            posterior = np.exp(score)
+            posterior /= posterior.sum(axis=1, keepdims=True)
+            yield Verdicts(rows[start : start + step], _winners(score, part), posterior, fits)
+
+    def _scores(self, delta: Floats, variance: Floats) -> tuple[Floats, Flags]:
+        """The logarithm of density times prior, up to a constant; and whether anything fits."""
+        distance = ((delta[:, None, :] - self._mean) ** 2 / variance).sum(axis=2)
+        score = self._weight - 0.5 * (distance + np.log(variance).sum(axis=1))
+        return score, distance.min(axis=1) <= _FIT**2 + 3 * (delta.shape[1] - 1)
+
+
+def _winners(score: Floats, delta: Floats) -> Ints:
+    """Identical hypotheses share their wins equally: the last digits of Δs choose among them."""
+    tied = score >= -SAME
+    turn = (np.abs(delta.sum(axis=1)) * 1e6) % 1e9 // 1 % tied.sum(axis=1)
+    winners: Ints = (tied.cumsum(axis=1) > turn[:, None]).argmax(axis=1)
+    return winners
+
+
+def _group(
+    forecast: Forecast,
+    root: int,
+    layout: tuple[Ints, Flags, Ints],
+    allowed: Flags,
+    dark: Flags,
+    size: tuple[int, int],
+    log_rho: float,
+    noise: float,
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    sets = outage_sets(forecast, layout[0], layout[2], allowed, dark, size)
+    mean, variance, through = moments(forecast, root, layout, sets, noise)
+    return sets, log_weights(sets, log_rho), mean, variance, through
+
+
+_KERNEL = Kernel(_group)

@@ -1,0 +1,257 @@
+"""The paper's Algorithm 1: skip dark areas, decide each lit one alone, and combine."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from feedersense.detection.answers import Candidate, Detection, Outage, Problem, Snapshot
+from feedersense.detection.areas import Members, areas_of, child_sensors
+from feedersense.detection.assumptions import Assumptions
+from feedersense.detection.calibration import Calibration, calibrate, uncalibrated
+from feedersense.detection.deadband import bands
+from feedersense.detection.decision import MAX_GROUP, Group, Verdicts
+from feedersense.detection.evaluation import Evaluation
+from feedersense.detection.forecast import Flags, Floats, Ints
+from feedersense.detection.readings import Measured, ReadingsSource, measured
+from feedersense.detection.sensors import Devices, sensor_list
+from feedersense.errors import InputError, LimitError
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.wording import listed
+
+_ALTERNATIVES = 3
+_NEGLIGIBLE = 1e-9  # an alternative less probable than this is not listed
+
+
+def detect(
+    feeder: Feeder,
+    readings: ReadingsSource,
+    *,
+    placement: Devices | Evaluation | None = None,
+    baseline: ReadingsSource | None = None,
+    assumptions: Assumptions | None = None,
+    dead_band_kw: float | None = None,
+    encoding: str | None = None,
+) -> Detection:
+    """Locate the outages in each snapshot.
+
+    `readings` and `baseline` are each a CSV file, a DataFrame with its columns, what `simulate`
+    returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
+    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark; by default
+    each sensor gets a band that suits its flow.
+    """
+    tree = tree_of(feeder)
+    planned = sensor_list(tree, () if placement is None else placement, encoding)
+    assumptions = assumptions or planned.assumptions or Assumptions()
+    if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
+        raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
+    flows = measured(tree, readings, assumptions.per_phase, encoding)
+    warnings = [*planned.warnings, *flows.warnings]
+    if absent := sorted(planned.edges - set(flows.edges)):
+        names = listed(tree.names[edge] for edge in absent)
+        warnings.append(f"in the placement but never read, so merged into the area above: {names}")
+    if baseline is None:
+        calibration = uncalibrated(tree, assumptions)
+    else:
+        healthy = measured(tree, baseline, assumptions.per_phase, encoding)
+        calibration = calibrate(tree, assumptions, healthy)
+        warnings += healthy.warnings
+    snapshots = _Detector(tree, assumptions, calibration, flows, dead_band_kw).run()
+    return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))
+
+
+class _Detector:
+    """Works on all snapshots at once. Arrays are indexed by sensor, then by snapshot."""
+
+    def __init__(
+        self,
+        tree: EdgeTree,
+        assumptions: Assumptions,
+        calibration: Calibration,
+        readings: Measured,
+        dead_band_kw: float | None,
+    ) -> None:
+        self.tree, self.assumptions, self.calibration = tree, assumptions, calibration
+        self.readings = readings
+        self.lost_kw = calibration.forecast.flow.sum(axis=1).round(6).tolist()
+        self.sensor = {edge: sensor for sensor, edge in enumerate(readings.edges)}
+        self.areas = {members[0]: members for members in areas_of(tree, readings.edges)}
+        self.below = {root: child_sensors(tree, area) for root, area in self.areas.items()}
+        self.bands = bands(tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw)
+        self.total = readings.flow.sum(axis=2)
+        self.missing = np.isnan(self.total)
+        self.dark = np.abs(readings.flow).sum(axis=2) <= self.bands.dark[readings.edges, None]
+        self.lit = ~self.dark & ~self.missing
+        self.suspect = np.zeros_like(self.dark)
+        self.outages: dict[int, list[Outage]] = defaultdict(list)
+        self.problems: dict[int, list[Problem]] = defaultdict(list)
+        self.notes: dict[int, list[str]] = defaultdict(list)
+
+    def run(self) -> tuple[Snapshot, ...]:
+        self._check_consistency()
+        for row in np.flatnonzero(self.missing.any(axis=0)).tolist():
+            edges = (self.readings.edges[s] for s in np.flatnonzero(self.missing[:, row]))
+            names = listed(self.tree.names[edge] for edge in edges)
+            self.notes[row].append(f"no reading, so merged into the area above: {names}")
+        self._report(np.flatnonzero(self.dark[0] & ~self.suspect[0]), [0])
+        for root in self.areas:
+            trusted = self.lit[self.sensor[root]] & ~self.suspect[self.sensor[root]]
+            for members, children, rows in self._merged_areas(root, np.flatnonzero(trusted)):
+                self._decide_area(members, children, rows)
+        found = self.outages, self.problems, self.notes
+        return tuple(
+            Snapshot(time, *(tuple(kind.get(row, ())) for kind in found))  # type: ignore[arg-type]
+            for row, time in enumerate(self.readings.times)
+        )
+
+    def _check_consistency(self) -> None:
+        """Mark the sensors whose readings no outage can explain."""
+        names, edges = self.tree.names, self.readings.edges
+        reverse = self.lit & (self.total < self.bands.reverse[edges, None])
+        for sensor, row in np.argwhere(reverse).tolist():
+            name, flow = names[edges[sensor]], self.total[sensor, row]
+            message = (
+                f"{name} reads {flow:,.2f} kW, towards the source: the sensor is fitted the wrong "
+                "way round, or there is generation below it"
+            )
+            self.problems[row].append(Problem("reversed_flow", name, message))
+        self.suspect |= reverse
+        dark_above = np.full(self.dark.shape, -1, np.int32)  # the topmost dark sensor, if any
+        for root, children in self.below.items():
+            above = self.sensor[root]
+            inherited = dark_above[above]
+            source = np.where((inherited < 0) & self.dark[above], above, inherited)
+            dark_above[[self.sensor[child] for child in children]] = source
+        wrong = self.lit & (dark_above >= 0)
+        lit_under: dict[tuple[int, int], list[str]] = defaultdict(list)
+        for sensor, row in np.argwhere(wrong).tolist():
+            lit_under[int(dark_above[sensor, row]), row].append(names[edges[sensor]])
+        self.suspect |= wrong
+        for (sensor, row), lit in lit_under.items():
+            self.suspect[sensor, row] = True
+            name = names[edges[sensor]]
+            message = (
+                f"{name} is dark, yet there is flow below it at {listed(lit)}: a sensor is faulty, "
+                "the dead band is wrong, or the line is fed from elsewhere"
+            )
+            self.problems[row].append(Problem("lit_under_dark", name, message))
+
+    def _merged_areas(self, root: int, rows: Ints) -> Iterator[tuple[Members, list[int], Ints]]:
+        """The area below a sensor in each snapshot: it takes in those of missing sensors."""
+        pending = [(self.areas[root], self.below[root], rows)]
+        while pending:
+            members, children, rows = pending.pop()
+            for missing, part in self._patterns(self.missing, children, rows):
+                if not missing:
+                    yield members, children, part
+                    continue
+                joined = sorted((*members, *(e for edge in missing for e in self.areas[edge])))
+                exposed = (child for edge in missing for child in self.below[edge])
+                pending.append((tuple(joined), sorted({*children, *exposed} - {*missing}), part))
+
+    def _patterns(
+        self, flags: Flags, edges: list[int], rows: Ints
+    ) -> Iterator[tuple[list[int], Ints]]:
+        """Split snapshots by which of these edges' sensors are flagged."""
+        table = flags[[self.sensor[edge] for edge in edges]][:, rows]
+        flagged = table.any(axis=0)
+        if not flagged.all():
+            yield [], rows[~flagged]
+        parts: dict[bytes, list[int]] = defaultdict(list)
+        for row, pattern in zip(rows[flagged].tolist(), table.T[flagged], strict=True):
+            parts[pattern.tobytes()].append(row)
+        for key, part in parts.items():
+            yield [edge for edge, on in zip(edges, key, strict=True) if on], np.array(part)
+
+    def _decide_area(self, members: Members, children: list[int], rows: Ints) -> None:
+        name = self.tree.names[members[0]]
+        for suspects, some in self._patterns(self.suspect, children, rows):
+            for flagged, part in self._patterns(self.dark, children, some):
+                dark = [edge for edge in flagged if edge not in suspects]
+                group = Group(self.calibration.forecast, self.assumptions, members, dark)
+                if suspects:
+                    self._report(part, group.certain)
+                elif group.outages is None:
+                    self._too_many(name, group, part)
+                else:
+                    lit = [edge for edge in children if edge not in dark]
+                    self._decide_group(members, lit, group, part)
+
+    def _too_many(self, name: str, group: Group, rows: Ints) -> None:
+        message = f"the area below {name} has more than the limit of {MAX_GROUP:,} hypotheses"
+        if not group.widened:
+            raise LimitError(f"{message}; lower --max-outages, or give the area more sensors")
+        self._report(rows, group.certain)
+        for row in rows.tolist():
+            self.problems[row].append(Problem("too_many_hypotheses", name, message))
+
+    def _decide_group(self, members: Members, lit: list[int], group: Group, rows: Ints) -> None:
+        assert group.outages is not None
+        root, name = members[0], self.tree.names[members[0]]
+        if group.widened:
+            for row in rows.tolist():
+                self.notes[row].append(
+                    f"the dark sensors below {name} need {group.needed} outages, so the search of "
+                    f"that area was widened from {self.assumptions.max_outages}"
+                )
+        delta = self._delta(members, lit, rows)
+        fits = np.zeros(len(self.readings.times), bool)
+        for verdicts in (
+            group.decide(rows, delta, self.bands.dark[root]) if len(group.outages) else ()
+        ):
+            fits[verdicts.rows] = verdicts.fits
+            self._record(group.outages, verdicts)
+        misfits = ~fits[rows]
+        # With no hypothesis at all, every load is dark and so the root's own sensor is in doubt.
+        self._report(rows[misfits], group.certain if len(group.outages) else [])
+        for row, drawn in zip(rows[misfits].tolist(), delta[misfits].sum(axis=1), strict=True):
+            message = (
+                f"no hypothesis fits the area below {name}, which draws {drawn:,.2f} kW: the "
+                "forecast is off (see --baseline and --load-scale), a sensor is faulty, or there "
+                "are more outages than --max-outages"
+            )
+            self.problems[row].append(Problem("no_fit", name, message))
+
+    def _delta(self, members: Members, lit: list[int], rows: Ints) -> Floats:
+        """Δs, less the area's line losses, which go as the square of its flow."""
+        flow, (_, loss, through) = self.readings.flow, self.calibration
+        top: Floats = flow[self.sensor[members[0]], rows]
+        passed = flow[np.ix_(np.array([self.sensor[edge] for edge in lit], int), rows)].sum(axis=0)
+        then = through[members[0]]
+        ratio = np.divide(top, then, out=np.ones_like(top), where=then > 0.01 * then.sum())
+        delta: Floats = top - passed - loss[list(members)].sum(axis=0) * ratio**2
+        return delta
+
+    def _record(self, outages: Ints, verdicts: Verdicts) -> None:
+        chosen = verdicts.fits & (outages[verdicts.winner, 0] >= 0)
+        if len(outages) == 1:
+            self._report(verdicts.rows[chosen], outages[0][outages[0] >= 0].tolist())
+            return
+        posterior, winners = verdicts.posterior[chosen], verdicts.winner[chosen]
+        ranking = np.argsort(-posterior, axis=1, kind="stable")[:, : _ALTERNATIVES + 1]
+        edges = {h: [e for e in outages[h].tolist() if e >= 0] for h in {*ranking.flat, *winners}}
+        devices = {h: tuple(self.tree.names[e] for e in edges[h]) for h in edges}
+        holds = {e: (outages == e).any(axis=1) for h in set(winners.tolist()) for e in edges[h]}
+        marginal = {edge: posterior[:, mask].sum(axis=1).tolist() for edge, mask in holds.items()}
+        best = np.take_along_axis(posterior, ranking, axis=1).tolist()
+        for i, (row, winner, order) in enumerate(
+            zip(verdicts.rows[chosen].tolist(), winners.tolist(), ranking.tolist(), strict=True)
+        ):
+            others = tuple(
+                Candidate(devices[h], p)
+                for h, p in zip(order, best[i], strict=True)
+                if h != winner and p >= _NEGLIGIBLE
+            )[:_ALTERNATIVES]
+            self.outages[row] += (self._outage(e, marginal[e][i], others) for e in edges[winner])
+
+    def _report(self, rows: Ints, edges: list[int]) -> None:
+        """Outages that are certain."""
+        outages = [self._outage(edge, 1.0, ()) for edge in edges]
+        for row in rows.tolist() if outages else ():
+            self.outages[row] += outages
+
+    def _outage(self, edge: int, probability: float, others: tuple[Candidate, ...]) -> Outage:
+        tree, chance = self.tree, min(probability, 1.0)
+        return Outage(tree.names[edge], tree.equivalent[edge], chance, self.lost_kw[edge], others)

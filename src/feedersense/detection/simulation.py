@@ -1,0 +1,59 @@
+"""Draw readings from the model that the detector assumes."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+
+from feedersense.detection.assumptions import Assumptions
+from feedersense.detection.evaluation import Evaluation
+from feedersense.detection.forecast import flows, forecast_of
+from feedersense.detection.readings import MAX_CELLS, Readings
+from feedersense.detection.sensors import Devices, idle_warning, sensor_list
+from feedersense.errors import InputError, LimitError
+from feedersense.feeder.feeder import Feeder, tree_of
+
+
+def simulate(
+    feeder: Feeder,
+    sensors: Devices | Evaluation,
+    open: str | Iterable[str] = (),
+    *,
+    snapshots: int = 1,
+    seed: int = 0,
+    assumptions: Assumptions | None = None,
+    encoding: str | None = None,
+) -> Readings:
+    """What the head and the sensors read with the `open` devices open.
+
+    Loads are Gaussian and lines are lossless, as in `evaluate`, so a very small load can come out
+    negative. Unless `assumptions` are given, a placement's own are used.
+    """
+    tree = tree_of(feeder)
+    found = sensor_list(tree, sensors, encoding)
+    assumptions = assumptions or found.assumptions or Assumptions()
+    if not isinstance(seed, Integral) or not isinstance(snapshots, Integral):
+        raise InputError("the seed and the number of snapshots must be whole numbers")
+    if seed < 0 or snapshots < 1:
+        raise InputError("the seed must be 0 or more, and the number of snapshots 1 or more")
+    forecast = forecast_of(tree, assumptions)
+    if snapshots * forecast.load.size > MAX_CELLS:
+        raise LimitError(f"snapshots times edges is past the limit of {MAX_CELLS:,}")
+    opened = {name: tree.find(name) for name in ([open] if isinstance(open, str) else open)}
+
+    random = np.random.default_rng(seed)
+    error = random.standard_normal((len(tree), snapshots, forecast.load.shape[1]))
+    load = forecast.load[:, None] + np.sqrt(forecast.variance)[:, None] * error
+    for edge in opened.values():
+        if edge is not None:
+            load[edge : tree.end[edge]] = 0
+    edges = [0, *sorted(found.edges)]
+    flow = flows(tree, load)[edges]
+    flow *= 1 + assumptions.sensor_error * random.standard_normal(flow.shape)
+    if assumptions.per_phase:
+        flow = np.concatenate([flow.sum(axis=2, keepdims=True), flow], axis=2)
+
+    times = (None,) if snapshots == 1 else tuple(map(str, range(1, snapshots + 1)))
+    idle = [name for name, edge in opened.items() if edge is None]
+    warnings = (*found.warnings, *([idle_warning(idle)] if idle else []))
+    return Readings(times, tuple(tree.names[edge] for edge in edges), flow, warnings=warnings)

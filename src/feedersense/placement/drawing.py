@@ -1,0 +1,111 @@
+"""A picture of one placement, and how any figure is saved."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from feedersense.detection.evaluation import Evaluation
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import tree_of
+from feedersense.files.atomic import write_bytes
+from feedersense.files.text import FilePath
+from feedersense.placement.layout import ALONE, COLOURS, Layout, area_colours, lay_out
+from feedersense.wording import counted
+
+# Leaving out dates and versions makes the same figure give the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+_ROW_INCHES = 0.25
+_LARGEST_INCHES = 40.0
+_LARGEST_DISC = 15.0  # points across
+
+
+def picture_format(path: FilePath) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _METADATA:
+        raise InputError("a picture's name must end in .png, .svg or .pdf", path)
+    return kind
+
+
+def save_figure(figure: Figure, path: FilePath) -> None:
+    kind, picture = picture_format(path), io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "feedersense"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        figure.savefig(picture, format=kind, dpi=130, metadata=_METADATA[kind])
+    write_bytes(path, picture.getvalue())
+
+
+def draw(plan: Evaluation, path: FilePath | None) -> Figure:
+    tree = tree_of(plan.feeder)
+    layout = lay_out(tree)
+    sensors = sorted(tree.index[name] for name in plan.sensors)
+    colours = [ALONE if c < 0 else COLOURS[c] for c in area_colours(tree, sensors)]
+    columns, rows = max(layout.column) + 1, max(layout.row) + 1
+    wanted = (columns * (0.5 + 0.052 * max(map(len, layout.labels))), rows * _ROW_INCHES + 0.2)
+    width, height = min(max(wanted[0], 8.5), _LARGEST_INCHES), min(wanted[1], _LARGEST_INCHES)
+    figure = Figure(figsize=(width + 0.2, height + 1.1))
+    axes = figure.add_axes(
+        (0.1 / (width + 0.2), 0.4 / (height + 1.1), width / (width + 0.2), height / (height + 1.1))
+    )
+    axes.set(xlim=(-0.8, columns - 0.8), ylim=(rows - 0.4, -0.8))
+    axes.set_axis_off()
+    _tree(axes, layout, tree.parent, colours, [0, *sensors])
+    if max(wanted) <= _LARGEST_INCHES:  # beyond that the names would overlap
+        for x, y, label in zip(layout.column, layout.row, layout.labels, strict=True):
+            axes.text(x - 0.76, y - 0.12, label, fontsize=6.5, va="bottom", parse_math=False)
+    title = (
+        f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}\n"
+        f"max error {plan.max_error:.3f}, mean error {plan.mean_error:.3f}, "
+        f"false alarm {plan.false_alarm:.3f}, density {plan.density:.0%}"
+    )
+    title += f"; names begin {layout.prefix}" if layout.prefix else ""
+    axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+    _legend(figure, max(tree.load_kw))
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _tree(
+    axes: Axes, layout: Layout, parent: list[int], colours: list[str], sensed: list[int]
+) -> None:
+    x, y = layout.column, layout.row
+    edges = range(1, len(x))
+    # The drop from a junction belongs to the area above; the run to the zone, to the zone's own.
+    drops = [[(x[e] - 1, y[parent[e]]), (x[e] - 1, y[e]), (x[e] - 0.82, y[e])] for e in edges]
+    runs = [[(column - 0.82, row), (column, row)] for column, row in zip(x, y, strict=True)]
+    shades = [colours[parent[e]] for e in edges] + colours
+    axes.add_collection(LineCollection(drops + runs, colors=shades, linewidths=1.4, zorder=1))
+    sizes = [(_LARGEST_DISC * radius) ** 2 + 2 for radius in layout.radius]
+    axes.scatter(x, y, sizes, colours, edgecolors="white", linewidths=0.4, zorder=2, clip_on=False)
+    places = [x[e] - 0.82 for e in sensed], [y[e] for e in sensed]
+    axes.scatter(*places, 22, "black", marker="s", linewidths=0, zorder=3, clip_on=False)
+
+
+def _legend(figure: Figure, heaviest_kw: float) -> None:
+    def mark(label: str, colour: str, **style: Any) -> Line2D:
+        return Line2D([], [], label=label, color=colour, **style)
+
+    marks = [
+        mark("sensor", "black", marker="s", markersize=5, linestyle=""),
+        mark(
+            f"zone load ({heaviest_kw:,.0f} kW)",
+            ALONE,
+            marker="o",
+            markersize=_LARGEST_DISC,
+            linestyle="",
+        ),
+        mark("zones that share an area", COLOURS[0]),
+        mark("a zone alone in its area", ALONE),
+    ]
+    figure.legend(handles=marks, loc="lower left", ncols=4, frameon=False, fontsize=8)

@@ -1,0 +1,1 @@
+"""The workflow's steps: obtain, place, aggregate, experiment and report."""
