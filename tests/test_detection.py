@@ -121,10 +121,7 @@ def test_an_answer_has_what_an_operator_needs():
     (rival,) = outage.alternatives
     assert rival.devices == ()
     assert outage.probability + rival.probability == pytest.approx(1)
-    variance = [
-        sum((0.3 * w) ** 2 for w in zones)
-        for zones in ([100, 200], [100, 200, 300])
-    ]
+    variance = [sum((0.3 * w) ** 2 for w in zones) for zones in ([100, 200], [100, 200, 300])]
     density = [
         np.exp(-0.5 * gap**2 / v) / v**0.5 for gap, v in zip((80, 220), variance, strict=True)
     ]

@@ -15,7 +15,8 @@ from feedersense.placement.problem import MAX_AREA, Goal, Problem, Score
 
 _HOT, _COLD = 0.4, 0.04  # temperatures, in sensors of typical price
 _MOVES_PER_STEERING = 100
-_WORK_PER_MOVE = 7
+_OVER_CEILING = 1_000
+_WORK_PER_MOVE = 8
 
 
 @dataclass
@@ -36,7 +37,11 @@ class Weights:
 
 
 class Annealer:
-    """`start` must meet the goal's cap. `best` is the best placement seen that meets all of it."""
+    """`start` must meet the goal's cap. `best` is the best placement seen that meets all of it.
+
+    Where each sensor gains more than the one before, no α holds the count still. So a run can be
+    *pinned*: sensors are then free up to a ceiling, which is the budget, or just under the best cost.
+    """
 
     def __init__(
         self, problem: Problem, goal: Goal, weights: Weights, start: frozenset[int], seed: int
@@ -44,6 +49,7 @@ class Annealer:
         self.problem, self.goal, self.weights = problem, goal, weights
         self.best: frozenset[int] | None = None
         self._best_rank = (math.inf, math.inf)
+        self._pinned = False
         self._random = random.Random(seed).random
         self._movable = sorted(problem.sites.allowed - problem.sites.existing)
         self._fixed = problem.sites.forbidden | problem.sites.existing | {0}
@@ -58,8 +64,8 @@ class Annealer:
     def sensors(self) -> frozenset[int]:
         return frozenset(self._areas) - {0}
 
-    def run(self, work: float) -> None:
-        meter = self.problem.meter
+    def run(self, work: float, pinned: bool) -> None:
+        meter, self._pinned = self.problem.meter, pinned
         began = meter.spent
         while self._movable and (done := (meter.spent - began) / work) < 1:
             temperature = _HOT * (_COLD / _HOT) ** done
@@ -72,13 +78,16 @@ class Annealer:
         return among[int(self._random() * len(among))]
 
     def _propose(self) -> tuple[int, ...]:
-        """One edge to add or drop a sensor on, or two: a sensor that moves to a place nearby."""
+        """One edge to add or drop a sensor on, or two: a sensor that moves."""
         edge = self._pick(self._movable)
-        if self._random() < 0.4:
+        kind = self._random()
+        if kind < (0.1 if self._pinned else 0.4):
             return (edge,)
         tree = self.problem.tree
         around = self._areas[self._owner(tree.parent[edge], {})]
-        if edge in self._areas:
+        if self._pinned and kind < 0.6 and edge not in self._areas and len(self._areas) < 1000:
+            other = self._pick(list(self._areas))  # from anywhere
+        elif edge in self._areas:
             inside = len(self._areas[edge]) > 1 and self._random() < 0.3
             other = self._pick(self._areas[edge] if inside else around)
         else:
@@ -123,7 +132,7 @@ class Annealer:
                     return
                 cost += problem.sites.price[root]
                 total, alarm = total + new.total, alarm + new.alarm
-        rise = self.weights.energy(cost, total, alarm)
+        rise = self.weights.energy(self._charge(cost), total, alarm)
         if rise > -temperature * math.log(1 - self._random()):
             return
         for root, members in changed.items():
@@ -136,6 +145,18 @@ class Annealer:
         self._alarm += alarm
         self._note()
 
+    def _charge(self, extra: int) -> float:
+        """What a change in cost weighs."""
+        ceiling = self._best_rank[0] - 1 if self.goal.budget is None else self.goal.budget
+        if not self._pinned or ceiling == math.inf:
+            return extra
+        over = (
+            max(0, math.ceil((cost - ceiling) * self.weights.price))
+            for cost in (self._cost, self._cost + extra)
+        )
+        before, after = over
+        return _OVER_CEILING * (after - before) / self.weights.price
+
     def _note(self) -> None:
         mean = self.problem.mean_of(self._total, len(self._areas))
         rank = self.goal.rank(self._cost, mean, self._alarm)
@@ -145,7 +166,9 @@ class Annealer:
 
     def _steer(self, step: float) -> None:
         goal, weights = self.goal, self.weights
-        if goal.budget is not None:
+        if self._pinned:
+            pass  # α only sets the temperature now
+        elif goal.budget is not None:
             weights.alpha *= step if self._cost < goal.budget else 1 / step
             # Over budget, only the price can help, so the other weight gives way too.
             weights.beta /= step**0.5 if self._cost > goal.budget else 1

@@ -4,7 +4,7 @@ from feedersense.detection.areas import Members, child_sensors
 from feedersense.placement.junction import Junction, Way
 from feedersense.placement.problem import Problem, Solution
 
-_WORK_PER_WAY = 400  # how many ways an edge may keep falls with the work that is left
+_WORK_PER_WAY = 150  # how many ways an edge may keep falls with the work that is left
 _FEWEST_WAYS = 4
 
 
@@ -23,20 +23,25 @@ def cheapest(problem: Problem, cap: float, work: float) -> Solution:
     doubt = 0  # the most that the searches which were cut short can have cost
     for edge in range(len(tree) - 1, -1, -1):
         price = sites.price[edge]
-        if not tree.children[edge]:
-            kept[edge], closed[edge] = [Way(price, (edge,))] if price else [], (edge,)
+        if not tree.children[edge]:  # most edges are leaves, which need no search
+            fits = price and problem.meets((tree.parent[edge], edge), cap)
+            kept[edge], closed[edge] = [Way(price, (edge,))] if fits else [], (edge,)
             continue
-        left = max(0.0, deadline - meter.spent)
-        junction = Junction(problem, edge, cap, left * (0.5 if edge else 1.0))
         by_load = sorted(tree.children[edge], key=tree.below_kw.__getitem__)
-        junction.search([kept.pop(child) for child in by_load], slack=price)
-        best, ways = junction.best, junction.found
-        most = max(_FEWEST_WAYS, int(left / _WORK_PER_WAY))
-        if len(ways) > 1:
-            ways.sort(key=lambda way: (-way.saving, _error(problem, way, cap)))
-        if not junction.complete or len(ways) > most:
-            doubt += price + junction.most_saving() - best.saving
+        junction = Junction(problem, edge, cap, [kept.pop(child) for child in by_load])
+        left = max(0.0, deadline - meter.spent)
+        best = junction.best(left * (0.5 if edge else 1.0))
         closed[edge] = best.members
+        if not junction.complete:
+            doubt += junction.most_saving() - best.saving
+        left = max(0.0, deadline - meter.spent)
+        ways = junction.ways_up(best, best.saving - price, left / 2) if price else []
+        most = max(_FEWEST_WAYS, int(left / _WORK_PER_WAY))
+        if len(ways) > most:
+            ways.sort(key=lambda way: round(problem.score(way.members, cap).worst, 12))
+        ways.sort(key=lambda way: -way.saving)
+        if not junction.complete or len(ways) > most:
+            doubt += price
         kept[edge] = [Way(way.saving - best.saving + price, way.members) for way in ways[:most]]
 
     sensors = child_sensors(tree, closed[0])
@@ -44,7 +49,3 @@ def cheapest(problem: Problem, cap: float, work: float) -> Solution:
         sensors += child_sensors(tree, closed[edge])
     cost = sites.cost(sensors)
     return Solution(frozenset(sensors), doubt == 0, max(0, cost - doubt))
-
-
-def _error(problem: Problem, way: Way, cap: float) -> float:
-    return round(problem.score(way.members, cap).worst, 12)

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from feedersense.detection.areas import Members
 from feedersense.placement.problem import MAX_AREA, Problem
 
-_MOST_CHOICES = 250  # past this many at a junction, the smallest are sensed without comparing
+_MOST_CHOICES = 64  # past this many at a junction, the smallest are sensed without comparing
 
 
 def greedy(problem: Problem, cap: float) -> frozenset[int]:

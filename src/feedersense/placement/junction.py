@@ -1,19 +1,20 @@
 """At one edge: which of its children can stay unsensed together, and in what way."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from feedersense.detection.areas import Members
 from feedersense.placement.problem import MAX_AREA, Problem
 
-_FEW_CHILDREN = 4  # so few that tighter bounds cost more than they save
-_LEAST_WORK = 500  # every junction may use this much, however little is left
+_FEW_CHILDREN = 3  # so few that tighter bounds cost more than they save
+_LEAST_WORK = 300  # every search may use this much, however little is left
 _MOST_OPEN = 300  # children in one set, which bounds the recursion
+_FIRST_FIT_WAYS = 8
 
 
 class Way(NamedTuple):
-    """An edge's open area, and what it saves against putting sensors on all that it joins."""
+    """An open area, and what it saves against putting sensors on all that it joins."""
 
     saving: int
     members: Members
@@ -24,119 +25,133 @@ class _OutOfWork(Exception):
 
 
 class Junction:
-    """A branch-and-bound search over the children, one way or a sensor for each.
+    """Branch and bound over the children, with one way or a sensor for each.
 
-    It relies on one property: once an area misses the cap, so does every larger one. The children
-    are taken in order of load, and the best saving among the first few bounds the search over
-    the rest (Östergård's "Russian doll" bound for cliques).
+    It relies on one property: once an area misses the cap, so does every larger one. The best
+    saving among the first few children then bounds the search over the rest (Östergård's
+    "Russian doll" bound for cliques), and two ways that clash are never tried together again.
+    Sets of ways are bit masks.
     """
 
-    def __init__(self, problem: Problem, edge: int, cap: float, work: float) -> None:
-        self._problem = problem
-        self._cap = cap
-        self._deadline = problem.meter.spent + work + _LEAST_WORK
-        self._alone = Way(0, (edge,))
-        self._options: list[list[Way]] = []
+    def __init__(self, problem: Problem, edge: int, cap: float, children: Sequence[list[Way]]):
+        """Each child's ways come by falling saving, and each meets the cap below `edge`."""
+        self.complete = True  # no search was cut short
+        self._problem, self._edge, self._cap = problem, edge, cap
+        self._options = [ways for ways in children if ways]
+        self._ways = [way for ways in self._options for way in ways]
+        self._child = [child for child, ways in enumerate(self._options) for _ in ways]
+        self._starts = [0, *accumulate(map(len, self._options))]
+        self._partners = [(1 << self._starts[child]) - 1 for child in self._child]
         self._bounds = [0]  # the most that the first so many children can save
-        self._offered = 0  # what all the children would save together
         self._oversized = False  # an area was too large to try, so the bounds prove nothing
-        self._slack = 0
-        self._enough = 0
-        self.best = self._alone
-        self.found = [self._alone]
-        self.complete = True
+        self._found: list[Way] = []
+        self._floor = 0  # only a saving above this is of interest
+        self._enough: int | None = None  # set while looking for the best: it cannot be more
+        self._deadline = 0.0
 
-    def search(self, children: Sequence[list[Way]], slack: int) -> None:
-        """Find the best way, and all that save more than it does less `slack`."""
-        self._offered = sum(ways[0].saving for ways in children if ways)
-        fitting = ([w for w in ways if self._fits(self._alone, w)] for ways in children)
-        self._options = [ways for ways in fitting if ways]
+    def best(self, work: float) -> Way:
+        """The area below a sensor on the edge that saves most."""
+        alone = Way(0, (self._edge,))
+        self._begin(work)
+        self._found.append(first := self._first_fit(alone, self._options))
         try:
-            if len(self._options) > _FEW_CHILDREN:
-                self._first_fit(self._options)
-                self._tighten_bounds()
+            if len(self._options) > _FEW_CHILDREN and first.saving < self._offered(self._options):
+                self._solve_growing_prefixes(alone)
             else:
                 self._bounds += accumulate(ways[0].saving for ways in self._options)
-            if slack or len(self._options) <= _FEW_CHILDREN:
-                self._slack, self._enough = slack, self._bounds[-1] + slack
-                self._extend(self._alone, self._candidates(len(self._options)), 0)
+                self._floor, self._enough = first.saving, self._bounds[-1]
+                self._extend(alone, (1 << len(self._ways)) - 1, 0)
         except _OutOfWork:
             self.complete = False
-            self._first_fit(self._options)
-            self._first_fit(self._options[::-1])
-        self.best = max(self.found, key=lambda way: way.saving)
-        distinct = dict.fromkeys(self.found)
-        self.found = [way for way in distinct if way.saving > self.best.saving - slack]
+            self._found.append(self._first_fit(alone, self._options[::-1]))
+        return max(self._found, key=lambda way: way.saving)
+
+    def ways_up(self, best: Way, floor: int, work: float) -> list[Way]:
+        """Every area that saves more than `floor` and still meets the cap below the parent."""
+        above = Way(0, (self._problem.tree.parent[self._edge],))
+        joined = self._fits(above, Way(0, (self._edge,)))
+        if joined is None:
+            return []
+        self._begin(work)
+        try:
+            if not self.complete:
+                raise _OutOfWork
+            self._floor, self._enough = floor, None
+            self._extend(joined, (1 << len(self._ways)) - 1, 0)
+        except _OutOfWork:
+            self.complete = False
+            tries = self._fits(above, best), self._first_fit(joined, self._options)
+            self._found += [way for way in tries if way and way.saving > floor]
+        return [Way(saving, members[1:]) for saving, members in dict.fromkeys(self._found)]
 
     def most_saving(self) -> int:
-        """An upper bound, even if the search was cut short."""
+        """An upper bound on the best saving, for when its search was cut short."""
         if self._oversized:
-            return self._offered
+            return self._offered(self._options)
         # Children that were not reached are bounded a few at a time: together they save no more.
         unsearched = self._options[len(self._bounds) - 1 :]
         most = self._bounds[-1]
-        for start in range(0, len(unsearched), _FEW_CHILDREN):
-            few = Junction(self._problem, self._alone.members[0], self._cap, 0)
-            few.search(unsearched[start : start + _FEW_CHILDREN], slack=0)
-            most += few.best.saving if few.complete else few._offered
+        for start in range(0, len(unsearched), 8):
+            some = unsearched[start : start + 8]
+            few = Junction(self._problem, self._edge, self._cap, some)
+            saving = few.best(1_000).saving
+            most += saving if few.complete else self._offered(some)
         return most
+
+    @staticmethod
+    def _offered(options: Iterable[list[Way]]) -> int:
+        return sum(ways[0].saving for ways in options)
+
+    def _begin(self, work: float) -> None:
+        self._found = []
+        self._deadline = self._problem.meter.spent + work + _LEAST_WORK
 
     def _fits(self, way: Way, more: Way) -> Way | None:
         members = tuple(sorted(way.members + more.members))
         if len(members) > MAX_AREA:
             self.complete, self._oversized = False, True
-        elif self._problem.meets(members, self._cap):
+        elif way.members == (self._edge,) or self._problem.meets(members, self._cap):
             return Way(way.saving + more.saving, members)
         return None
 
-    def _first_fit(self, options: Sequence[list[Way]]) -> None:
-        way = self._alone
+    def _first_fit(self, way: Way, options: Sequence[list[Way]]) -> Way:
         for ways in options:
-            way = next(filter(None, (self._fits(way, more) for more in ways[:8])), way)
-        self.found.append(way)
+            way = next(filter(None, (self._fits(way, w) for w in ways[:_FIRST_FIT_WAYS])), way)
+        return way
 
-    def _candidates(self, children: int) -> list[tuple[int, Way]]:
-        return [(c, way) for c in range(children - 1, -1, -1) for way in self._options[c]]
-
-    def _tighten_bounds(self) -> None:
-        if self.found[-1].saving == sum(ways[0].saving for ways in self._options):
-            self._bounds += accumulate(ways[0].saving for ways in self._options)
-            self.best = self.found[-1]
-            return
+    def _solve_growing_prefixes(self, alone: Way) -> None:
+        self._floor = 0
         for child, ways in enumerate(self._options):
-            self._enough = self._bounds[-1] + ways[0].saving
-            earlier = self._candidates(child)
-            self._problem.meter.charge(len(earlier) / 10)
-            for way in ways:
-                joined = Way(way.saving, self._alone.members + way.members)
-                self._extend(joined, earlier, 1)
-            self._bounds.append(self.best.saving)
+            self._enough = self._floor + ways[0].saving
+            for index, way in enumerate(ways, self._starts[child]):
+                joined = Way(way.saving, alone.members + way.members)
+                self._partners[index] = self._extend(joined, self._partners[index], 1)
+            self._bounds.append(self._floor)
 
-    def _extend(self, way: Way, candidates: list[tuple[int, Way]], depth: int) -> None:
-        """Record `way`, then try adding each candidate. They come by falling child."""
-        if way.saving > self.best.saving - self._slack:
-            self.found.append(way)
-            self.best = way if way.saving > self.best.saving else self.best
-        if self.best.saving >= self._enough:
-            return
-        meter = self._problem.meter
-        meter.charge(2 + len(candidates) / 20)
-        needed = self.best.saving - self._slack - way.saving
-        joined, left = [], []  # what fits now; and that with what is too weak to try yet
-        for position, (child, more) in enumerate(candidates):
-            if self._bounds[child + 1] <= needed:
-                left += candidates[position:]
-                break
+    def _extend(self, way: Way, candidates: int, depth: int) -> int:
+        """Record `way` and try adding candidates. Returns those not found to clash with it."""
+        if way.saving > self._floor:
+            self._found.append(way)
+            self._floor = self._floor if self._enough is None else way.saving
+        if self._enough is not None and self._floor >= self._enough:
+            return candidates
+        meter, bounds, child = self._problem.meter, self._bounds, self._child
+        meter.charge(3)
+        fitting, untried = [], candidates
+        while untried and way.saving + bounds[child[untried.bit_length() - 1] + 1] > self._floor:
             if meter.spent > self._deadline or depth > _MOST_OPEN:
                 raise _OutOfWork
-            if larger := self._fits(way, more):
-                joined.append(larger)
-                left.append((child, more))
-        rest = 0
-        for position, larger in enumerate(joined):
-            child = left[position][0]
-            while rest < len(left) and left[rest][0] >= child:
-                rest += 1
-            reach = self._bounds[left[rest][0] + 1] if rest < len(left) else 0
-            if larger.saving + reach > self.best.saving - self._slack:
-                self._extend(larger, left[rest:], depth + 1)
+            index = untried.bit_length() - 1
+            untried ^= 1 << index
+            if larger := self._fits(way, self._ways[index]):
+                fitting.append((index, larger))
+            else:
+                candidates ^= 1 << index
+        for index, larger in fitting:
+            rest = candidates & self._partners[index]
+            reach = bounds[child[rest.bit_length() - 1] + 1] if rest else 0
+            if larger.saving + reach > self._floor:
+                left = self._extend(larger, rest, depth + 1)
+                if depth == 0:
+                    self._partners[index] = left
+        return candidates

@@ -30,6 +30,7 @@ class Planner:
     ) -> None:
         self._tree, self._sites, self._request, self._seed = tree, sites, request, seed
         self._progress = progress
+        self._earlier: list[frozenset[int]] = []  # answers for other priors, to start from
 
     def plan(self, assumptions: Assumptions, margin: float) -> tuple[Solution, Assumptions] | None:
         """`margin` is the fraction by which to keep inside the target and the false-alarm limit."""
@@ -40,13 +41,13 @@ class Planner:
             self._meter = Meter(work, self._progress)
             found = self._solve(assumptions, work)
             return found and (found[0], assumptions)
-        self._meter = Meter(1.5 * work, self._progress)
+        self._meter = Meter(2 * work, self._progress)
         return self._with_prior(assumptions, work)
 
     def _solve(self, assumptions: Assumptions, work: float) -> tuple[Solution, Figures] | None:
         request = self._request
         problem = Problem(ErrorModel(self._tree, assumptions), self._sites, self._meter)
-        search = Search(problem, request.method, self._seed)
+        search = Search(problem, request.method, self._seed, self._earlier)
         alarm = request.alarm * (1 - self._margin)
         if request.target is None:
             allowance = self._sites.cost(self._sites.allowed)
@@ -76,21 +77,22 @@ class Planner:
                 return not results
             solution, figures = found
             error = figures.mean if self._request.objective == "mean" else figures.worst
-            error = round(error, 9)
-            rank = (error, figures.cost) if self._request.target is None else (figures.cost, error)
+            budgeted = self._request.target is None
+            rank = (round(error, 4), figures.mean) if budgeted else (figures.cost, round(error, 9))
+            self._earlier.append(solution.sensors)
             results.append((rank, solution, prior))
             return rank[0] <= min(result[0][0] for result in results)
 
         worse = 0
         for prior in _PRIORS:
-            worse = 0 if attempt(prior, 1 / 14) else worse + 1
+            worse = 0 if attempt(prior, 1 / 12) else worse + 1
             if worse == _PATIENCE:
                 break
         if not results:
             return None
         centre = min(results, key=lambda result: result[0])[2]
         for factor in (1 / math.sqrt(3), 1, math.sqrt(3)):
-            attempt(min(1.0, float(f"{centre * factor:.2g}")), 1 / 5)
+            attempt(min(1.0, float(f"{centre * factor:.2g}")), 1 / 4)
         _, solution, prior = min(results, key=lambda result: result[0])
         free = self._request.target is not None and self._sites.cost(solution.sensors) == 0
         return Solution(solution.sensors, free and solution.proven), replace(base, prior=prior)

@@ -11,6 +11,7 @@ from feedersense.placement.sites import Sites
 
 MAX_AREA = 1_000  # edges; no search forms a larger area, because its errors take too long
 _MAX_REMEMBERED = 400_000
+_WORK_PER_CALL, _STEPS_PER_WORK = 12, 85
 _ROUGH_LINES, _FINE_LINES = 32, 1024  # per phase
 _ROUGH_ERROR = 0.03  # how far a rough per-phase error may be from the true one
 
@@ -98,13 +99,20 @@ class Problem:
         return score
 
     def meets(self, members: Members, cap: float) -> bool:
-        self.meter.charge(2)
-        return len(members) <= MAX_AREA and self.score(members, cap).worst <= cap
+        if len(members) > MAX_AREA:
+            return False
+        if not self._exact:
+            self.meter.charge(3)
+            return self.score(members, cap).worst <= cap
+        # Few areas are asked about twice, and remembering one costs as much as working it out.
+        worst, _, _, work = self.model.summary(members, self._rough, cap)
+        self.meter.charge(_WORK_PER_CALL + work / _STEPS_PER_WORK)
+        return worst <= cap
 
     def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:
         lines = self._fine if fine else self._rough
         worst, total, quiet, work = self.model.summary(members, lines, stop_above)
-        self.meter.charge(10 + work / 100)
+        self.meter.charge(_WORK_PER_CALL + 4 + work / _STEPS_PER_WORK)
         if worst > stop_above:
             score = Score(worst, math.inf, math.inf, fine or self._exact)
         else:

@@ -49,7 +49,11 @@ def every_area(problem: Problem) -> list[Members] | None:
 
 
 def recombine(
-    problem: Problem, goal: Goal, pool: Iterable[Members], weights: Weights | None = None
+    problem: Problem,
+    goal: Goal,
+    pool: Iterable[Members],
+    weights: Weights | None = None,
+    work: float = math.inf,
 ) -> frozenset[int] | None:
     """Exact over the pool. With `weights`, only near-best parts are followed, which is quicker."""
     tree, sites = problem.tree, problem.sites
@@ -57,6 +61,7 @@ def recombine(
     for members in pool:
         if members[0] not in sites.forbidden:
             by_root.setdefault(members[0], []).append(members)
+    deadline = problem.meter.spent + work
     lowest: dict[int, float] = {}  # the lowest energy at and below a sensor on each edge
     fronts: dict[int, list[_Label]] = {}
     for root in sorted(by_root, reverse=True):
@@ -65,12 +70,13 @@ def recombine(
             continue
         lowest[root] = options[0][0]
         labels: list[_Label] = []
-        for energy, members, total, alarm in options[: _MOST_AREAS if weights else None]:
+        most = _MOST_AREAS if problem.meter.spent < deadline else 2
+        for energy, members, total, alarm in options[: most if weights else None]:
             if energy - lowest[root] > _MOST_REGRET:
                 break
             front = [_Label(energy - lowest[root], 1, sites.price[root], total, alarm, 1 << root)]
             for child in sorted(child_sensors(tree, members), key=lambda c: len(fronts[c])):
-                problem.meter.charge(len(front) * len(fronts[child]))
+                problem.meter.charge(5 + 3 * len(front) * len(fronts[child]))
                 front = _prune(_sums(front, fronts[child]), goal, bool(weights))
             labels += front
         fronts[root] = _prune(labels, goal, bool(weights))
@@ -98,7 +104,7 @@ def _options(
         score = problem.score(members, goal.cap, fine=weights is None)
         if score.worst > goal.cap:
             continue
-        problem.meter.charge(3)
+        problem.meter.charge(5)
         inside = set(members)
         energy = sum(
             lowest.get(c, math.inf) for e in members for c in children[e] if c not in inside

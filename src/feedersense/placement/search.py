@@ -1,6 +1,7 @@
 """Which searches answer which question, and when an answer counts as proven."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,13 +10,13 @@ from feedersense.detection.assumptions import Assumptions
 from feedersense.placement.annealing import Annealer, Weights
 from feedersense.placement.cheapest import cheapest
 from feedersense.placement.greedy import greedy
-from feedersense.placement.problem import Goal, Problem, Solution
+from feedersense.placement.problem import MAX_AREA, Goal, Problem, Solution
 from feedersense.placement.recombination import every_area, recombine
 
 PROOF_CAP = 0.5  # from here up, a larger area can have a smaller maximum error
-_LADDER = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7)
+_LADDER = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _MOST_RECOMBINED = 3_000  # edges
-_ROUNDS = 3
+_LONG_RUN = 400_000  # work; a shorter run is not worth recombining
 _BISECTIONS = 10
 
 
@@ -27,7 +28,11 @@ def errors_grow_with_area(assumptions: Assumptions) -> bool:
 class Search:
     """The searches on one problem. Each method spends about `work` at most."""
 
-    def __init__(self, problem: Problem, method: str, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, method: str, seed: int, hints: Sequence[frozenset[int]]
+    ) -> None:
+        """`hints` are placements to start from."""
+        self._hints = hints
         self.problem = problem
         self._greedy = method == "greedy"
         self._seed = seed
@@ -52,7 +57,7 @@ class Search:
         if not (trusted and simple) and self._pool is not None:
             return self._exhaustive(goal, cap < PROOF_CAP)
         if not trusted and simple and polish:
-            work /= 4  # nothing can be proven, and the gains come early
+            work /= 6  # nothing can be proven, and the gains come early
         found = cheapest(problem, cap, work if trusted and simple else work / 3)
         bound = found.lower_bound if trusted else None
         if trusted and found.proven:
@@ -60,7 +65,7 @@ class Search:
                 return None
             if simple or problem.rank(found.sensors, goal):
                 return found
-        starts = [found.sensors, problem.sites.allowed]
+        starts = [found.sensors, problem.sites.allowed, *self._hints]
         if polish:
             starts.append(greedy(problem, cap))
         start = problem.best(Goal(cap), *starts)
@@ -77,18 +82,23 @@ class Search:
         if self._pool is not None:
             return self._exhaustive(goal, True)
         # Start from the placements for maximum error, so that the answer is never worse.
-        caps = (*_LADDER, 0.8, 0.9, 0.95, 0.99) if self._greedy else _LADDER
-        ladder = [self.under_cap(Goal(cap), work / 60, polish=False) for cap in caps]
-        starts = [found.sensors for found in ladder if found] + [problem.sites.allowed]
-        if goal.budget is not None or problem.model.limit >= len(problem.tree) <= _MOST_RECOMBINED:
+        starts = [problem.sites.allowed, *self._hints]
+        for cap in () if self._hints else _LADDER:
+            found = self.under_cap(Goal(cap), work / 80, polish=False)
+            starts += [found.sensors] if found else []
+            mean = problem.figures(found.sensors).mean if found else 0.0
+            if goal.mean is not None and mean > 2 * goal.mean + 0.1:
+                break
+        if goal.budget is not None and goal.alarm == math.inf:
+            found = self.lowest_max(goal.budget, goal.alarm, work)
+            starts += [found.sensors] if found else []
+        if len(problem.tree) <= MAX_AREA:
             starts.append(problem.sites.existing)
         best = problem.best(goal, *starts)
-        if not self._greedy:
-            start = problem.best(replace(goal, alarm=math.inf), *starts)
-            if start is None or len(start) < len(problem.tree) / 50:
-                start = problem.best(Goal(), *starts[:-1])  # small areas are quick to score
-            if start is not None:
-                best = self._anneal(goal, start, best, work * 0.8)
+        start = best or problem.best(replace(goal, alarm=math.inf), *starts)
+        start = problem.best(Goal(), *starts) if start is None else start
+        if start is not None and not self._greedy:
+            best = self._anneal(goal, start, best, work)
         if best is not None and goal.budget is None and problem.sites.cost(best) == 0:
             return Solution(best, True, 0)
         return _unproven(best)
@@ -107,11 +117,11 @@ class Search:
             trusted = self._monotone and cap < PROOF_CAP and alarm == math.inf
             found = self.under_cap(Goal(cap, alarm=alarm), work / (3 if trusted else 20), False)
             if found and budget < problem.sites.cost(found.sensors) and not found.proven:
-                found = self._squeeze(found, Goal(cap, alarm=alarm), budget, work / 12)
+                found = self._squeeze(found, Goal(cap, alarm=alarm), budget, work / 15)
             step += 1
             if found and problem.sites.cost(found.sensors) <= budget:
                 best = found.sensors
-                high = min(cap, problem.figures(best).worst)
+                high = problem.figures(best).worst
             elif last:
                 complete = self._pool is not None or (trusted and not self._greedy)
                 proven = complete if found is None else (found.lower_bound or 0) > budget
@@ -123,6 +133,12 @@ class Search:
         if best is None:
             return None
         proven = (proven or high == 0) and high < PROOF_CAP and self._exact and not self._greedy
+        spare = problem.sites.cost(best) < budget and high > 0
+        if spare and not proven and not self._greedy and self._pool is None:
+            # The worst error would not fall, but the rest of the budget can lower the mean.
+            best = (
+                self._anneal(Goal(high, alarm=alarm, budget=budget), best, best, work / 6) or best
+            )
         return Solution(best, proven)
 
     def _squeeze(self, found: Solution, goal: Goal, budget: int, work: float) -> Solution:
@@ -147,17 +163,21 @@ class Search:
     ) -> frozenset[int] | None:
         problem = self.problem
         weights = Weights.guess(problem, goal)
-        rounds = _ROUNDS if work > 500_000 else 1
-        for turn in range(rounds):
-            annealer = Annealer(problem, goal, weights, start, self._seed * _ROUNDS + turn)
-            annealer.run(work * 0.8 / rounds)
+        long = work > _LONG_RUN and len(problem.tree) <= _MOST_RECOMBINED
+        rounds = [False] * (2 if long else 1) + [True] * goal.uses_mean
+        for turn, pinned in enumerate(rounds):
+            start = best if pinned and best is not None else start
+            # A copy, so that recombination keeps the weights at which the count was free to move.
+            steered = replace(weights) if pinned else weights
+            annealer = Annealer(problem, goal, steered, start, 3 * self._seed + turn)
+            annealer.run(work * 0.8 / len(rounds), pinned)
             start, best = annealer.sensors, problem.best(goal, best, annealer.best)
-        if len(problem.tree) > _MOST_RECOMBINED:
+        if len(problem.tree) > _MOST_RECOMBINED or (not long and goal.uses_mean):
             return best
         # Checking a per-phase placement refines the scores of its areas, which may change the pick.
         pool = list(problem.scores)
         for _ in range(1 if self._exact else 4):
-            joined = recombine(problem, goal, pool, weights)
+            joined = recombine(problem, goal, pool, weights, work / 4)
             if joined is None or joined == best:
                 break
             best = problem.best(goal, best, joined)
