@@ -1,10 +1,10 @@
 """The closed-form errors, against the paper's figures and against sampling."""
 
 import math
+from statistics import NormalDist
 
 import pytest
 from oracle import Model, feeder_of, random_feeder, random_sensors
-from scipy import stats
 
 from feedersense import Assumptions, InputError, LimitError, evaluate, read_feeder
 from feedersense.detection import areas
@@ -55,7 +55,7 @@ def test_load_is_scaled_before_the_law_applies():
 
 def test_equal_variances_meet_half_way():
     result = evaluate(feeder_of(("h", None, 10, 2), ("a", "h", 3, 0)), [])
-    assert result.max_error == pytest.approx(stats.norm.cdf(-1.5 / 2), abs=1e-14)
+    assert result.max_error == pytest.approx(NormalDist().cdf(-1.5 / 2), abs=1e-14)
 
 
 def test_identical_hypotheses_share_their_region():

@@ -105,7 +105,9 @@ def study(arguments: Namespace) -> int:
         settings |= {"feeders": arguments.models, "experiments": False}
     if arguments.fetch or arguments.mirror:
         settings |= {"fetch": True, **({"mirror": arguments.mirror} if arguments.mirror else {})}
-    outcome = launch(settings, arguments.snakemake, slurm=arguments.slurm)
+    outcome = launch(
+        settings, arguments.snakemake, slurm=arguments.slurm, keep_stdout=arguments.json
+    )
     output.show(arguments.json, outcome.to_dict, lambda: output.study_text(outcome))
     return outcome.status
 

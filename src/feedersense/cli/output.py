@@ -177,7 +177,9 @@ def simulation_text(readings: Readings, opened: Sequence[str]) -> list[str]:
 
 
 def study_text(outcome: Outcome) -> Iterator[str]:
-    yield from (f"Failed: {name}: {cause}" for name, cause in outcome.failed.items())
     if outcome.files:
-        yield "Results, with the failed feeders marked:" if outcome.status else "Results:"
+        sources = ", ".join(f"{source}: {count}" for source, count in outcome.sources.items())
+        yield f"Feeders by source: {sources}"
+        yield from (f"Failed: {name}: {cause}" for name, cause in outcome.failed.items())
+        yield "Results, with the failed feeders marked:" if outcome.failed else "Results:"
         yield from (f"  {path}" for path in outcome.files)

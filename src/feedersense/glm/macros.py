@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,8 @@ _GLOBAL = re.compile(r"\s*global\s+\w+\s+([\w:.]+)(?:\[[^\]]*\])?[\s=]+([^;]*);"
 _SPECIAL = re.compile(r"^[^\S\n]*(?:#|global\s).*", re.MULTILINE)
 _COMPARISON = re.compile(r"([^=!<>]*)(==|!=|<=|>=|<|>)(.*)")
 _INCLUDE = re.compile(r"(?:using\s*\(([^)]*)\))?\s*(.*)")
+_PLAYER = re.compile(r"player(?::\S*)?\s*\{[^{}]*")
+_FILE = re.compile(r'\bfile\s+"?([^";\n]+)')
 _OPERATORS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -45,16 +48,23 @@ def preprocess(
     return expander.source
 
 
-def included_files(
+def files_used(
     entry: Path, define: Mapping[str, str] | None = None, encoding: str | None = None
-) -> Source:
-    """Like `preprocess`, but a broken model gives whatever was reached before the fault."""
+) -> list[Path]:
+    """The entry file, then those that it includes or plays. A broken model gives those reached."""
     expander = _Expander(entry, define or {}, encoding)
-    try:
+    with suppress(InputError):
         expander.run()
-    except InputError:
-        expander.source.text = "".join(expander.parts)
-    return expander.source
+    source = expander.source
+    source.text = "".join(expander.parts)
+    played = (
+        source.find(name[1].strip(), source.file_at(name.start()))
+        for player in _PLAYER.finditer(source.text)
+        if (name := _FILE.search(source.text, player.start(), player.end()))
+    )
+    return list(
+        dict.fromkeys([*source.files, *(path for path in played if path and path.is_file())])
+    )
 
 
 @dataclass

@@ -40,7 +40,7 @@ class Annealer:
     """`start` must meet the goal's cap. `best` is the best placement seen that meets all of it.
 
     Where each sensor gains more than the one before, no α holds the count still. So a run can be
-    *pinned*: sensors are then free up to a ceiling, which is the budget, or just under the best cost.
+    *pinned*: sensors are then free up to a ceiling: the budget, or just under the best cost.
     """
 
     def __init__(

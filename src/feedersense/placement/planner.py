@@ -14,7 +14,7 @@ from feedersense.placement.sites import UNIT, Sites
 
 WORK = 3_000_000  # see `Meter`; the limit grows with the feeder
 WORK_PER_EDGE = 150
-_PER_PHASE_FACTOR = 3
+_PER_PHASE_FACTOR = 1.5
 _PRIORS = (1, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-9, 1e-15, 1e-40)
 _PATIENCE = 3  # priors in a row that do worse, before the scan stops
 

@@ -12,6 +12,7 @@ from feedersense.placement.cheapest import cheapest
 from feedersense.placement.greedy import greedy
 from feedersense.placement.problem import MAX_AREA, Goal, Problem, Solution
 from feedersense.placement.recombination import every_area, recombine
+from feedersense.placement.tiebreak import lower_errors
 
 PROOF_CAP = 0.5  # from here up, a larger area can have a smaller maximum error
 _LADDER = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -63,6 +64,8 @@ class Search:
         if trusted and found.proven:
             if not problem.sites.forbidden.isdisjoint(found.sensors):
                 return None
+            if polish:
+                found = replace(found, sensors=lower_errors(problem, found.sensors, cap))
             if simple or problem.rank(found.sensors, goal):
                 return found
         starts = [found.sensors, problem.sites.allowed, *self._hints]

@@ -1,0 +1,69 @@
+# Each target sets up what it needs in .venv, at the versions in constraints.txt.
+#   make study                 the case study, with no network
+#   make reproduce             the same from PNNL's .glm files; MIRROR=FOLDER avoids the download
+#   make study ARGS="-- -n"    pass arguments to `feedersense study`
+
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+INSTALL := pip install --quiet --constraint constraints.txt
+PINS := pyproject.toml constraints.txt
+
+.PHONY: install study reproduce test test-cluster test-wheel lint format benchmarks
+
+install: .venv/installed
+
+study: .venv/installed
+	$(RUN) feedersense study $(ARGS)
+
+reproduce: .venv/installed
+	$(RUN) feedersense study --fetch $(if $(MIRROR),--mirror "$(MIRROR)") $(ARGS)
+
+test: .venv/installed-test .venv/installed-simulator
+	$(RUN) pytest $(ARGS)
+
+# It has an environment of its own, because Snakemake's Slurm plugin calls Slurm at every start.
+test-cluster: .venv-cluster/installed
+	bash tests/cluster.sh .venv-cluster/bin/python
+
+test-wheel: .venv/installed
+	bash tests/wheel.sh .venv/bin/python
+
+lint: .venv/installed-lint
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	.venv/bin/lint-imports --no-cache --no-logo
+	PATH="$$PWD/.venv/bin:$$PATH" snakefmt --check Snakefile workflow
+	$(RUN) snakemake --lint --config fetch=true
+
+format: .venv/installed-lint
+	$(RUN) ruff check --fix-only .
+	$(RUN) ruff format .
+	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
+
+benchmarks: .venv/installed-benchmark
+	for name in reading placement planning exactness detection physics batch; do \
+		.venv/bin/python benchmarks/$$name.py || exit; done
+
+.venv/installed: $(PINS)
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	$(RUN) $(INSTALL) --editable .
+	$(RUN) compileall -q src
+	@echo "Compiling the numerical kernel, once"
+	$(RUN) feedersense place village --target 0.1 --max-outages 2 > /dev/null
+	touch $@
+
+# GridLAB-D has no wheel for some systems. The tests that compare with it then say that they skip.
+.venv/installed-simulator: .venv/installed
+	$(RUN) $(INSTALL) --only-binary gridlabd --editable ".[simulator]" || echo "Going on without GridLAB-D"
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(RUN) $(INSTALL) --editable ".[$*]"
+	touch $@
+
+.venv-cluster/installed: $(PINS)
+	$(PYTHON) -m venv .venv-cluster
+	.venv-cluster/bin/python -m $(INSTALL) --editable ".[slurm]"
+	touch $@

@@ -1,0 +1,32 @@
+"""What the workflow's rules run: `python -m feedersense.cli.job STEP LOG OUTPUT...`.
+
+The step's task comes as JSON on standard input. This is not a public command.
+"""
+
+import json
+import sys
+import traceback
+from pathlib import Path
+
+from feedersense.cli.output import complain
+from feedersense.errors import FeedersenseError
+from feedersense.study import steps
+
+
+def main(step: str, log: str, *outputs: str) -> int:
+    with open(log, "w", encoding="utf-8", errors="backslashreplace") as lines:
+        try:
+            for line in getattr(steps, step)(json.load(sys.stdin), *map(Path, outputs)):
+                print(line, file=lines, flush=True)
+        except FeedersenseError as error:
+            print(f"error: {error}", file=lines)
+            complain("error", str(error))
+            return 2
+        except BaseException:
+            traceback.print_exc(file=lines)
+            raise
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

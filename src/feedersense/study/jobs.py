@@ -1,0 +1,198 @@
+"""What the workflow's rules need to know: each job's inputs, and its task.
+
+A task is JSON that holds all that its job depends on besides files. Snakemake reruns the job when
+it changes.
+"""
+
+import hashlib
+import json
+import shlex
+import sys
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import feedersense
+from feedersense.detection.assumptions import KEYS, assumptions_in
+from feedersense.errors import InputError
+from feedersense.feeder import catalog
+from feedersense.feeder.options import READ_KEYS, ReadOptions
+from feedersense.feeder.read import needs_model
+from feedersense.files.bundle import BUNDLE
+from feedersense.placement.request import Request
+from feedersense.study import paper, paths
+from feedersense.study.config import Settings, load_settings
+from feedersense.study.sources import MODEL, Finder
+from feedersense.wording import quoted, suggestion
+
+_SITE_KEYS = ("existing", "forbid", "costs")
+_PLACE_KEYS = (*KEYS, *_SITE_KEYS, "method", "objective", "false_alarm", "seed", "encoding")
+_DRAWINGS = 40
+
+
+def command(step: str) -> str:
+    """The shell command of a rule. The task goes in on standard input, which has no size limit."""
+    python = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
+    return f"{python} -P -m feedersense.cli.job {step} {{log:q}} {{output:q}} <<< {{params.task:q}}"
+
+
+class Study:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.seed: int = settings.get("seed", 0)
+        self._finder = Finder(settings)
+        self.sources = {source.key: source for source in self._finder.sources()}
+        self._scenarios = {name: block or {} for name, block in settings["scenarios"].items()}
+        self._names = {source.name for source in self.sources.values()}
+        self._skipped = set(settings.get("skip", ()))
+        self._members = {name: self._members_of(name) for name in self._scenarios}
+        self._check()
+
+    @classmethod
+    def load(cls, *overrides: Mapping[str, Any]) -> "Study":
+        return cls(load_settings(*overrides))
+
+    def _members_of(self, scenario: str) -> set[str]:
+        chosen: set[str] = set()
+        for item in self._scenarios[scenario].get("feeders", self._names):
+            known = item in self._names
+            chosen |= {item} if known else {source.name for source in self._finder.resolve(item)}
+        return chosen - self._skipped
+
+    def _check(self) -> None:
+        """Refuse at once what would otherwise fail in every job."""
+        if not self.sources:
+            raise InputError(f"the study has no feeders; put some in {paths.FEEDERS}/")
+        draw = self.settings.get("draw")
+        mentioned = {*(self.settings.get("options") or ()), *self._skipped}
+        mentioned |= set(draw) if isinstance(draw, list) else set()
+        for name in sorted(mentioned - self._names):
+            if name not in self._finder.known():
+                hint = suggestion(name, self._names)
+                raise InputError(f"the config names {quoted(name)}, which is no feeder{hint}")
+        for key, source in self.sources.items():
+            needing = ReadOptions(**self._read_options(key)).needing_model()
+            if needing and source.origin != MODEL:
+                raise InputError(f"{source.name}: {needs_model(source.name, needing)}")
+        for name, scenario in self._scenarios.items():
+            try:
+                assumptions_in(self.settings | scenario)
+                for target, budget in self._goals(name):
+                    method, objective = (
+                        scenario.get("method", "optimal"),
+                        scenario.get("objective", "max"),
+                    )
+                    Request(
+                        target,
+                        budget,
+                        method,
+                        objective,
+                        scenario.get("false_alarm"),
+                        "costs" in scenario,
+                    )
+            except InputError as error:
+                raise InputError(f"scenario {name}: {error}") from None
+
+    @cached_property
+    def _code(self) -> str:
+        """A digest of the package, so that results are made again after an upgrade."""
+        files = sorted(Path(feedersense.__file__).parent.glob("*/*.py"))
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+    def task(self, **content: Any) -> str:
+        return json.dumps({**content, "code": self._code})
+
+    def obtain_task(self, name: str) -> str:
+        entry = catalog.taxonomy()[name]
+        return json.dumps(
+            {"url": entry.url, "sha256": entry.sha256, "mirror": self.settings.get("mirror")}
+        )
+
+    def _read_options(self, key: str) -> dict[str, Any]:
+        options = self._finder.read_options(self.sources[key].name)
+        options |= {"head": str(options["head"])} if "head" in options else {}
+        return {name: options[name] for name in READ_KEYS if name in options}
+
+    def reduce_inputs(self, key: str) -> list[str]:
+        """A file that is missing is left for the job to report, so that it fails alone."""
+        source = self.sources[key]
+        if source.path.parent == paths.DOWNLOADS and not source.path.exists():
+            files = [source.path]
+        elif source.origin == MODEL and not source.problem:
+            files = [f for f in self._finder.files(source.path, source.name) if f.is_file()]
+        else:
+            files = [source.path] if source.path.is_file() else []
+        return [*map(str, files), *_present(self._read_options(key), ("loads",))]
+
+    def reduce_task(self, key: str) -> str:
+        source = self.sources[key]
+        where = {"path": str(source.path), "origin": source.origin, "problem": source.problem}
+        return self.task(name=source.name, **where, options=self._read_options(key))
+
+    def _goals(self, scenario: str) -> list[tuple[float | None, float | None]]:
+        block = self._scenarios[scenario]
+        targets: Any = block.get("targets", [] if "budgets" in block else self.settings["targets"])
+        budgets = block.get("budgets", [])
+        return [*((t, None) for t in sorted(targets)), *((None, b) for b in sorted(budgets))]
+
+    def _place_options(self, key: str, scenario: str) -> dict[str, Any]:
+        own = self._finder.read_options(self.sources[key].name)
+        merged = self.settings | self._scenarios[scenario] | own
+        return {name: merged[name] for name in _PLACE_KEYS if name in merged}
+
+    def site_files(self, key: str, scenario: str) -> list[str]:
+        return _present(self._place_options(key, scenario), _SITE_KEYS)
+
+    def place_task(self, key: str, scenario: str) -> str:
+        options = self._place_options(key, scenario)
+        return self.task(key=key, goals=self._goals(scenario), options=options)
+
+    def _scenarios_of(self, key: str) -> list[str]:
+        return [
+            name for name, members in self._members.items() if self.sources[key].name in members
+        ]
+
+    def summaries(self) -> list[str]:
+        return [
+            str(paths.summary(k)) for k, s in self.sources.items() if s.name not in self._skipped
+        ]
+
+    def placements(self) -> list[str]:
+        return [
+            str(paths.placements(k, name)) for k in self.sources for name in self._scenarios_of(k)
+        ]
+
+    def aggregate_task(self) -> str:
+        feeders = [
+            (source.name, key, None if source.name in self._skipped else self._scenarios_of(key))
+            for key, source in self.sources.items()
+        ]
+        return self.task(
+            feeders=feeders, goals={name: self._goals(name) for name in self._scenarios}
+        )
+
+    def report_task(self) -> str:
+        draw = self.settings.get("draw", _DRAWINGS)
+        if isinstance(draw, int):  # the user's own feeders have first call on the drawings
+            bundled = catalog.bundled()
+            draw = sorted((s.name for s in self.sources.values()), key=bundled.__contains__)[:draw]
+        shown = {key: value for key, value in self.settings.items() if key != "mirror"}
+        parts = sorted((BUNDLE / "workflow" / "report").iterdir())
+        page = hashlib.sha256(b"".join(part.read_bytes() for part in parts)).hexdigest()[:12]
+        keys = {source.name: key for key, source in self.sources.items()}
+        return self.task(keys=keys, draw=draw, settings=shown, page=page)
+
+    def paper_tables(self) -> list[str]:
+        return [str(paths.table(name)) for name in paper.FEEDERS]
+
+    def experiment_outputs(self) -> list[str]:
+        """The claims are about the paper's feeders and its method, so they need both."""
+        wanted = (
+            self.settings.get("experiments") and set(paper.FEEDERS) <= self._names - self._skipped
+        )
+        return [str(paths.CLAIMS)] if wanted else []
+
+
+def _present(options: Mapping[str, Any], keys: tuple[str, ...]) -> list[str]:
+    return [options[key] for key in keys if key in options and Path(options[key]).is_file()]

@@ -1,0 +1,165 @@
+"""Find a study's feeders, and the files that each one is read from."""
+
+import hashlib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from feedersense.errors import InputError
+from feedersense.feeder import catalog
+from feedersense.feeder.read import is_model
+from feedersense.feeder.zones import natural
+from feedersense.glm.macros import files_used
+from feedersense.study import paper, paths
+from feedersense.study.config import Settings
+from feedersense.wording import listed, quoted, suggestion
+
+SHIPPED, MODEL, TABLE = "shipped table", "glm", "table"
+
+_RESERVED = {"catalog.csv", "tables", "examples", "taxonomy"}  # in feeders/
+_FILE_OPTIONS = ("loads", "existing", "forbid", "costs")
+_SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,80}")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    path: Path
+    origin: str  # SHIPPED, MODEL or TABLE
+    problem: str | None = None  # why it cannot be read, if that is known already
+
+    @property
+    def key(self) -> str:
+        """The name in file names and cluster commands, where not every character is safe."""
+        if _SAFE_NAME.fullmatch(self.name):
+            return self.name
+        plain = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode()
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:60] or "feeder"
+        return f"{stem}-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:8]}"
+
+
+class Finder:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._options: Mapping[str, Mapping[str, Any]] = settings.get("options") or {}
+        self._taxonomy = catalog.taxonomy()
+        self._examples = catalog.examples()
+        self._local: dict[str, Source] | None = None
+
+    def read_options(self, name: str) -> dict[str, Any]:
+        return {**self._settings.get("read", {}), **self._options.get(name, {})}
+
+    def files(self, path: Path, name: str) -> list[Path]:
+        """A model's entry file, then all that it includes or plays."""
+        options = self.read_options(name)
+        return files_used(path, options.get("define"), options.get("encoding"))
+
+    def sources(self) -> list[Source]:
+        """One for each feeder, by name. Two files of one name are told apart by their folders."""
+        found = {
+            (s.name, s.path): s for item in self._settings["feeders"] for s in self.resolve(item)
+        }
+        sources = list(found.values())
+        for rename in (lambda s: f"{s.path.resolve().parent.name}-{s.name}", None):
+            names = Counter(source.name.casefold() for source in sources)
+            clashing = [source for source in sources if names[source.name.casefold()] > 1]
+            if clashing and rename is None:
+                raise InputError(
+                    f"rename one of these feeders: {listed(str(s.path) for s in clashing)}"
+                )
+            sources = [
+                replace(s, name=rename(s)) if rename and s in clashing else s for s in sources
+            ]
+        return sorted(sources, key=lambda source: natural(source.name))
+
+    def resolve(self, item: str) -> list[Source]:
+        """A group, a name or a path."""
+        groups: dict[str, Iterable[str]] = {
+            "taxonomy": self._taxonomy,
+            "examples": self._examples,
+            "paper": paper.ALL_FEEDERS,
+        }
+        if item in groups:
+            return [self._named(name) for name in groups[item]]
+        if item == "local":
+            return list(self.local().values())
+        if os.path.isfile(item) or (os.path.isdir(item) and item not in self.known()):
+            return [self._at(Path(item))]
+        if item not in self.known():
+            hint = suggestion(item, self.known())
+            raise InputError(f"there is no file, folder or feeder called {quoted(item, 200)}{hint}")
+        return [self._named(item)]
+
+    def known(self) -> set[str]:
+        return {*self._taxonomy, *self._examples, *self.local()}
+
+    def local(self) -> dict[str, Source]:
+        """What the user has put in feeders/, less the files that serve another."""
+        if self._local is None:
+            entries = [p for p in sorted(paths.FEEDERS.glob("[!._]*")) if p.name not in _RESERVED]
+            blocks = [*self._options.values(), *self._settings["scenarios"].values()]
+            blocks.append(self._settings.get("read"))
+            named = (block[k] for block in blocks if block for k in _FILE_OPTIONS if k in block)
+            serving = {Path(name).resolve() for name in named}
+            for model in (path for path in entries if path.suffix.lower() == ".glm"):
+                used = [file.resolve() for file in self.files(model, model.stem)[1:]]
+                serving.update(used, (file.parent for file in used))
+            self._local = {}
+            for path in entries:
+                feeder = (
+                    _models_in(path) if path.is_dir() else path.suffix.lower() in (".glm", ".csv")
+                )
+                if feeder and path.resolve() not in serving:
+                    source = self._at(path)
+                    if source.name in self._local:
+                        source = replace(source, name=path.name)
+                    self._local[source.name] = source
+        return self._local
+
+    def _named(self, name: str) -> Source:
+        if name in self.local():
+            return self.local()[name]
+        if name in self._examples:
+            return Source(name, _near(self._examples[name]), MODEL)
+        model = paths.DOWNLOADS / f"{name}.glm"
+        if self._settings.get("fetch") or model.is_file():
+            return Source(name, model, MODEL)
+        return Source(name, _near(self._taxonomy[name].table), SHIPPED)
+
+    def _at(self, path: Path) -> Source:
+        if not path.is_dir():
+            return Source(path.stem, path, MODEL if is_model(path) else TABLE)
+        name = path.resolve().name
+        if entry := self._options.get(name, {}).get("entry"):
+            return Source(name, path / entry, MODEL)
+        models = _models_in(path)
+        uses = {model: self.files(model, name) for model in models}
+        included = {file.resolve() for files in uses.values() for file in files[1:]}
+        tops = [model for model in models if model.resolve() not in included] or models
+        if len(tops) > 1:
+            named = [model for model in tops if model.stem in (name, "main")]
+            tops = named or [model for model in tops if any(map(_has_links, uses[model]))] or tops
+        if len(tops) == 1:
+            return Source(name, tops[0], MODEL)
+        choices = listed(str(model.relative_to(path)) for model in tops)
+        cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no .glm file"
+        return Source(name, path, MODEL, f"{path}: cannot tell which file to read; {cause}")
+
+
+def _models_in(folder: Path) -> list[Path]:
+    pattern = "[!.]*.[gG][lL][mM]"
+    return sorted(folder.glob(pattern)) or sorted(folder.rglob(pattern))
+
+
+def _has_links(path: Path) -> bool:
+    return re.search(rb"(?m)(?:^|[;{])\s*from\s", path.read_bytes()) is not None
+
+
+def _near(path: Path) -> Path:
+    """Relative if it can be, so that moving a checkout does not rerun its study."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

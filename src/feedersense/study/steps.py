@@ -1,0 +1,162 @@
+"""What each rule does. A step takes its task and outputs, and yields the lines of its log.
+
+Each imports what it needs itself: a batch starts thousands of jobs, and most need little.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import feedersense
+from feedersense.errors import FeedersenseError
+from feedersense.feeder import catalog
+from feedersense.files.atomic import write_json, write_text
+from feedersense.files.tables import Layout, read_table
+from feedersense.glm.macros import files_used
+from feedersense.study import paths
+from feedersense.wording import counted
+
+Task = dict[str, Any]
+
+
+def obtain(task: Task, model: Path) -> Iterator[str]:
+    from feedersense.study import fetch
+
+    fetch.obtain(task["url"], task["sha256"], model, task["mirror"])
+    yield f"obtained {model}, and its checksum matches"
+
+
+def reduce(task: Task, table: Path, summary: Path) -> Iterator[str]:
+    path, options = Path(task["path"]), task["options"]
+    record = {"feeder": task["name"], "source": task["origin"], "file": path.name}
+    try:
+        if task["problem"]:
+            raise FeedersenseError(task["problem"])
+        feeder = feedersense.read_feeder(path, **options)
+    except FeedersenseError as error:
+        write_text(table, "")
+        write_json(summary, record | {"error": str(error)})
+        yield f"error: {error}"
+        return
+    is_model = task["origin"] == "glm"
+    files = files_used(path, options.get("define"), options.get("encoding")) if is_model else [path]
+    files += [Path(options["loads"])] if "loads" in options else []
+    checksums = [(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in files]
+    entry = catalog.taxonomy().get(task["name"])
+    if entry and is_model and checksums[0][1] != entry.sha256:
+        changed = "this model's checksum differs from the catalog's"
+        feeder = replace(feeder, warnings=(*feeder.warnings, changed))
+    feeder.save(table)
+    write_json(summary, feeder.to_dict() | record | {"checksums": checksums})
+    yield f"read {path} ({task['origin']}): {counted(feeder.devices, 'device')}"
+    yield from (f"warning: {warning}" for warning in feeder.warnings)
+
+
+def place(task: Task, folder: Path) -> Iterator[str]:
+    from feedersense.detection.assumptions import KEYS, assumptions_in
+
+    folder.mkdir(parents=True, exist_ok=True)
+    summary = json.loads(paths.summary(task["key"]).read_bytes())
+    if "error" in summary:
+        yield "skipped: the feeder could not be read"
+        return
+    table = feedersense.read_feeder(paths.table(task["key"]))
+    feeder = replace(table, name=summary["feeder"], classes=summary["classes"])
+    options = {key: value for key, value in task["options"].items() if key not in KEYS}
+    failures = []
+    for target, budget in task["goals"]:
+        name = paths.placement_name(target, budget)
+        try:
+            assumptions = assumptions_in(task["options"])
+            plan = feedersense.place(
+                feeder, target, budget=budget, assumptions=assumptions, **options
+            )
+        except FeedersenseError as error:
+            failures.append(str(error))
+            yield f"{name}: error: {error}"
+            continue
+        plan.save(folder / name)
+        yield f"{name}: {counted(len(plan.sensors), 'sensor')}"
+        yield from (f"warning: {warning}" for warning in plan.warnings)
+    if failures:
+        write_json(folder / paths.FAILURES, failures)
+
+
+def aggregate(task: Task, feeders: Path, densities: Path) -> Iterator[str]:
+    from feedersense.study import aggregation
+
+    listing, curves = aggregation.gather(task["feeders"], task["goals"])
+    aggregation.write_frame(feeders, listing)
+    aggregation.write_frame(densities, curves)
+    yield f"{counted(len(listing), 'feeder')}, {counted(len(curves), 'placement')}"
+
+
+def headline(task: Task, table: Path, figure: Path) -> Iterator[str]:
+    from feedersense.placement.drawing import save_figure
+    from feedersense.study import aggregation, curves, headlines
+
+    densities = aggregation.read_frame(paths.DENSITIES)
+    rows = headlines.headline(densities)
+    aggregation.write_frame(table, rows, decimals=4)
+    save_figure(curves.density_against_error(densities), figure)
+    yield counted(len(rows), "headline row")
+
+
+def report(task: Task, page: Path) -> Iterator[str]:
+    from feedersense.study.report import render
+
+    write_text(page, render(task["keys"], task["draw"], task["settings"]))
+    yield f"wrote {page}"
+
+
+def experiment(task: Task, table: Path) -> Iterator[str]:
+    from feedersense.study import aggregation, experiments
+
+    rows = getattr(experiments, task["name"])(task["seed"])
+    aggregation.write_frame(table, rows)
+    yield counted(len(rows), "row")
+
+
+def sensitivity(task: Task, table: Path) -> Iterator[str]:
+    from feedersense.study import aggregation, headlines
+
+    readable = [path for path in task["tables"] if Path(path).stat().st_size]
+    if len(readable) < len(task["tables"]):
+        raise FeedersenseError(
+            f"one of the paper's feeders could not be read; see {paths.FEEDER_LIST}"
+        )
+    rows = headlines.sensitivity([feedersense.read_feeder(path) for path in readable])
+    aggregation.write_frame(table, rows, decimals=4)
+    yield counted(len(rows), "row")
+
+
+def claims(task: Task, table: Path, *figures: Path) -> Iterator[str]:
+    from feedersense.placement.drawing import save_figure
+    from feedersense.study import aggregation, experiment_figures, verdicts
+
+    frames = {name: aggregation.read_frame(paths.experiment(name)) for name in paths.EXPERIMENTS}
+    frames["sensitivity"] = aggregation.read_frame(paths.SENSITIVITY)
+    aggregation.write_frame(table, verdicts.claims(frames))
+    for figure in figures:
+        save_figure(getattr(experiment_figures, figure.stem)(frames), figure)
+    yield counted(len(figures), "figure")
+
+
+def check(task: Task, stamp: Path) -> Iterator[str]:
+    if failed := [f"  {row['feeder']}: {row['error']}" for row in feeder_rows() if row["error"]]:
+        shown = failed[:20] + ([f"  and {len(failed) - 20} more"] if failed[20:] else [])
+        summary = f"{counted(len(failed), 'feeder')} failed; {paths.RESULTS}/ holds the others"
+        raise FeedersenseError("\n".join([summary, *shown]))
+    write_text(stamp, "")
+    yield "no feeder failed"
+
+
+def feeder_rows() -> list[dict[str, str]]:
+    """The source and the error, if any, of each feeder in the last tables written."""
+    columns = ("feeder", "source", "error")
+    table = read_table(paths.FEEDER_LIST, Layout(columns))
+    rows = zip(*map(table.names, columns), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -1,0 +1,29 @@
+# For `feedersense study --slurm`. It needs the `slurm` extra; see docs/cluster.md.
+executor: slurm
+jobs: 50
+local-cores: 2
+rerun-incomplete: true
+scheduler: greedy
+latency-wait: 30
+
+# Each rule states its memory and time, and asks for more on each retry.
+retries: 2
+
+# A feeder takes seconds, less than Slurm takes to start a job. So up to 25 feeders share a job,
+# and run in it on at most `cores` cores.
+cores: 2
+groups:
+  reduce: feeders
+  place: feeders
+  aggregate: tables
+  headline: tables
+  report: tables
+  experiment: experiments
+group-components:
+  feeders: 25
+  experiments: 4
+
+# squeue works with or without Slurm's accounting database.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 5
+seconds-between-status-checks: 5

@@ -1,0 +1,270 @@
+"use strict";
+// Names come from users' models. They are only ever set as text, never as markup.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const MOST_ROWS = 300;
+const ROW = 25; // pixels
+
+for (const feeder of data.feeders) {
+  feeder.plans = feeder.plans.map((values, index) => ({
+    ...Object.fromEntries(data.planColumns.map((column, i) => [column, values[i]])),
+    drawing: feeder.drawing?.plans[index],
+  }));
+}
+const state = {
+  feeder: data.feeders.find((f) => f.feeder === "R2-12.47-3" && f.drawing)
+    ?? data.feeders.find((f) => f.drawing) ?? data.feeders[0],
+  scenario: "optimal",
+  file: "target-0.1.json",
+  sort: { column: 0, up: true },
+};
+
+// ---- Building blocks
+
+function element(tag, text, attributes = {}, namespace = "http://www.w3.org/1999/xhtml") {
+  const node = document.createElementNS(namespace, tag);
+  if (text !== null) node.append(text);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  return node;
+}
+const shape = (tag, attributes, text = null) => element(tag, text, attributes, byId("tree").namespaceURI);
+const fixed = (digits) => (value) =>
+  value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const percent = (value) => `${(100 * value).toFixed(1)}%`;
+const goalLabel = (file) => file.replace(/\.json$/, "").replace("-", " ");
+const unique = (values) => [...new Set(values)];
+
+function button(text, action) {
+  const node = element("button", text, { type: "button" });
+  node.addEventListener("click", action);
+  return node;
+}
+
+// A column is [heading, value of a row, optional number format].
+function fillTable(table, columns, rows) {
+  const kind = (format) => (format ? { class: "number" } : {});
+  table.replaceChildren();
+  table.createTHead().insertRow().append(...columns.map(([name, , format]) => element("th", name, kind(format))));
+  const body = table.createTBody();
+  for (const row of rows) {
+    body.insertRow().append(...columns.map(([, get, format]) => {
+      const value = get(row) ?? null;
+      return element("td", value === null ? "–" : format ? format(value) : value, kind(format));
+    }));
+  }
+}
+
+function fillList(id, items) {
+  byId(id).replaceChildren(...(items.length ? items : ["none"]).map((item) => element("li", item)));
+}
+
+function fillSelect(id, values, chosen, label = String) {
+  byId(id).replaceChildren(...values.map((value) => new Option(label(value), value, false, value === chosen)));
+}
+
+// Offer the scenarios and goals that these plans have, keeping the reader's choice where it exists.
+function offer(plans, scenarioId, goalId) {
+  const scenarios = unique(plans.map((plan) => plan.scenario));
+  const scenario = scenarios.includes(state.scenario) ? state.scenario : scenarios[0];
+  const files = unique(plans.filter((plan) => plan.scenario === scenario).map((plan) => plan.file));
+  const file = files.includes(state.file) ? state.file : files[0];
+  fillSelect(scenarioId, scenarios, scenario);
+  fillSelect(goalId, files, file, goalLabel);
+  return (plan) => plan.scenario === scenario && plan.file === file;
+}
+
+const figureColumns = (of) => [
+  ["Mean error", (row) => of(row)?.mean_error, fixed(3)],
+  ["Max error", (row) => of(row)?.max_error, fixed(3)],
+  ["False alarm", (row) => of(row)?.false_alarm, fixed(3)],
+];
+
+// ---- The headline
+
+function showHeadline() {
+  const rows = data.headline.filter((row) => row.feeders === data.headline[0].feeders);
+  const goal = `a mean error of ${100 * data.paper.meanError}%`;
+  let lead = `No scenario reaches ${goal} on every feeder.`;
+  if (rows.length) {
+    const best = rows.reduce((a, b) => (b.density < a.density ? b : a));
+    const where = rows[0].feeders === "this study" ? "this study's feeders" : `the ${rows[0].feeders} feeders`;
+    lead = `On ${where}, ${goal} takes a sensor on ${percent(rows[0].density)} of the devices with the `
+      + `${rows[0].scenario} scenario`
+      + (best === rows[0] ? "." : `, and on ${percent(best.density)} with ${best.scenario}.`)
+      + ` The paper reports ${100 * data.paper.density}% on its own five.`;
+  }
+  byId("lead").textContent = lead;
+  fillTable(byId("headline"), [
+    ["Feeders", (row) => row.feeders],
+    ["Scenario", (row) => row.scenario],
+    ["Density", (row) => row.density, percent],
+    ["Interpolated to 10%", (row) => row.interpolated_density, percent],
+    ["Paper", (row) => row.paper_density, percent],
+    ...figureColumns((row) => row),
+  ], data.headline);
+  const failed = data.feeders.filter((feeder) => feeder.error);
+  byId("failures").hidden = !failed.length;
+  byId("failures").textContent = `${failed.length} of ${data.feeders.length} feeders failed. `
+    + failed.slice(0, 3).map((feeder) => `${feeder.feeder}: ${feeder.error}.`).join(" ");
+}
+
+// ---- The table of feeders
+
+function showFeeders() {
+  const wanted = offer(data.feeders.flatMap((feeder) => feeder.plans), "table-scenario", "table-goal");
+  const plans = new Map(data.feeders.map((feeder) => [feeder, feeder.plans.find(wanted)]));
+  const plan = (feeder) => plans.get(feeder);
+  const columns = [
+    ["Feeder", (f) => f.feeder],
+    ["Source", (f) => (f.status === "ok" ? f.source : f.status)],
+    ["Devices", (f) => f.devices, fixed(0)],
+    ["Edges", (f) => f.edges, fixed(0)],
+    ["Load (kW)", (f) => f.load_kw, fixed(0)],
+    ["Sensors", (f) => plan(f)?.sensors, fixed(0)],
+    ["Density", (f) => plan(f)?.density, percent],
+    ...figureColumns(plan),
+    ["Proven", (f) => plan(f) && (plan(f).optimal ? "yes" : "no")],
+    ["Warnings", (f) => f.warnings.length, fixed(0)],
+  ];
+  const [, key, numeric] = columns[state.sort.column];
+  const order = numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
+  const text = byId("filter").value.toLowerCase();
+  const rows = data.feeders.filter((feeder) => feeder.feeder.toLowerCase().includes(text));
+  const blank = (feeder) => (key(feeder) ?? null) === null;
+  rows.sort((a, b) => blank(a) - blank(b) || (state.sort.up ? 1 : -1) * order(key(a), key(b)));
+
+  const table = byId("feeders");
+  fillTable(table, columns, rows.slice(0, MOST_ROWS));
+  [...table.tHead.rows[0].cells].forEach((cell, column) => {
+    const sorted = column === state.sort.column;
+    if (sorted) cell.setAttribute("aria-sort", state.sort.up ? "ascending" : "descending");
+    cell.replaceChildren(button(columns[column][0], () => {
+      state.sort = { column, up: !(sorted && state.sort.up) };
+      showFeeders();
+    }));
+  });
+  [...table.tBodies[0].rows].forEach((row, index) => {
+    row.classList.toggle("chosen", rows[index] === state.feeder);
+    row.cells[0].replaceChildren(button(rows[index].feeder, () => {
+      choose({ feeder: rows[index] });
+      byId("detail").scrollIntoView();
+    }));
+  });
+  byId("shown").textContent = rows.length > MOST_ROWS
+    ? `The first ${MOST_ROWS} of ${fixed(0)(rows.length)}; sort or search for the others.`
+    : `${rows.length} of ${data.feeders.length}. Click a heading to sort, or a name to see the feeder.`;
+}
+
+// ---- One feeder
+
+function showDetail() {
+  const { feeder } = state;
+  const plan = feeder.plans.find(offer(feeder.plans, "scenario", "goal"));
+  const tree = feeder.drawing;
+  byId("feeder").value = data.feeders.indexOf(feeder);
+  byId("detail-name").textContent = feeder.feeder;
+  byId("figures").textContent = !plan ? "" : `${plan.sensors} sensors (${percent(plan.density)}), `
+    + `mean error ${fixed(3)(plan.mean_error)}, max error ${fixed(3)(plan.max_error)}, `
+    + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`;
+  byId("detail-note").textContent = (feeder.error ? `Failed: ${feeder.error}. ` : "") + (tree
+    ? "The source is at the left. ■ is a sensor, and a disc's area is its zone's load. Zones joined in one "
+      + "colour share an area; a grey zone is alone in its own. Point at a device for its figures."
+      + (tree.prefix ? ` Every name begins ${tree.prefix}.` : "")
+    : plan ? "This feeder is not drawn. Name it under “draw” in the config, or use feedersense place --plot." : "");
+  fillList("warnings", feeder.warnings);
+  document.querySelectorAll("#confused, #sensors").forEach((node) => {
+    const block = node.id === "confused" ? node.parentNode : node;
+    block.hidden = block.previousElementSibling.hidden = !tree;
+  });
+  byId("tree").parentNode.hidden = !tree;
+  if (!tree) return;
+
+  const short = (name) => (tree.prefix ? name.replaceAll(tree.prefix, "") : name);
+  byId("sensors-title").textContent = `Sensors (${plan.sensors}, besides the head's)`;
+  fillList("sensors", plan.drawing.sensors.map((edge) => tree.names[edge]));
+  fillTable(byId("confused"), [
+    ["Outage", ([device, area]) => (device === null ? `none below ${short(area)}` : short(device))],
+    ["Nearest rival", (row) => row[2] && short(row[2])],
+    ["Error", (row) => row[3], fixed(3)],
+    ["kW", (row) => row[4], fixed(0)],
+  ], plan.drawing.confused);
+  drawTree(tree, plan.drawing);
+}
+
+function drawTree(tree, plan) {
+  const step = 34 + 6.2 * Math.max(...tree.labels.map((label) => label.length));
+  const x = (edge) => (tree.column[edge] + 1) * step;
+  const y = (edge) => (tree.row[edge] + 1) * ROW;
+  const colour = (edge) => data.colours.at(plan.colour[edge]);
+  const sensed = new Set([0, ...plan.sensors]);
+  const area = [];
+  const lines = [];
+  const groups = tree.parent.map((parent, edge) => {
+    area[edge] = sensed.has(edge) ? edge : area[parent];
+    const start = x(edge) - step + 17; // where the device is
+    if (edge) lines.push(shape("path", { d: `M${x(parent)} ${y(parent)}V${y(edge)}H${start}`, stroke: colour(parent) }));
+    const group = shape("g", { class: "edge", tabindex: 0 });
+    group.append(
+      shape("rect", { class: "hit", x: start - 6, y: y(edge) - 17, width: step - 6, height: ROW - 1, rx: 4 }),
+      shape("path", { d: `M${start} ${y(edge)}H${x(edge)}`, stroke: colour(edge) }),
+      shape("circle", { cx: x(edge), cy: y(edge), r: Math.max(1.5, 11 * tree.radius[edge]), fill: colour(edge) }),
+      shape("text", { x: start + 7, y: y(edge) - 5 }, tree.labels[edge]),
+    );
+    if (sensed.has(edge)) group.append(shape("rect", { class: "sensor", x: start - 4, y: y(edge) - 4, width: 8, height: 8 }));
+    return group;
+  });
+
+  const highlight = (root) => groups.forEach((group, edge) => group.classList.toggle("same-area", area[edge] === root));
+  groups.forEach((group, edge) => {
+    const text = [
+      tree.names[edge] + (sensed.has(edge) ? " (sensor)" : ""),
+      `Load: ${fixed(1)(tree.load[edge])} kW in its zone, ${fixed(1)(tree.below[edge])} kW lost if it opens`,
+      edge && `Error: ${fixed(3)(plan.errors[edge])}`,
+      `Area: ${tree.names[area[edge]]}`,
+      tree.equivalent[edge].length && `Equivalent: ${tree.equivalent[edge].join(", ")}`,
+    ].filter(Boolean).join("\n");
+    group.setAttribute("aria-label", text);
+    for (const event of ["mouseenter", "focus"]) {
+      group.addEventListener(event, () => { highlight(area[edge]); showTip(text, group.getBoundingClientRect()); });
+    }
+    for (const event of ["mouseleave", "blur"]) {
+      group.addEventListener(event, () => { highlight(-1); byId("tip").hidden = true; });
+    }
+  });
+  byId("tree").setAttribute("width", (Math.max(...tree.column) + 1) * step + 14);
+  byId("tree").setAttribute("height", (Math.max(...tree.row) + 2) * ROW);
+  byId("tree").replaceChildren(...lines, ...groups);
+}
+
+function showTip(text, beside) {
+  const tip = byId("tip");
+  tip.textContent = text;
+  tip.hidden = false;
+  const below = beside.bottom + 6 + tip.offsetHeight < innerHeight;
+  tip.style.left = `${Math.max(0, Math.min(beside.left, innerWidth - tip.offsetWidth - 20))}px`;
+  tip.style.top = `${below ? beside.bottom + 6 : beside.top - 6 - tip.offsetHeight}px`;
+}
+
+// ---- Wiring
+
+function choose(change) {
+  Object.assign(state, change);
+  showFeeders();
+  showDetail();
+}
+
+for (const prefix of ["table-", ""]) {
+  byId(`${prefix}scenario`).addEventListener("change", (event) => choose({ scenario: event.target.value }));
+  byId(`${prefix}goal`).addEventListener("change", (event) => choose({ file: event.target.value }));
+}
+fillSelect("feeder", data.feeders.map((_, index) => index), 0, (index) => data.feeders[index].feeder);
+byId("feeder").addEventListener("change", (event) => choose({ feeder: data.feeders[event.target.value] }));
+byId("filter").addEventListener("input", showFeeders);
+byId("version").textContent = `feedersense ${data.version}, after Sevlian, Zhao, Rajagopal, Goldsmith and Poor `
+  + "(arXiv:1503.08244). The taxonomy feeders are the work of Pacific Northwest National Laboratory.";
+byId("config").textContent = data.config;
+byId("checksums").textContent = data.feeders
+  .flatMap((feeder) => feeder.checksums.map(([file, sum]) => `${sum}  ${feeder.feeder}: ${file}`)).join("\n");
+showHeadline();
+choose({});

@@ -1,0 +1,62 @@
+# The paper's other experiments, and its claims beside our figures.
+
+
+rule experiment:
+    output:
+        "results/experiments/{experiment}.csv",
+    log:
+        "logs/experiments/{experiment}.log",
+    conda:
+        "../envs/feedersense.yaml"
+    resources:
+        mem_mb=megabytes(1000),
+        runtime=minutes(10),
+    params:
+        task=lambda wildcards: study.task(name=wildcards.experiment, seed=study.seed),
+    message:
+        "Run the experiment {wildcards.experiment}"
+    shell:
+        command("experiment")
+
+
+rule sensitivity:
+    input:
+        study.paper_tables(),
+    output:
+        "results/sensitivity.csv",
+    log:
+        "logs/sensitivity.log",
+    conda:
+        "../envs/feedersense.yaml"
+    resources:
+        mem_mb=megabytes(1000),
+        runtime=minutes(10),
+    params:
+        task=lambda wildcards: study.task(tables=study.paper_tables()),
+    message:
+        "Vary what the paper leaves open"
+    shell:
+        command("sensitivity")
+
+
+rule claims:
+    input:
+        expand(rules.experiment.output, experiment=EXPERIMENTS),
+        rules.sensitivity.output,
+        rules.headline.output,
+    output:
+        "results/claims.csv",
+        expand("results/figures/{name}.png", name=EXPERIMENT_FIGURES),
+    log:
+        "logs/claims.log",
+    conda:
+        "../envs/feedersense.yaml"
+    resources:
+        mem_mb=megabytes(1000),
+        runtime=minutes(10),
+    params:
+        task=lambda wildcards: study.task(),
+    message:
+        "Plot the experiments and test the paper's claims"
+    shell:
+        command("claims")

@@ -1,0 +1,72 @@
+$schema: "https://json-schema.org/draft/2020-12/schema"
+title: The settings of a feedersense study
+
+$defs:
+  names: {type: array, items: {type: string, minLength: 1}}
+  file: {type: string, minLength: 1}
+  targets: {type: array, uniqueItems: true, items: {type: number, minimum: 0, maximum: 1}}
+
+  assumptions:
+    properties:
+      law_a: {type: number, minimum: 0}
+      law_b: {type: number, minimum: 0}
+      kappa: {type: [number, "null"], minimum: 0, description: percent}
+      load_scale: {type: number, exclusiveMinimum: 0}
+      max_outages: {type: [integer, string], minimum: 1, pattern: "^all$"}
+      prior: {type: [number, "null"], exclusiveMinimum: 0, maximum: 1}
+      per_phase: {type: boolean}
+      sensor_error: {type: number, minimum: 0, exclusiveMaximum: 1}
+
+  sites:
+    properties:
+      existing: {$ref: "#/$defs/file"}
+      forbid: {$ref: "#/$defs/file"}
+      costs: {$ref: "#/$defs/file"}
+
+  reading:
+    properties:
+      define: {type: object, additionalProperties: {type: [string, number]}}
+      at: {type: string}
+      head: {type: [string, integer]}
+      devices: {type: [string, array], items: {type: string}}
+      house_kw: {type: number, minimum: 0}
+      loads: {$ref: "#/$defs/file"}
+      encoding: {type: string}
+
+type: object
+required: [feeders, targets, scenarios]
+$ref: "#/$defs/assumptions"
+unevaluatedProperties: false
+properties:
+  feeders: {$ref: "#/$defs/names", minItems: 1}
+  targets: {$ref: "#/$defs/targets", minItems: 1}
+  scenarios:
+    type: object
+    minProperties: 1
+    propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,60}$"}
+    additionalProperties:
+      type: [object, "null"]
+      allOf: [{$ref: "#/$defs/assumptions"}, {$ref: "#/$defs/sites"}]
+      unevaluatedProperties: false
+      properties:
+        method: {enum: [optimal, greedy]}
+        objective: {enum: [max, mean]}
+        false_alarm: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+        targets: {$ref: "#/$defs/targets"}
+        budgets: {type: array, uniqueItems: true, items: {type: number, minimum: 0}}
+        feeders: {$ref: "#/$defs/names"}
+  options:
+    type: [object, "null"]
+    additionalProperties:
+      type: object
+      allOf: [{$ref: "#/$defs/assumptions"}, {$ref: "#/$defs/sites"}, {$ref: "#/$defs/reading"}]
+      unevaluatedProperties: false
+      properties:
+        entry: {$ref: "#/$defs/file"}
+  read: {type: object, $ref: "#/$defs/reading", unevaluatedProperties: false}
+  skip: {$ref: "#/$defs/names"}
+  draw: {type: [integer, array], minimum: 0, items: {type: string}}
+  experiments: {type: boolean}
+  seed: {type: integer, minimum: 0}
+  fetch: {type: boolean}
+  mirror: {type: string}
