@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from feedersense import read_feeder
 from feedersense.cli.main import main
 
 settings.register_profile(
@@ -54,3 +55,18 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err, json=record)
 
     return run
+
+
+SOURCE = """
+clock { timezone EST+5EDT; starttime '2020-06-03 14:30:00'; stoptime '2020-06-03 14:30:00'; }
+module powerflow { solver_method NR; }
+object node { name source; bustype SWING; phases ABCN; nominal_voltage 2400; }
+object switch { name main; phases ABCN; from source; to bus; }
+object node { name bus; phases ABCN; nominal_voltage 2400; }
+"""
+
+
+@pytest.fixture
+def model(write):
+    """Read some text after six lines that set up a source, the switch `main` and the node `bus`."""
+    return lambda text, **options: read_feeder(write("model.glm", SOURCE + text), **options)

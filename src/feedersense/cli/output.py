@@ -57,9 +57,9 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
         return
     from tqdm import tqdm
 
-    with tqdm(
-        total=1.0, desc="Searching", bar_format="{l_bar}{bar}| {elapsed}", leave=False, delay=0.5
-    ) as bar:
+    # A fixed size, because a terminal that reports none would otherwise get no bar.
+    style: dict[str, Any] = {"bar_format": "{l_bar}{bar}| {elapsed}", "ncols": 60, "nrows": 20}
+    with tqdm(total=1.0, desc="Searching", leave=False, delay=0.5, **style) as bar:
 
         def advance(done: float) -> None:
             bar.update(max(0.0, done - bar.n))

@@ -104,7 +104,7 @@ class Loads:
         if self._absent:
             found.append(
                 f"{sum(self._absent.values()):,.3f} kW is written for a phase that its node "
-                f"lacks, and is not drawn: {listed(self._absent)}"
+                f"lacks, and is not counted: {listed(self._absent)}"
             )
         if self._unread:
             found.append(f"not counted, though it looks like load: {listed(self._unread)}")

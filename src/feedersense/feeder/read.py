@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def read_feeder(
-    source: "FilePath | Dictionary | pd.DataFrame",
+    source: "FilePath | Dictionary | tuple[Any, ...] | pd.DataFrame",
     *,
     define: Mapping[str, str] | None = None,
     at: str | datetime | None = None,
@@ -43,6 +43,8 @@ def read_feeder(
     """
     options = ReadOptions(define, at, head, devices, house_kw, loads, encoding)
     meters, warnings = ({}, []) if loads is None else read_meters(loads, encoding)
+    if isinstance(source, tuple) and source:  # all that glmanip's `parse` returns
+        source = source[0]
     if isinstance(source, str | os.PathLike):
         path = locate(source)
         if is_model(path):

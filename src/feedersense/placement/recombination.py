@@ -14,6 +14,7 @@ from feedersense.placement.annealing import Weights
 from feedersense.placement.problem import Goal, Problem
 
 MAX_COMPLETE_POOL = 6_000
+_PER_PHASE_SLOWDOWN = 20
 _MOST_REGRET = 1.5  # in sensors: how far above the lowest energy a partial placement may be
 _MOST_AREAS = 40  # for one root
 _MOST_LABELS = 40
@@ -35,6 +36,7 @@ def every_area(problem: Problem) -> list[Members] | None:
     tree, sites = problem.tree, problem.sites
     rooted: dict[int, list[Members]] = {}
     size = 0
+    most = MAX_COMPLETE_POOL / (_PER_PHASE_SLOWDOWN if problem.model.assumptions.per_phase else 1)
     for edge in range(len(tree) - 1, -1, -1):
         choices = [
             ([] if child in sites.forbidden else [()])
@@ -42,7 +44,7 @@ def every_area(problem: Problem) -> list[Members] | None:
             for child in tree.children[edge]
         ]
         size += math.prod(map(len, choices))
-        if size > MAX_COMPLETE_POOL:
+        if size > most:
             return None
         rooted[edge] = [sum(parts, (edge,)) for parts in product(*choices)]
     return [area for edge, areas in rooted.items() if edge not in sites.forbidden for area in areas]

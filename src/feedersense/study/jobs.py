@@ -47,6 +47,7 @@ class Study:
         self._names = {source.name for source in self.sources.values()}
         self._skipped = set(settings.get("skip", ()))
         self._members = {name: self._members_of(name) for name in self._scenarios}
+        self._files: dict[str, list[str]] = {}
         self._check()
 
     @classmethod
@@ -114,21 +115,29 @@ class Study:
         options |= {"head": str(options["head"])} if "head" in options else {}
         return {name: options[name] for name in READ_KEYS if name in options}
 
-    def reduce_inputs(self, key: str) -> list[str]:
+    def _reduce_files(self, key: str) -> list[str]:
         """A file that is missing is left for the job to report, so that it fails alone."""
         source = self.sources[key]
-        if source.path.parent == paths.DOWNLOADS and not source.path.exists():
-            files = [source.path]
-        elif source.origin == MODEL and not source.problem:
-            files = [f for f in self._finder.files(source.path, source.name) if f.is_file()]
-        else:
-            files = [source.path] if source.path.is_file() else []
-        return [*map(str, files), *_present(self._read_options(key), ("loads",))]
+        if key not in self._files:
+            if self.settings.get("fetch") and source.path.parent == paths.DOWNLOADS:
+                files = [source.path]
+            elif source.origin == MODEL and not source.problem:
+                files = [f for f in self._finder.files(source.path, source.name) if f.is_file()]
+            else:
+                files = [source.path] if source.path.is_file() else []
+            self._files[key] = [*map(str, files), *_present(self._read_options(key), ("loads",))]
+        return self._files[key]
+
+    def reduce_inputs(self, key: str) -> list[str]:
+        return _watched(self._reduce_files(key))
 
     def reduce_task(self, key: str) -> str:
         source = self.sources[key]
         where = {"path": str(source.path), "origin": source.origin, "problem": source.problem}
-        return self.task(name=source.name, **where, options=self._read_options(key))
+        digests = _unwatched(self._reduce_files(key))
+        return self.task(
+            name=source.name, **where, digests=digests, options=self._read_options(key)
+        )
 
     def _goals(self, scenario: str) -> list[tuple[float | None, float | None]]:
         block = self._scenarios[scenario]
@@ -142,11 +151,12 @@ class Study:
         return {name: merged[name] for name in _PLACE_KEYS if name in merged}
 
     def site_files(self, key: str, scenario: str) -> list[str]:
-        return _present(self._place_options(key, scenario), _SITE_KEYS)
+        return _watched(_present(self._place_options(key, scenario), _SITE_KEYS))
 
     def place_task(self, key: str, scenario: str) -> str:
         options = self._place_options(key, scenario)
-        return self.task(key=key, goals=self._goals(scenario), options=options)
+        digests = _unwatched(_present(options, _SITE_KEYS))
+        return self.task(key=key, digests=digests, goals=self._goals(scenario), options=options)
 
     def _scenarios_of(self, key: str) -> list[str]:
         return [
@@ -192,6 +202,17 @@ class Study:
             self.settings.get("experiments") and set(paper.FEEDERS) <= self._names - self._skipped
         )
         return [str(paths.CLAIMS)] if wanted else []
+
+
+def _watched(files: list[str]) -> list[str]:
+    """The files that can be a rule's input. Snakemake takes braces and brackets for variables."""
+    return [file for file in files if not set(file) & set("{}<>")]
+
+
+def _unwatched(files: list[str]) -> list[str]:
+    """The checksums of the other files, which rerun a job by changing its task."""
+    others = (file for file in files if not _watched([file]))
+    return [hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in others]
 
 
 def _present(options: Mapping[str, Any], keys: tuple[str, ...]) -> list[str]:

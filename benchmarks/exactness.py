@@ -1,0 +1,73 @@
+"""The searches against exhaustive search, on many more small trees than the tests try.
+
+Small trees normally get an exhaustive search of their own. That is switched off here, so that the
+methods under test are those that a real feeder gets.
+"""
+
+import random
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from common import table
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from oracle import every_placement, random_feeder
+
+from feedersense import Assumptions, InfeasibleError, place
+from feedersense.placement import planner, recombination
+
+recombination.MAX_COMPLETE_POOL = 0
+planner.WORK = 200_000
+TARGETS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.49)
+CASES = {
+    "max error": (Assumptions(), "max", 400),
+    "max error, random costs and sites": (Assumptions(), "sites", 400),
+    "max error, prior 0.01": (Assumptions(prior=0.01), "max", 400),
+    "max error, 2 outages": (Assumptions(max_outages=2), "max", 200),
+    "max error, all outages, prior 0.2": (Assumptions(max_outages="all", prior=0.2), "max", 200),
+    "max error, sensor error 0.02": (Assumptions(sensor_error=0.02), "max", 100),
+    "mean error": (Assumptions(), "mean", 60),
+}
+
+
+def compare(label: str) -> list:
+    assumptions, kind, trees = CASES[label]
+    gaps, proven, wrong = [], 0, 0
+    for seed in range(trees):
+        feeder, draw = (
+            random_feeder(seed, 12 if kind == "mean" else 10, seed % 2),
+            random.Random(seed),
+        )
+        names = [zone.device for zone in feeder.zones[1:]]
+        costs, existing, forbid = dict.fromkeys(names, 1), [], []
+        if kind == "sites":
+            costs = {name: draw.choice((1, 2, 5)) for name in names}
+            existing, forbid = ([name] for name in draw.sample(names, 2))
+        options = every_placement(feeder, assumptions, existing, forbid)
+        objective = "mean" if kind == "mean" else "max"
+        for target in TARGETS:
+            allowed = (o for o in options if getattr(o, f"{objective}_error") <= target)
+            least = min(
+                (sum(costs[s] for s in o.sensors if s not in existing) for o in allowed),
+                default=None,
+            )
+            try:
+                sites = {"costs": costs, "existing": existing, "forbid": forbid}
+                plan = place(feeder, target, objective=objective, assumptions=assumptions, **sites)
+            except InfeasibleError:
+                wrong += least is not None
+                continue
+            gaps.append(plan.cost - least)
+            proven += plan.optimal
+            wrong += plan.optimal and plan.cost > least
+    return [label, len(gaps), gaps.count(0), max(gaps), proven, wrong]
+
+
+if __name__ == "__main__":
+    header = (
+        "objective | cases | equal to the optimum | largest gap | claimed optimal | false claims"
+    )
+    with ProcessPoolExecutor() as pool:
+        table("Against exhaustive search", header, pool.map(compare, CASES))

@@ -1,0 +1,142 @@
+"""The report, in headless Chromium."""
+
+import json
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import Select
+from test_workflow import study
+
+from feedersense import Feeder, Zone, read_feeder
+
+HOSTILE = "</script><img src=x onerror=alert(1)><!--"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    zones = (
+        Zone("h", None, 50),
+        Zone(HOSTILE, "h", 0),
+        Zone("<b>twin", HOSTILE, 4),
+        Zone("c", "h", 5),
+    )
+    Feeder(zones).save(folder / "<i>odd.csv")
+    (folder / "broken.glm").write_text("#error <u>no")
+    config = ("targets=[0.1, 0.7]", "draw=[R5-12.47-3, <i>odd, campus]")
+    models = (
+        "R5-12.47-3",
+        "village",
+        "campus",
+        "<i>odd.csv",
+        "broken.glm",
+        "--",
+        "--config",
+        *config,
+    )
+    study(folder, *models, status=2)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    binary, driver = (
+        shutil.which("chromium") or shutil.which("chromium-browser"),
+        shutil.which("chromedriver"),
+    )
+    if not (binary and driver):
+        pytest.skip("chromium and chromedriver are not on the PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    )
+    flags += " disable-component-update window-size=1400,1000" + " no-sandbox" * (os.geteuid() == 0)
+    for flag in flags.split():
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, folder):
+    browser.get((folder / "results/report.html").as_uri())
+    yield browser
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def find(page, selector):
+    return page.find_elements(By.CSS_SELECTOR, selector)
+
+
+def texts(page, selector):
+    return page.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+    )
+
+
+def choose(page, **choices):
+    for name, text in choices.items():
+        Select(page.find_element(By.ID, name)).select_by_visible_text(text)
+
+
+def test_it_leads_with_the_headline_and_says_what_made_it(page):
+    assert "a mean error of 10% takes" in texts(page, "#lead")[0]
+    assert page.execute_script("return document.querySelector('img').naturalWidth") > 500
+    assert "broken.glm:1" in texts(page, "#failures")[0]
+    assert "targets: [0.1, 0.7]" in texts(page, "#config")[0]
+    assert "campus: buildings.glm" in texts(page, "#checksums")[0]
+
+
+def test_the_table_sorts_and_filters(page):
+    for expected in (["3", "14", "18", "212", "–"], ["212", "18", "14", "3", "–"]):
+        find(page, "#feeders th button")[2].click()
+        assert texts(page, "#feeders td:nth-child(3)") == expected
+    page.find_element(By.ID, "filter").send_keys("VILL")
+    assert texts(page, "#feeders td:first-child") == ["village"]
+    find(page, "#feeders td button")[0].click()
+    assert "not drawn" in texts(page, "#detail-note")[0]
+
+
+@pytest.mark.parametrize(("scenario", "target"), [("optimal", 0.1), ("greedy", 0.7)])
+def test_the_drawing_follows_the_scenario_and_target(page, folder, scenario, target):
+    choose(page, feeder="R5-12.47-3", scenario=scenario, goal=f"target {target}")
+    plan = json.loads(
+        (folder / f"results/placements/R5-12.47-3/{scenario}/target-{target}.json").read_text()
+    )
+    assert texts(page, "#sensors li") == plan["sensors"]
+    assert len(find(page, "#tree .sensor")) == len(plan["sensors"]) + 1
+    assert texts(page, "#confused td:nth-child(3)")[0] == f"{plan['max_error']:.3f}"
+
+
+def test_no_two_labels_overlap_at_two_hundred_devices(page):
+    choose(page, feeder="R5-12.47-3")
+    script = (
+        "return [...document.querySelectorAll('#tree text')].map(e => e.getBoundingClientRect())"
+    )
+    boxes = page.execute_script(script)
+    assert len(boxes) == read_feeder("R5-12.47-3").edges + 1
+    assert min(box["height"] for box in boxes) >= 11
+    for index, a in enumerate(boxes):
+        for b in boxes[:index]:
+            assert (
+                a["right"] <= b["left"]
+                or b["right"] <= a["left"]
+                or abs(a["top"] - b["top"]) >= a["height"]
+            )
+
+
+def test_hover_shows_a_device_and_names_stay_text(page):
+    choose(page, feeder="<i>odd")
+    edge = find(page, "#tree .edge")[1]
+    page.execute_script("arguments[0].scrollIntoView({block: 'center'})", edge)
+    webdriver.ActionChains(page).move_to_element(edge).perform()
+    tip = page.find_element(By.ID, "tip").text
+    assert all(words in tip for words in (HOSTILE, "4.0 kW", "Error: ", "Equivalent: <b>twin"))
+    assert (len(find(page, "img")), find(page, "i, u, #detail b")) == (1, [])

@@ -1,0 +1,214 @@
+"""The workflow, run for real in folders of its own."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from feedersense import InputError, place, read_feeder
+from feedersense.feeder import catalog
+from feedersense.study import headlines
+from feedersense.study.aggregation import read_frame
+from feedersense.study.jobs import Study
+
+ODD = '=l\'été "2" {x} $(y)'
+CONFIG = """
+feeders: [R1-12.47-3, local]
+targets: [0.3, 1e-1]
+scenarios:
+  greedy: {method: greedy}
+  optimal:
+  few: {budgets: [2], per_phase: true, feeders: [R1-12.47-3]}
+options:
+  007: {load_scale: 2}
+"""
+STUDY = [sys.executable, "-m", "feedersense", "study"]
+
+
+def prepare(folder):
+    (folder / "config").mkdir(parents=True)
+    (folder / "config/config.yaml").write_text(CONFIG)
+    shutil.copytree(catalog.examples()["campus"].parent, folder / "feeders/my site")
+    shutil.copy(catalog.examples()["village"], folder / f"feeders/{ODD}.glm")
+    read_feeder("R1-25.00-1").save(folder / "feeders/007.csv")
+    return folder
+
+
+def study(folder, *arguments, status=0):
+    result = subprocess.run(
+        [*STUDY, *arguments], cwd=folder, capture_output=True, text=True, check=False
+    )
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def results(folder, read=Path.read_bytes):
+    files = (folder / "results").rglob("[!.]*")
+    return {str(file.relative_to(folder)): read(file) for file in files if file.is_file()}
+
+
+def stamps(folder):
+    return results(folder, lambda file: file.stat().st_mtime_ns)
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    folder = prepare(tmp_path_factory.mktemp("workflow") / "l'an dernier é")
+    result = study(folder)
+    assert "Reduce R1-12.47-3 (source: shipped table)" in result.stderr
+    assert "shipped table: 1" in result.stdout
+    return folder, results(folder)
+
+
+def test_the_tables(done):
+    folder, _ = done
+    feeders = read_frame(folder / "results/feeders.csv")
+    sources = dict(zip(feeders["feeder"], feeders["source"], strict=True))
+    assert sources == {"007": "table", ODD: "glm", "R1-12.47-3": "shipped table", "my site": "glm"}
+    assert "\n=" not in (folder / "results/feeders.csv").read_text().replace('"', "")
+    rows = read_frame(folder / "results/density_vs_error.csv")
+    assert len(rows) == 4 * 2 * 2 + 1
+    row = rows.query("feeder == 'my site' and scenario == 'optimal' and target == 0.1").iloc[0]
+    plan = place(read_feeder("campus"), 0.1)
+    assert (row["sensors"], row["optimal"]) == (len(plan.sensors), True)
+    assert row["false_alarm"] == pytest.approx(plan.false_alarm, abs=1e-9)
+    saved = json.loads((folder / "results/placements/007/optimal/target-0.1.json").read_text())
+    assert saved["assumptions"]["load_scale"] == 2
+
+
+def test_only_what_changed_is_made_again(done):
+    folder, _ = done
+    before = stamps(folder)
+    assert "Nothing to be done" in study(folder).stderr
+    assert stamps(folder) == before
+    included = folder / "feeders/my site/buildings.glm"
+    included.write_text(included.read_text().replace("teaching*180000", "teaching*190000"))
+    study(folder)
+    changed = [name for name, stamp in stamps(folder).items() if stamp != before[name]]
+    per_feeder = [
+        name for name in changed if name.startswith(("results/feeders/", "results/placements/"))
+    ]
+    assert len(per_feeder) == 6
+    assert all("my_site" in name for name in per_feeder)
+
+
+def test_a_killed_run_resumes_to_the_same_bytes(done, tmp_path):
+    folder = prepare(tmp_path / "killed")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(STUDY, cwd=folder, start_new_session=True, **quiet) as run:
+        while not list(folder.glob("results/placements/*/*/*.json")) and run.poll() is None:
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGKILL)
+    assert not (folder / "results/report.html").exists()
+    study(folder)
+    assert results(folder) == done[1]
+
+
+def test_a_broken_feeder_does_not_cost_the_others(write, tmp_path):
+    shutil.copy(catalog.examples()["village"], tmp_path / "good.glm")
+    write("bad.glm", '\n#include "rest.glm"\n')
+    write("empty.csv", "device,parent,load_kw\nh,,0\n")
+    arguments = (
+        "good.glm",
+        "bad.glm",
+        "empty.csv",
+        "--json",
+        "--",
+        "--keep-going",
+        "--config",
+        "targets=[0.1]",
+    )
+    result = study(tmp_path, *arguments, status=2)
+    failed = json.loads(result.stdout)["failed"]
+    assert failed == {
+        "bad": "bad.glm:2: the included file 'rest.glm' was not found",
+        "empty": "empty: the feeder serves no load",
+    }
+    assert "Traceback" not in result.stderr
+    listed = read_frame(tmp_path / "results/feeders.csv")
+    assert list(listed["status"]) == ["failed", "failed", "ok"]
+    assert set(read_frame(tmp_path / "results/density_vs_error.csv")["feeder"]) == {"good"}
+
+    shutil.copy(tmp_path / "good.glm", tmp_path / "rest.glm")
+    study(tmp_path, *arguments, "skip=[empty]")
+    assert list(read_frame(tmp_path / "results/feeders.csv")["status"]) == ["ok", "skipped", "ok"]
+
+
+def test_a_study_in_which_every_feeder_fails_still_says_why(write, tmp_path):
+    write("bad.glm", "object")
+    assert "bad.glm:1" in study(tmp_path, "bad.glm", status=2).stdout
+
+
+def test_a_model_is_obtained_from_a_mirror_and_then_preferred(data, tmp_path):
+    targets = ("--", "--config", "targets=[0.1]", "scenarios={optimal: {}}")
+    study(tmp_path, "GC-12.47-1", "--mirror", str(data / "taxonomy"), *targets)
+    assert "glm: 1" in study(tmp_path, "GC-12.47-1", *targets).stdout
+    assert (tmp_path / "results/feeders/GC-12.47-1.csv").read_bytes() == catalog.bundled()[
+        "GC-12.47-1"
+    ].read_bytes()
+
+
+def test_files_that_serve_a_feeder_are_not_feeders(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(
+        "feeders/a.glm", '#include "part.glm"\n#include "lib/x.glm"\nobject player { file kw.csv; }'
+    )
+    for name in (
+        "part.glm",
+        "lib/x.glm",
+        "kw.csv",
+        "meters.csv",
+        "notes.txt",
+        "b/one.glm",
+        "b/two.glm",
+    ):
+        write(f"feeders/{name}", "")
+    found = Study.load({"feeders": ["local"], "options": {"a": {"loads": "feeders/meters.csv"}}})
+    assert list(found.sources) == ["a", "b"]
+    assert [Path(name).name for name in found.reduce_inputs("a")] == [
+        "a.glm",
+        "part.glm",
+        "x.glm",
+        "kw.csv",
+        "meters.csv",
+    ]
+    assert "options.b.entry" in found.sources["b"].problem
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("seed: 1\ntarget: [0.1]", r"config\.yaml:2: config: unknown key .'target'"),
+        ("targets: [10]", r"config\.yaml:1: targets\.0: 10 is greater"),
+        ("scenarios:\n  a:\n    method: best", r"config\.yaml:3: scenarios\.a\.method"),
+        ("scenarios: {a: {method: greedy, false_alarm: 0.1}}", "scenario a: .*cannot be combined"),
+        ("options: {vilage: {}}", "did you mean 'village'"),
+        ("options: {R1-12.47-1: {house_kw: 2}}", "needs the .glm model.*make reproduce"),
+        ("targets: [0.1\n", r"config\.yaml:2: not valid YAML"),
+    ],
+)
+def test_a_wrong_config_is_refused(write, tmp_path, monkeypatch, text, cause):
+    monkeypatch.chdir(tmp_path)
+    write("config/config.yaml", text)
+    with pytest.raises(InputError, match=cause):
+        Study.load()
+
+
+def test_the_headline_picks_a_real_placement_and_interpolates():
+    curve = pd.DataFrame(
+        {
+            "sensors": [9, 6, 4, 2],
+            "density": [0.9, 0.6, 0.4, 0.2],
+            "mean_error": [0.01, 0.08, 0.16, 0.3],
+        }
+    )
+    point = headlines.at_mean_error(curve)
+    assert (point["density"], point["interpolated_density"]) == (0.6, pytest.approx(0.55))
+    assert headlines.at_mean_error(curve[2:]) is None
