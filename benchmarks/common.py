@@ -2,7 +2,7 @@
 
 import json
 import os
-import resource
+import re
 import subprocess
 import sys
 import time
@@ -36,7 +36,9 @@ def alone(function, *arguments, environment=None):
 
 
 def report(result) -> None:
-    print(json.dumps([result, round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)]))
+    """Linux only. `getrusage` would count the memory of the process that started this one."""
+    peak_kb = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    print(json.dumps([result, round(int(peak_kb) / 1024)]))
 
 
 def table(title: str, header: str, rows) -> None:

@@ -29,7 +29,9 @@ def solved_flows(path: Path, opened: tuple[str, ...] = (), includes: bool = Fals
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         if includes:
             shutil.copytree(path.parent, folder, dirs_exist_ok=True)
-        Path("model.glm").write_text(path.read_text("latin-1") + _ISLANDS, "latin-1")
+        Path("model.glm").write_text(
+            _without_spare_ids(path.read_text("latin-1")) + _ISLANDS, "latin-1"
+        )
         with open("log", "w") as log, contextlib.redirect_stderr(log):
             simulator = gridlabd.GridLabD(verbose=True)
         simulator._verbose = False
@@ -49,6 +51,15 @@ def solved_flows(path: Path, opened: tuple[str, ...] = (), includes: bool = Fals
         finally:
             watchdog.cancel()
             simulator._shutdown_worker()
+
+
+def _without_spare_ids(text: str) -> str:
+    """GridLAB-D 6 refuses a repeated id, and four taxonomy feeders repeat some that are not used."""
+    used = set(re.findall(r"(\w+:\d+)\s*;", text))
+    header = r"object\s+((\w+):\d*)"
+    return re.sub(
+        header, lambda found: found[0] if found[1] in used else f"object {found[2]}", text
+    )
 
 
 def _must(status: int) -> None:

@@ -38,7 +38,10 @@ LACKING = """
 object fuse { phases AN; from bus; to shed; current_limit 99; }
 object load { name shed; phases AN; nominal_voltage 2400; constant_power_A 1000; constant_power_B 5000; }
 """
+SKEWED = "schedule s { * 0-13 * * * 1; * 14-23 * * * 3; }\n"
+SKEWED += three_phase("schedule_skew 3600; constant_power_A s*2000;")
 FORMS = [
+    (SKEWED, (2, 0, 0)),
     (three_phase("constant_power_A 1000+9j; constant_power_BN 2 kW;"), (1, 2, 0)),
     (three_phase("constant_power_AB 3000;"), (1.5, 1.5, 0)),
     (three_phase("constant_power_C 3000;", phases="ABCD"), (1.5, 0, 1.5)),
@@ -128,6 +131,7 @@ def test_houses_are_estimated_and_counted(model):
         ("object motor { parent bus; }", "1 motor"),
         ("object waterheater { parent bus; }", "1 waterheater"),
         (three_phase("constant_power_a 5;"), "constant_power_a"),
+        (three_phase("power_12 5;"), "power_12"),
         (three_phase("constant_power_A 5;", "laod"), "class laod"),
         ("object load { phases A; constant_power_A 2000; }", "2.000 kW is unserved"),
     ],

@@ -199,6 +199,14 @@ def test_per_phase_placement(seed):
     assert len(plan.sensors) == min(len(o.sensors) for o in options if o.max_error <= 0.1)
 
 
+def test_an_area_with_too_many_hypotheses_is_not_taken_for_one_that_misses():
+    laterals = [(f"l{n}", "trunk", 10) for n in range(20)]
+    feeder = feeder_of(("h", None, 10), ("trunk", "h", 900), *laterals)
+    plan = place(feeder, 0.01, assumptions=Assumptions(max_outages="all"))
+    assert "trunk" in plan.sensors  # it needs no sensor, but that area has 2**20 hypotheses
+    assert (plan.optimal, plan.lower_bound) == (False, 20)
+
+
 def test_optimal_is_not_claimed_from_one_half_up():
     assert not place(random_feeder(1, 8), 0.5).optimal
 

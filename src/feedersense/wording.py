@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from itertools import islice
 
 
 def counted(number: int, noun: str) -> str:
@@ -24,5 +25,6 @@ def quoted(text: str, most: int = 60) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A 'did you mean' tail for a message, or nothing."""
-    close = difflib.get_close_matches(name[:200], list(known)[:5000], n=1, cutoff=0.8)
-    return f" (did you mean {close[0]!r}?)" if close else ""
+    folded = {candidate.casefold(): candidate for candidate in islice(known, 5000)}
+    close = difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=0.8)
+    return f" (did you mean {folded[close[0]]!r}?)" if close else ""

@@ -146,8 +146,8 @@ def _coded(labels: Any) -> tuple[Ints, list[str]]:
         codes, distinct = labels.factorize(use_na_sentinel=False)
         blank = distinct.isna()
         return codes, ["" if blank[i] else str(label) for i, label in enumerate(distinct)]
-    seen: dict[str, int] = {}
-    return np.array([seen.setdefault(label, len(seen)) for label in labels], np.int64), list(seen)
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), list(numbers)
 
 
 def _pivot(
@@ -166,6 +166,9 @@ def _pivot(
             row = int(wrong.argmax())
             raise InputError(f"{quoted(sensors[column[row]])} {cause}", path, int(lines[row]))
 
+    if "" in sensors:
+        row = int((column == sensors.index("")).argmax())
+        raise InputError("the row names no sensor", path, int(lines[row]))
     if "" in times and len(times) > 1:
         refuse(snapshot == times.index(""), "has no time, though other rows have one")
     values = np.full((len(column), 1 if len(numbers) == 1 else len(_FLOWS)), np.nan)

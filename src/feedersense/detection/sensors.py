@@ -41,6 +41,7 @@ def sensor_list(tree: EdgeTree, source: Any, encoding: str | None = None) -> Sen
             named, assumptions = _from_json(text)
         else:
             named = _from_lines(tree, text)
+            warnings += [] if named else [f"{path.name} names no device"]
     else:
         named = [(str(name), None) for name in getattr(source, "sensors", source)]
     edges, idle = set(), []

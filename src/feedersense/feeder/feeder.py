@@ -12,6 +12,7 @@ from feedersense.feeder.edges import EdgeTree, edge_tree
 from feedersense.feeder.zones import Zone, in_tree_order
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
+from feedersense.wording import counted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -33,7 +34,8 @@ class Feeder:
         object.__setattr__(self, "zones", in_tree_order(self.zones))
 
     def __repr__(self) -> str:
-        return f"<Feeder {self.name}: {self.devices} devices, {self.load_kw:,.1f} kW>"
+        notes = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<Feeder {self.name}: {self.devices} devices, {self.load_kw:,.1f} kW{notes}>"
 
     @cached_property
     def _tree(self) -> EdgeTree:

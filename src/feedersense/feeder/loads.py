@@ -51,7 +51,9 @@ class Loads:
         if item.kind in classes.SIMULATED:
             housed = any(above.kind in classes.HOUSES for above in network.lineage(item))
             self._simulated.update([] if housed or replaced else [item.kind])
-        terms, odd = load_terms(tuple(network.snapshot.names(item)))
+        terms, odd = load_terms(
+            tuple(network.snapshot.names(item)), item.kind in classes.TRIPLEX_NODES
+        )
         if item.kind in classes.HOUSES:
             self._houses += not replaced
             phase_kw = self._evenly(item, self._house_kw)
@@ -66,8 +68,9 @@ class Loads:
             if drawn.absent_kw and not replaced:
                 self._absent[item.label] = self._absent.get(item.label, 0) + drawn.absent_kw
         else:
-            if terms and item.kind not in classes.SIMULATED:
-                self._unread[f"{terms[0].name} of {item.label} (class {item.kind})"] = None
+            names = [*(term.name for term in terms), *odd]
+            if names and item.kind not in classes.SIMULATED:
+                self._unread[f"{names[0]} of {item.label} (class {item.kind})"] = None
             return
         if owner is not None:
             self._under_meter[owner].append(phase_kw)

@@ -44,7 +44,8 @@ def read_meters(path: FilePath, encoding: str | None) -> tuple[dict[str, Metered
         if cause := fault(Zone(name, None, total or 0.0, phase_kw=phases, sigma_kw=sigma)):
             raise table.error(row, cause)
         meters[name] = Metered(table, row, total, phases, sigma)
-    return meters, table.warnings
+    empty = [] if meters else [f"{table.path.name} has no rows, so no load was replaced"]
+    return meters, table.warnings + empty
 
 
 def apply_to_zones(zones: Sequence[Zone], meters: dict[str, Metered]) -> list[Zone]:

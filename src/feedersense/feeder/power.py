@@ -39,16 +39,17 @@ class Draw:
 
 
 @cache
-def load_terms(names: tuple[str, ...]) -> tuple[tuple[Term, ...], tuple[str, ...]]:
+def load_terms(names: tuple[str, ...], triplex: bool) -> tuple[tuple[Term, ...], tuple[str, ...]]:
     """The load terms among a node's properties, and the names that look like one but are not."""
     terms: dict[Term, None] = {}
     odd = []
     for name in names:
         found = _TERM.fullmatch(name)
-        if found and (found["declared"] != "base_" or found["form"] == "power"):
+        fits = found and (found["terminal"][0] in "12") == triplex
+        if found and fits and (found["declared"] != "base_" or found["form"] == "power"):
             prefix = found["declared"] or ""
             terms[Term(found["name"], prefix, found["form"], found["terminal"])] = None
-        elif _LOAD_LIKE.match(name):
+        elif found or _LOAD_LIKE.match(name):
             odd.append(name)
     return tuple(terms), tuple(odd)
 
@@ -60,10 +61,8 @@ def draw(network: Network, node: Object, terms: tuple[Term, ...]) -> Draw:
     bases = {t.terminal: snapshot.number(node, t.name, "VA") for t in terms if t.prefix == "base_"}
     phase_kw = {"A": 0.0, "B": 0.0, "C": 0.0}
     exported = absent = 0.0
+    split_phase = node.kind in TRIPLEX_NODES
     for term in terms:
-        split_phase = term.terminal[0] in "12"
-        if split_phase != (node.kind in TRIPLEX_NODES):
-            raise network.model.error(node, term.name, f"a {node.kind} has no {term.name}")
         across = own if split_phase else _across(term.terminal, delta)
         if term.prefix == "base_":
             watts = _zip_watts(network, node, term.terminal, bases[term.terminal].real)

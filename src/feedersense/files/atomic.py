@@ -13,7 +13,7 @@ from feedersense.files.text import FilePath
 def write_bytes(path: FilePath, content: bytes) -> None:
     """Write beside the target and rename, so that a failure leaves the old file as it was."""
     try:
-        if Path(path).is_char_device() or Path(path).is_fifo():  # /dev/stdout and the like
+        if str(path) in ("/dev/stdout", "/dev/stderr") or _is_stream(Path(path)):
             Path(path).write_bytes(content)
         else:
             _replace(Path(os.path.realpath(path)), content)
@@ -27,6 +27,10 @@ def write_text(path: FilePath, content: str) -> None:
 
 def write_json(path: FilePath, content: object) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
 
 
 def _replace(target: Path, content: bytes) -> None:

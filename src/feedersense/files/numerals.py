@@ -1,11 +1,15 @@
 """Numbers as spreadsheets write them: decimal commas and digit grouping."""
 
+import math
 import re
 from collections.abc import Iterable
 
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
+_LOOKALIKES = {0x2212: "-"} | {
+    0xFF00 + code: chr(0x20 + code) for code in range(1, 95)
+}  # full width
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -20,6 +24,17 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
                 if _read(_bare(cell), mark) is not None:
                     return mark
     return None
+
+
+def read_plain(cells: list[str]) -> list[float] | None:
+    """A whole column at once, if every cell is a finite number with a decimal point."""
+    if re.search(r"[^0-9.eE+-]", "".join(cells)):
+        return None
+    try:
+        values = list(map(float, cells))
+    except ValueError:
+        return None
+    return values if math.isfinite(sum(values)) else None
 
 
 def read_number(cell: str, mark: str | None) -> float:
@@ -41,7 +56,7 @@ def read_number(cell: str, mark: str | None) -> float:
 
 
 def _bare(cell: str) -> str:
-    return _SPACED.sub("", cell).replace("\u2212", "-").removeprefix("'")
+    return _SPACED.sub("", cell).translate(_LOOKALIKES).removeprefix("'")
 
 
 def _read(cell: str, mark: str) -> float | None:

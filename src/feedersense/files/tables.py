@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from feedersense.errors import InputError
 from feedersense.files.atomic import write_text
-from feedersense.files.numerals import decimal_mark, read_number
+from feedersense.files.numerals import decimal_mark, read_number, read_plain
 from feedersense.files.text import FilePath, Text, read_text
 from feedersense.wording import listed, quoted, suggestion
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50  # how far down the header may be
+_Columns = tuple[list[int], list[list[str]]]  # each row's line, and each column's cells
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
@@ -55,12 +56,16 @@ class Table:
     def names(self, column: str) -> list[str]:
         """A column of text; all blank if the file lacks it."""
         cells = self.cells.get(column, [""] * len(self.lines))
-        return [unescape(cell) for cell in cells]
+        return [unescape(cell) for cell in cells] if "'" in "".join(cells) else cells
 
     def numbers(self, column: str, *, signed: bool = False) -> list[float | None]:
         """A column of finite numbers, with None for a blank."""
+        cells = self.cells.get(column, [""] * len(self.lines))
+        plain = read_plain(cells) if self.mark == "." else None
+        if plain and (signed or min(plain) >= 0):
+            return list(plain)
         values: list[float | None] = []
-        for row, cell in enumerate(self.cells.get(column, [""] * len(self.lines))):
+        for row, cell in enumerate(cells):
             try:
                 value = read_number(cell, self.mark) if cell else None
             except ValueError as error:
@@ -112,19 +117,11 @@ def parse_table(text: Text, layout: Layout) -> Table:
         if name and name not in known
     ]
     positions = {name: header.index(name) for name in known if name in header}
-    width = max(i for i, name in enumerate(header) if name) + 1
-    needed = max(positions[name] for name in layout.required) + 1
-    lines: list[int] = []
-    cells: dict[str, list[str]] = {name: [] for name in positions}
-    for line, row in _rows(text, start + 1, delimiter):
-        if any(row[width:]):
-            cause = f"{len(row)} cells under {width} columns; quote a cell that holds {delimiter!r}"
-            raise InputError(cause, text.path, line)
-        if len(row) < needed:
-            raise InputError(f"the row has no {header[needed - 1]} cell", text.path, line)
-        lines.append(line)
-        for name, position in positions.items():
-            cells[name].append(row[position] if position < len(row) else "")
+    body = "".join(text.content.split("\n", start + 1)[start + 1 :])
+    lines, columns = _regular(body, start + 2, delimiter, header) or _irregular(
+        text.path, body, start + 2, delimiter, header, max(map(header.index, layout.required))
+    )
+    cells = {name: columns[position] for name, position in positions.items()}
     numeric = [cells[name] for name in layout.numeric if name in cells]
     mark = decimal_mark(cell for column in numeric for cell in column)
     if mark is None and delimiter != ";" and not any("," in c for col in numeric for c in col):
@@ -147,21 +144,40 @@ def _find_header(text: Text, layout: Layout) -> tuple[int, str, list[str], list[
     return best
 
 
-def _rows(text: Text, skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Rows that hold something, each with the line that it starts on."""
-    stream = io.StringIO(text.content)
-    for _ in range(skip):
-        stream.readline()
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    line = skip + 1
+def _regular(body: str, first: int, delimiter: str, header: list[str]) -> _Columns | None:
+    """Split a table all at once, if it has no quotes and every row is whole. Large ones mostly do."""
+    rows = body.rstrip("\n").split("\n")
+    if '"' in body or "#" in body or not all(header):
+        return None
+    if {row.count(delimiter) for row in rows} != {len(header) - 1}:
+        return None
+    cells = list(map(str.strip, delimiter.join(rows).split(delimiter)))
+    columns = [cells[position :: len(header)] for position in range(len(header))]
+    return (list(range(first, first + len(rows))), columns) if any(map(all, columns)) else None
+
+
+def _irregular(
+    path: Path, body: str, first: int, delimiter: str, header: list[str], last_required: int
+) -> _Columns:
+    """Read row by row, leaving out blank rows and comments."""
+    width = max(position for position, name in enumerate(header) if name) + 1
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
+    lines, rows, line = [], [], first
     try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-                yield line, cells
-            line = skip + reader.line_num + 1
+        for raw in reader:
+            row = [cell.strip() for cell in raw]
+            if any(row) and not (row[0].startswith("#") and not any(row[1:])):
+                if any(row[width:]):
+                    cause = f"{len(row)} cells under {width} columns; quote any that holds {delimiter!r}"
+                    raise InputError(cause, path, line)
+                if len(row) <= last_required:
+                    raise InputError(f"the row has no {header[last_required]} cell", path, line)
+                lines.append(line)
+                rows.append(row + [""] * (width - len(row)))
+            line = first + reader.line_num
     except csv.Error as error:
-        raise InputError(f"{error}; is a quote left open?", text.path, line) from None
+        raise InputError(f"{error}; is a quote left open?", path, line) from None
+    return lines, [[row[position] for row in rows] for position in range(width)]
 
 
 def escape(text: str) -> str:

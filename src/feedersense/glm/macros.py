@@ -13,6 +13,8 @@ from feedersense.glm import limits
 from feedersense.glm.source import Source, undefined, undefined_cause
 from feedersense.wording import quoted
 
+SKIPPED = "was skipped: reading a model never runs or fetches anything"
+
 _COMMENT = re.compile(r"//.*")
 _MACRO_COMMENT = re.compile(r"[ \t]//.*")
 _MACRO = re.compile(r"\s*#(\w*)(.*)")
@@ -119,7 +121,10 @@ class _Expander:
         for stretch, special in _stretches(text.content):
             self.file, self.line = path, line
             if special and (macro := _MACRO.match(_MACRO_COMMENT.sub("", stretch))):
-                self._macro(macro[1], macro[2].strip(), branches)
+                if macro[1] or stretch.startswith(
+                    "#"
+                ):  # an indented "# text" is a schedule's comment
+                    self._macro(macro[1], macro[2].strip(), branches)
             elif not branches or branches[-1].live:
                 self._emit(stretch, special)
             line += stretch.count("\n")
@@ -185,7 +190,7 @@ class _Expander:
         elif word in _UNSUPPORTED:
             raise self._error(f"#{word} is not supported; write the block out in full")
         elif word in _ACTIVE:
-            self._warn(f"#{word} was skipped: reading a model never runs or fetches anything")
+            self._warn(f"#{word} {SKIPPED}")
         elif word not in _TALK:
             self._warn(f"{quoted(f'#{word} {rest}', 30)} is no known macro and was skipped")
 

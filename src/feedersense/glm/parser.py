@@ -6,7 +6,7 @@ from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
 from feedersense.glm import limits
-from feedersense.glm.macros import preprocess
+from feedersense.glm.macros import SKIPPED, preprocess
 from feedersense.glm.model import Model, Object
 from feedersense.glm.source import Source, undefined_cause
 from feedersense.wording import counted, quoted
@@ -16,7 +16,7 @@ _FLAT = re.compile(
     r"[\s;]*+(object)\s++(\w++)(?::([0-9]{0,18}+))?\s*+\{"
     r'((?:\s*+[\w.]++[ \t]++[^;{}"\n]++;)*+)\s*+\}'
 )
-_FLAT_PROPERTY = re.compile(r"\s*+(\S++)[ \t]++([^;]*[^;\s])\s*;")
+_FLAT_PROPERTY = re.compile(r"\s*+([\w.]++)[ \t]++([^;]*[^;\s])\s*;")
 
 _GAP = re.compile(r"[\s;]*")
 _WORD = re.compile(r'[^\s;{}"]+')
@@ -106,13 +106,12 @@ class _Parser:
         start = self.at
         known = {"clock", "module", "namespace", "schedule", "modify"} | _INERT | _ACTIVE
         head = _TITLE.match(self.text, start + len(keyword)) if keyword in known else None
-        if head is None or re.search(r"\n\s*(?:object|module|clock|schedule)\b", head[1]):
+        if head is None or re.search(r"\n[ \t]*(?:object|module|clock|schedule)\b", head[1]):
             raise self._unexpected("';' to end this line" if keyword in known else "an object")
         title, has_block = head[1].strip(), head[2] == "{"
         self.at = head.end()
         if keyword in _ACTIVE:
-            message = f"{keyword} was skipped: reading a model never runs or fetches anything"
-            self.oddities.setdefault(message, []).append(start)
+            self.oddities.setdefault(f"{keyword} {SKIPPED}", []).append(start)
         if keyword == "modify" and not has_block:
             self.modifications.append((start, title))
         elif keyword in ("clock", "module") and has_block:
@@ -122,6 +121,8 @@ class _Parser:
             self._items(depth + 1, start)
         elif has_block:
             body = self._skip_block(start)
+            if keyword == "class" and re.search(r"\)\s*\{", body):
+                self.oddities.setdefault(f"a class's code {SKIPPED}", []).append(start)
             if keyword == "schedule":
                 self.model.schedules[title.strip('"')] = (head.end(), body)
 
@@ -192,10 +193,9 @@ class _Parser:
             if ending == "{":
                 self._skip_block(start)
                 continue
-            if not ending and self.text.startswith('"', self.at):
-                raise self.source.error(self.at, "this quote is never closed")
-            if "\n" in value[1] and value[1].count('"') and "}" in value[1] and "{" in value[1]:
-                self.oddities.setdefault("a quoted value spans whole blocks", []).append(start)
+            swallowed = '"' in value[1] and re.search(r"[;{}][ \t]*\n", value[1])
+            if swallowed or (not ending and self.text.startswith('"', self.at)):
+                raise self.source.error(start, "this quote is never closed")
             if not ending:
                 self.oddities.setdefault("a missing ';' was assumed", []).append(start)
             item.assign(name, value[1].replace('"', "").strip())

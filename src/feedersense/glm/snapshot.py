@@ -3,7 +3,7 @@
 import cmath
 import re
 from collections.abc import Callable, Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -33,7 +33,7 @@ class Snapshot:
         self.players: dict[Object, dict[str, tuple[Object, int]]] = {}  # player and its column
         self._at = at
         self._encoding = encoding
-        self._schedules: dict[str, float] = {}
+        self._schedules: dict[tuple[str, datetime], float] = {}
         self._rows: dict[tuple[Path, str], Row | None] = {}
         self._pending: list[tuple[Object, str]] = []
         self._referred: dict[tuple[Object, str], float] = {}
@@ -107,7 +107,7 @@ class Snapshot:
             if word.startswith("$"):
                 return self._property(item, word[1:].removeprefix("this."), unit)
             sources.append(word)
-            return self._source(word, unit)
+            return self._source(item, word, unit)
 
         try:
             if len(text) > limits.VALUE_LENGTH:
@@ -148,18 +148,29 @@ class Snapshot:
             self._pending.pop()
         return self._referred[item, name]
 
-    def _source(self, word: str, unit: str) -> float:
+    def _schedule(self, user: Object, name: str) -> float:
+        """A schedule's value for one object, which may follow it `schedule_skew` seconds late."""
+        skew = self.model.text(user, "schedule_skew").removesuffix("s") or "0"
+        time = self.time
+        try:
+            time -= timedelta(seconds=float(skew))
+        except (ValueError, OverflowError):
+            cause = f"schedule_skew {quoted(skew)} is not a number of seconds"
+            raise self.model.error(user, "schedule_skew", cause) from None
+        if (name, time) not in self._schedules:
+            value = schedule_value(self.model.source, *self.model.schedules[name], time)
+            self._schedules[name, time] = value
+            if not value:
+                self.warnings[
+                    f"schedule {name} is 0 at {self.time}, and so is the load that it drives; "
+                    "choose another time with --at"
+                ] = None
+        return self._schedules[name, time]
+
+    def _source(self, user: Object, word: str, unit: str) -> float:
         model = self.model
         if word in model.schedules:
-            if word not in self._schedules:
-                offset, body = model.schedules[word]
-                self._schedules[word] = schedule_value(model.source, offset, body, self.time)
-                if not self._schedules[word]:
-                    self.warnings[
-                        f"schedule {word} is 0 at {self.time}, and so is the load that it "
-                        "drives; choose another time with --at"
-                    ] = None
-            return self._schedules[word]
+            return self._schedule(user, word)
         owner, _, name = word.rpartition(".")
         item = model.named.get(owner)
         if item is None:

@@ -24,7 +24,9 @@ def cheapest(problem: Problem, cap: float, work: float) -> Solution:
     for edge in range(len(tree) - 1, -1, -1):
         price = sites.price[edge]
         if not tree.children[edge]:  # most edges are leaves, which need no search
+            refusals = problem.refusals
             fits = price and problem.meets((tree.parent[edge], edge), cap)
+            doubt += price * (problem.refusals - refusals)
             kept[edge], closed[edge] = [Way(price, (edge,))] if fits else [], (edge,)
             continue
         by_load = sorted(tree.children[edge], key=tree.below_kw.__getitem__)

@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from feedersense.detection.areas import Members
-from feedersense.placement.problem import MAX_AREA, Problem
+from feedersense.placement.problem import Problem
 
 _FEW_CHILDREN = 3  # so few that tighter bounds cost more than they save
 _LEAST_WORK = 300  # every search may use this much, however little is left
@@ -108,10 +108,11 @@ class Junction:
 
     def _fits(self, way: Way, more: Way) -> Way | None:
         members = tuple(sorted(way.members + more.members))
-        if len(members) > MAX_AREA:
-            self.complete, self._oversized = False, True
-        elif way.members == (self._edge,) or self._problem.meets(members, self._cap):
+        refusals = self._problem.refusals
+        if way.members == (self._edge,) or self._problem.meets(members, self._cap):
             return Way(way.saving + more.saving, members)
+        if self._problem.refusals > refusals:
+            self.complete, self._oversized = False, True
         return None
 
     def _first_fit(self, way: Way, options: Sequence[list[Way]]) -> Way:

@@ -84,6 +84,7 @@ class Problem:
         self.sites = sites
         self.meter = meter
         self.scores: dict[Members, Score] = {}
+        self.refusals = 0  # areas that `meets` turned down for their size, which proves nothing
         self._exact = not model.assumptions.per_phase
         self._rough = directions(1 if self._exact else _ROUGH_LINES)
         self._fine = self._rough if self._exact else directions(_FINE_LINES)
@@ -100,6 +101,7 @@ class Problem:
 
     def meets(self, members: Members, cap: float) -> bool:
         if len(members) > MAX_AREA:
+            self.refusals += 1
             return False
         if not self._exact:
             self.meter.charge(3)
@@ -107,6 +109,7 @@ class Problem:
         # Few areas are asked about twice, and remembering one costs as much as working it out.
         worst, _, _, work = self.model.summary(members, self._rough, cap)
         self.meter.charge(_WORK_PER_CALL + work / _STEPS_PER_WORK)
+        self.refusals += worst == math.inf
         return worst <= cap
 
     def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:

@@ -42,7 +42,12 @@ class Search:
 
     @cached_property
     def _pool(self) -> list[Members] | None:
-        return None if self._greedy else every_area(self.problem)
+        """Every possible area, if they are few and none has too many hypotheses to score."""
+        areas = None if self._greedy else every_area(self.problem)
+        several = self.problem.model.assumptions.max_outages != 1
+        if areas and several and any(self.problem.score(a).worst == math.inf for a in areas):
+            return None
+        return areas
 
     def under_cap(self, goal: Goal, work: float, polish: bool = True) -> Solution | None:
         """The cheapest placement with no error above `goal.cap`, within its false-alarm limit."""
