@@ -1,5 +1,6 @@
 """Open each edge in GridLAB-D, and give the detector the solved flows at the sensors."""
 
+import random
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -10,67 +11,86 @@ from simulator import solved_flows
 import feedersense
 
 FEEDERS = (*FIVE, "R1-12.47-3", "R1-25.00-1", "R4-25.00-1")
-ASSUMPTIONS = feedersense.Assumptions(sensor_error=0.01)
+NOISY = feedersense.Assumptions(sensor_error=0.01)  # the detector always assumes this
+# What the sensors are placed for, and the noise that is added to the solved flows.
+SETTINGS = {
+    "placed for 1% sensor error": (NOISY, 0.0),
+    "placed for perfect sensors": (feedersense.Assumptions(), 0.0),
+    "placed for 1%, and 1% noise added": (NOISY, 0.01),
+}
 
 
 class Outcome(NamedTuple):
+    setting: str
     truth: set
-    plain: set
+    plain: set  # the answer without a baseline; a problem counts as a wrong answer
     calibrated: set
-    load_kw: float
     sensed: bool
+    load_kw: float
+    area_kw: float  # the healthy flow into the area that decides it
 
 
 def outcomes(model: Path, head_device: str | None = None) -> list[Outcome]:
-    """The healthy feeder, then each edge open. An answer with a problem counts as wrong."""
+    """The healthy feeder, then each edge open, in each setting."""
     feeder = feedersense.read_feeder(model)
-    plan = feedersense.place(feeder, 0.1, assumptions=ASSUMPTIONS)
     # On a taxonomy feeder, the first regulator is at the source.
     head = head_device or f"{model.stem.replace('.', '-')}_reg_1"
+    edges = [row.device for row in feedersense.evaluate(feeder, []).errors]
+    solved = {edge: solved_flows(model, (edge,) if edge else ()) for edge in edges}
+    return [row for setting in SETTINGS for row in _detect(feeder, head, solved, setting)]
 
-    def readings(*opened):
-        flows = solved_flows(model, opened)
+
+def _detect(feeder, head, solved, setting):
+    assumptions, noise = SETTINGS[setting]
+    plan, draw = feedersense.place(feeder, 0.1, assumptions=assumptions), random.Random(0)
+
+    def read(flows):
         # A sensor is fitted facing away from the source, whichever way the model draws its device.
-        return {"head": flows[head][0]} | {name: abs(flows[name][0]) for name in plan.sensors}
+        exact = {"head": flows[head][0]} | {name: abs(flows[name][0]) for name in plan.sensors}
+        return {name: flow * draw.gauss(1, noise) for name, flow in exact.items()}
 
-    def answer(flows, baseline):
-        (found,) = feedersense.detect(feeder, flows, placement=plan, baseline=baseline).snapshots
+    def answer(readings, baseline):
+        (found,) = feedersense.detect(
+            feeder, readings, baseline=baseline, assumptions=NOISY
+        ).snapshots
         return {outage.device for outage in found.outages} | {p.kind for p in found.problems}
 
-    healthy, results = readings(), []
-    for row in (None, *(row for row in plan.errors if row.device)):
-        flows = readings(row.device) if row else healthy
-        truth, lost = ({row.device}, row.load_kw) if row else (set(), 0.0)
-        sensed = bool(truth & set(plan.sensors))
-        results.append(Outcome(truth, answer(flows, None), answer(flows, healthy), lost, sensed))
-    return results
+    rows = {row.device: row for row in reversed(plan.errors)}
+    for edge, flows in solved.items():
+        readings, healthy = read(flows), read(solved[None])
+        answers = answer(readings, None), answer(readings, healthy)
+        context = edge in plan.sensors, rows[edge].load_kw, healthy[rows[edge].area]
+        yield Outcome(setting, {edge} - {None}, *answers, *context)
+
+
+def _scores(every):
+    for setting in SETTINGS:
+        rows = [row for row in every if row.setting == setting]
+        unsensed = [row for row in rows if row.truth and not row.sensed]
+        for label, part in ((setting, rows), ("… outages of unsensed edges only", unsensed)):
+            right = (
+                sum(getattr(r, field) == r.truth for r in part) for field in ("plain", "calibrated")
+            )
+            yield label, len(part), *(f"{count} ({count / len(part):.1%})" for count in right)
 
 
 def main() -> None:
     models = [model for model in taxonomy_models() if model.stem in FEEDERS]
     with ProcessPoolExecutor() as pool:
-        results = dict(zip((m.stem for m in models), pool.map(outcomes, models), strict=True))
-    every = [row for rows in results.values() for row in rows]
-    groups = results | {
-        "all": every,
-        "all, unsensed edges only": [r for r in every if r.truth and not r.sensed],
-    }
-
-    def right(rows, field):
-        count = sum(getattr(row, field) == row.truth for row in rows)
-        return f"{count} ({count / len(rows):.1%})"
-
-    scores = (
-        (name, len(rows), right(rows, "plain"), right(rows, "calibrated"))
-        for name, rows in groups.items()
-    )
-    table("Snapshots exactly right", "feeder | snapshots | without a baseline | with one", scores)
+        every = [row for rows in pool.map(outcomes, models) for row in rows]
+    table("Exactly right", "sensors | snapshots | without a baseline | with one", _scores(every))
     misses = (
-        (*(" ".join(sorted(names)) or "none" for names in row[:3]), f"{row.load_kw:.0f}")
+        (
+            row.setting,
+            *(" ".join(sorted(names)) or "none" for names in row[1:4]),
+            round(row.load_kw),
+            round(row.area_kw),
+        )
         for row in every
-        if not row.truth == row.plain == row.calibrated
+        if not SETTINGS[row.setting][1] and not row.truth == row.plain == row.calibrated
     )
-    table("Misses", "open | answer without a baseline | with one | kW lost", misses)
+    header = "sensors | open | answer without a baseline | with one | kW lost | kW into its area"
+    table("Misses, where no noise was added", header, misses)
 
 
 if __name__ == "__main__":

@@ -69,5 +69,6 @@ def test_other_authors_models(data):
 @needs_simulator
 def test_detection_from_solved_flows():
     found = outcomes(catalog.examples()["village"], head_device="breaker")
-    assert len(found) == 16
+    found = [row for row in found if "noise" not in row.setting]
+    assert len(found) == 2 * 16
     assert all(row.plain == row.calibrated == row.truth for row in found)
