@@ -53,5 +53,6 @@ def batch(count: int) -> list:
 
 
 if __name__ == "__main__":
-    header = "feeders | seconds | per feeder | second run (s) | aggregate MB | report MB | report.html (MB)"
+    header = "feeders | seconds | per feeder | second run (s) | "
+    header += "aggregate (peak MB) | report (peak MB) | report.html (MB)"
     table("Batches", header, map(batch, map(int, sys.argv[1:] or (240, 2400))))

@@ -16,7 +16,8 @@ TARGETS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4)
 def taxonomy(method: str = "optimal") -> str:
     feeders = [feedersense.read_feeder(name) for name in catalog.taxonomy()]
     plans = [feedersense.place(feeder, t, method=method) for feeder in feeders for t in TARGETS]
-    return f"{sum(len(p.sensors) for p in plans):,} sensors; {sum(p.optimal for p in plans)} of {len(plans)} proven"
+    sensors, proven = sum(len(p.sensors) for p in plans), sum(p.optimal for p in plans)
+    return f"{sensors:,} sensors; {proven} of {len(plans)} proven"
 
 
 def network(shape: str, nodes: int, target: float) -> str:

@@ -40,7 +40,7 @@ QUESTIONS = {
 
 
 def random_sites(feeder) -> dict:
-    """Costs of 1, 2 or 5; a tenth of the edges sensed already; a tenth of the unneeded forbidden."""
+    """Costs of 1, 2 or 5; a tenth of edges sensed already; a tenth of the unneeded forbidden."""
     draw, usual = random.Random(0), feedersense.place(feeder, 0.1)
     edges = [row.device for row in usual.errors if row.device]
     spare = [name for name in edges if name not in usual.sensors]
@@ -78,6 +78,7 @@ if __name__ == "__main__":
     feedersense.place(
         feedersense.read_feeder("village"), 0.1, assumptions=PHASES
     )  # load the kernel
-    header = "question | sensors | density | max error | mean error | false alarm | proven of 24 | slowest (s)"
+    header = "question | sensors | density | max error | mean error | false alarm | "
+    header += "proven of 24 | slowest (s)"
     with ProcessPoolExecutor() as pool:
         table("Planning", header, pool.map(answer, QUESTIONS))

@@ -54,7 +54,7 @@ def solved_flows(path: Path, opened: tuple[str, ...] = (), includes: bool = Fals
 
 
 def _without_spare_ids(text: str) -> str:
-    """GridLAB-D 6 refuses a repeated id, and four taxonomy feeders repeat some that are not used."""
+    """GridLAB-D 6 refuses a repeated id, and four taxonomy feeders repeat some unused ones."""
     used = set(re.findall(r"(\w+:\d+)\s*;", text))
     header = r"object\s+((\w+):\d*)"
     return re.sub(

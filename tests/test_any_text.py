@@ -11,7 +11,8 @@ from feedersense import FeedersenseError, detect, evaluate, read_feeder
 from feedersense.feeder import catalog
 
 PIECES = (
-    "object load node fuse switch house player inverter triplex_load parent from to name phases status "
+    "object load node fuse switch house player inverter triplex_load parent from to name "
+    "phases status "
     "OPEN bustype SWING clock starttime module schedule modify class namespace global base_power_A "
     "constant_power_A constant_impedance_B constant_current_12 nominal_voltage file property loop "
     "#define #if #ifdef #else #endif #include ${ } { ; : .. \" ' ( ) * ^ , = // \n \n + - $ . "

@@ -33,7 +33,9 @@ def test_examples(page, cli, write):
                 command, _, expected = example.partition("\n")
                 result = cli(*shlex.split(command)[1:])
                 printed = result.err + result.out
-                assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
+                assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), (
+                    printed
+                )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -65,7 +67,11 @@ def test_the_results_page_has_the_committed_figures():
 def test_the_readme_has_the_committed_headline():
     page = (ROOT / "README.md").read_text()
     shown = re.findall(r"^\| `([\w-]+)` \|[^|]*\| ([\d.]+%) \| ([\d.]+%) \|", page, re.MULTILINE)
-    ours = {row["scenario"]: row for row in rows("headline.csv") if row["feeders"] == "paper's five"}
+    ours = {
+        row["scenario"]: row for row in rows("headline.csv") if row["feeders"] == "paper's five"
+    }
     assert len(shown) >= 4
     for scenario, *figures in shown:
-        assert figures == [f"{float(ours[scenario][key]):.1%}" for key in ("density", "false_alarm")]
+        assert figures == [
+            f"{float(ours[scenario][key]):.1%}" for key in ("density", "false_alarm")
+        ]

@@ -140,6 +140,22 @@ def test_too_many_hypotheses_are_refused_before_any_is_listed():
         evaluate(networks.star(200, 0), [], assumptions=Assumptions(max_outages="all"))
 
 
+@pytest.mark.parametrize("assumptions", [*CASES[:5], Assumptions(max_outages=4, prior=0.5)])
+@pytest.mark.parametrize("load", [0, 12])
+def test_sensed_siblings_against_sampling(assumptions, load):
+    """Four sensed siblings are worked out as two, which must change nothing."""
+    laterals = [(f"s{n}", "t", 30 + n) for n in range(4)]
+    feeder = feeder_of(
+        ("h", None, 150), ("a", "h", 25), ("t", "h", load), *laterals, ("s1x", "t", 9)
+    )
+    sensors = [row[0] for row in laterals]
+    sampled = Model(feeder, sensors, assumptions).sampled_errors(20_000)
+    result = evaluate(feeder, sensors, assumptions=assumptions)
+    assert result.max_error == pytest.approx(max(sampled.values()), abs=0.015)
+    singles = [error for (_, outages), error in sampled.items() if len(outages) <= 1]
+    assert result.mean_error == pytest.approx(sum(singles) / len(singles), abs=0.005)
+
+
 def test_sensors_at_one_junction_do_not_multiply_the_work():
     feeder = networks.star(101, 0)
     sensors = [zone.device for zone in feeder.zones[3:]]

@@ -46,7 +46,8 @@ def test_a_named_code_page(write):
         "sep=;\ndevice;parent;load_kw\nhead;;1 250,5\na;head;3,25\n",
         "device\tparent\tload_kw\nhead\t\t1,250.5\na\thead\t3.25",
         'device,parent,load_kw\nhead,,"1250,5"\n"a", "head", "3,25"\n',
-        "My feeder, 2024\n\n Device , PARENT,Load (kW),,\n,,\n a ,head, 3.25 ,,\n\n# note\nhead,,1.2505e3\n",
+        "My feeder, 2024\n\n Device , PARENT,Load (kW),,\n,,\n"
+        " a ,head, 3.25 ,,\n\n# note\nhead,,1.2505e3\n",
         "load_kw,parent,device\n3.25,head,a\n1250.5,,head\n",
     ],
 )

@@ -67,7 +67,8 @@ def test_a_wrong_value_names_its_line(model, value, cause):
     assert refusal.value.line == 9
 
 
-DAY = "schedule day-1.5 { * 8-17 * * 1-5 0.5; * 18-7 * * 1-5 2 # night\n weekend { * * * * 6,0 0.1 } }\n"
+DAY = "schedule day-1.5 { * 8-17 * * 1-5 0.5; * 18-7 * * 1-5 2 # night\n"
+DAY += "weekend { * * * * 6,0 0.1 } }\n"
 
 
 @pytest.mark.parametrize(
@@ -215,25 +216,30 @@ def test_a_wrong_model_names_its_line(model, text, cause):
         ("object node:150 { parent bus; } object load { parent node:150; power_A 1000; }", 1),
         ("object load { parent id:7; power_A 1000; } object meter:7 { parent bus; }", 1),
         (
-            "object node:7 { parent bus; } object meter:7 { } object load { parent node:7; power_A 1000; }",
+            "object node:7 { parent bus; } object meter:7 { }"
+            "object load { parent node:7; power_A 1000; }",
             1,
         ),
         ("object node { parent bus; } object load { parent node:id-1; power_A 1000; }", 1),
         (
-            "object node { parent bus; groupid g; } object load { parent node.groupid:g; power_A 1000; }",
+            "object node { parent bus; groupid g; }"
+            "object load { parent node.groupid:g; power_A 1000; }",
             1,
         ),
         (
-            "object node { parent bus; groupid g; } object load { parent childless:groupid=g; power_A 1000; }",
+            "object node { parent bus; groupid g; }"
+            "object load { parent childless:groupid=g; power_A 1000; }",
             1,
         ),
         ("object meter { parent bus; } object load { parent meter:*; power_A 1000; }", 1),
         (
-            'object node { name "a;b {c}"; parent bus; } object load { parent "a;b {c}"; power_A 1000; }',
+            'object node { name "a;b {c}"; parent bus; }'
+            'object load { parent "a;b {c}"; power_A 1000; }',
             1,
         ),
         (
-            "object node { name 4/0 AA-1.b; parent bus; } object load { parent 4/0 AA-1.b; power_A 1000; }",
+            "object node { name 4/0 AA-1.b; parent bus; }"
+            "object load { parent 4/0 AA-1.b; power_A 1000; }",
             1,
         ),
         ("object fuse { from bus; to object load { power_A 1000; }; }", 1),
@@ -279,7 +285,7 @@ def test_active_content_is_skipped_with_a_warning(model, tmp_path, line):
 def test_variables_never_come_from_the_environment(model, monkeypatch):
     monkeypatch.setenv("SECRET", "1000")
     assert model("#ifdef SECRET\n#error leaked\n#endif\n" + load("1")).load_kw == 0.001
-    with pytest.raises(InputError, match="SECRET. is not defined"):
+    with pytest.raises(InputError, match=r"SECRET\} is not defined"):
         model(load("${SECRET}"))
 
 

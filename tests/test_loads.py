@@ -24,7 +24,8 @@ def three_phase(properties, kind="load", phases="ABCN"):
 def split_phase(properties, kind="triplex_load", phase="B"):
     return f"""
     object transformer_configuration {{
-        name pole; connect_type SINGLE_PHASE_CENTER_TAPPED; power_rating 500; power{phase}_rating 500;
+        name pole; connect_type SINGLE_PHASE_CENTER_TAPPED;
+        power_rating 500; power{phase}_rating 500;
         primary_voltage 2400; secondary_voltage 120; resistance 0.0001; reactance 0.0001;
     }}
     object transformer {{ phases {phase}S; from bus; to home; configuration pole; }}
@@ -36,7 +37,9 @@ ZIP = "base_power_{0} 10000; current_fraction_{0} 0.2; impedance_fraction_{0} 0.
 ZIP += "power_fraction_{0} 0.5; power_pf_{0} -0.9; current_pf_{0} 0.8; impedance_pf_{0} 1; "
 LACKING = """
 object fuse { phases AN; from bus; to shed; current_limit 99; }
-object load { name shed; phases AN; nominal_voltage 2400; constant_power_A 1000; constant_power_B 5000; }
+object load {
+    name shed; phases AN; nominal_voltage 2400; constant_power_A 1000; constant_power_B 5000;
+}
 """
 SKEWED = "schedule s { * 0-13 * * * 1; * 14-23 * * * 3; }\n"
 SKEWED += three_phase("schedule_skew 3600; constant_power_A s*2000;")
@@ -107,7 +110,8 @@ def test_a_secondary_with_no_phase_letter_takes_its_transformers(model):
     assert model(text).zones[1].phase_kw == (0, 0, 1)
 
 
-HOUSES = "object triplex_meter { name m; parent home; object house { name h; object ZIPload { base_power 9; }; }; }"
+HOUSES = "object triplex_meter { name m; parent home; "
+HOUSES += "object house { name h; object ZIPload { base_power 9; }; }; }"
 
 
 def test_houses_are_estimated_and_counted(model):
@@ -143,7 +147,8 @@ def test_no_load_is_dropped_without_a_word(model, text, words):
 
 
 METERED = split_phase("power_12 4000;", "triplex_node") + HOUSES
-METERED += "object fuse { name f; from bus; to shop; } object load { name shop; phases AC; power_A 3000; power_C 1000; }"
+METERED += "object fuse { name f; from bus; to shop; }"
+METERED += "object load { name shop; phases AC; power_A 3000; power_C 1000; }"
 
 
 def test_meter_figures_by_object_and_by_device(model, write):

@@ -200,11 +200,15 @@ def test_per_phase_placement(seed):
 
 
 def test_an_area_with_too_many_hypotheses_is_not_taken_for_one_that_misses():
-    laterals = [(f"l{n}", "trunk", 10) for n in range(20)]
-    feeder = feeder_of(("h", None, 10), ("trunk", "h", 900), *laterals)
-    plan = place(feeder, 0.01, assumptions=Assumptions(max_outages="all"))
-    assert "trunk" in plan.sensors  # it needs no sensor, but that area has 2**20 hypotheses
-    assert (plan.optimal, plan.lower_bound) == (False, 20)
+    # No trunk edge needs a sensor, but together they have too many dark patterns to check.
+    trunk = [(f"t{n}", f"t{n - 1}" if n else "h", 100) for n in range(20)]
+    laterals = [(f"l{n}", f"t{n}", 100) for n in range(20)]
+    feeder, exact = (
+        feeder_of(("h", None, 10), *trunk, *laterals),
+        Assumptions(max_outages="all", kappa=0),
+    )
+    plan = place(feeder, 0.01, assumptions=exact, existing=[row[0] for row in laterals])
+    assert (plan.cost, plan.optimal, plan.lower_bound) == (1, False, 0)
 
 
 def test_optimal_is_not_claimed_from_one_half_up():

@@ -10,9 +10,9 @@ from feedersense.detection.forecast import Floats, Forecast, Ints, forecast_of, 
 from feedersense.detection.hypotheses import (
     count_sets,
     groups,
-    lay_out,
     log_weights,
     moments,
+    nodes_of,
     outage_sets,
 )
 from feedersense.detection.jit import Kernel
@@ -30,8 +30,9 @@ _LARGE_AREA = 40  # edges; one such area is slow enough to compile for
 # The worst error; the total over "no outage" and each single outage; the error of "no outage";
 # and the work done. The errors are infinite if the area has too many hypotheses.
 Summary = tuple[float, float, float, int]
-# Each hypothesis's error, nearest rival and outages, with "no outage" first; and the area's nodes.
-Detail = tuple[Floats, Ints, Ints, Ints]
+# Each hypothesis's error, nearest rival and outages, with "no outage" first; and each node's
+# edge and number of outages.
+Detail = tuple[Floats, Ints, Ints, Ints, Ints]
 
 
 def areas_of(tree: EdgeTree, sensors: Collection[int]) -> list[Members]:
@@ -100,31 +101,25 @@ def _area_errors(
     stop_above: float,
     detailed: bool,
 ) -> tuple[Summary, Detail | None]:
-    root = members[0]
-    layout = lay_out(forecast, members, noise == 0)
-    nodes, sensed, after = layout
-    allowed, dark = np.empty(len(nodes), np.bool_), np.empty(len(nodes), np.bool_)
-    unlisted = forecast.degree[root]  # the direct sensors that the listed one stands for
-    for at, edge in enumerate(nodes):
-        allowed[at], dark[at] = True, False
-        unlisted -= 1 if forecast.parent[edge] == root else 0
-    size = count_sets(after, allowed, dark, most, limit)
+    nodes = nodes_of(forecast, members, noise == 0)
+    allowed, dark = np.empty(len(nodes.edge), np.bool_), np.empty(len(nodes.edge), np.bool_)
+    for at, outages in enumerate(nodes.outages):
+        allowed[at], dark[at] = outages <= most, False
+    size = count_sets(nodes.after, allowed, dark, most, limit)
     detail: Detail | None = None  # handing arrays back takes longer than a small area does
     if size[0] > limit:
-        return (np.inf, np.inf, np.inf, len(nodes)), detail
-    sets = outage_sets(forecast, nodes, after, allowed, dark, size)
-    mean, variance, _ = moments(forecast, root, layout, sets, noise)
-    weight = log_weights(sets, log_rho)
-    group = groups(forecast, layout, sets)
-    errors, nearest, work = errors_of((mean, variance, weight), group, lines, stop_above)
+        return (np.inf, np.inf, np.inf, len(allowed)), detail
+    sets = outage_sets(forecast, nodes, allowed, dark, most, size)
+    mean, variance, _ = moments(forecast, members[0], nodes, sets, noise)
+    hypotheses = mean, variance, log_weights(nodes, sets, log_rho)
+    errors, nearest, work = errors_of(hypotheses, groups(forecast, nodes, sets), lines, stop_above)
     worst = total = errors[0]
     for row in range(1, len(sets)):
         worst = max(worst, errors[row])
         if sets[row, 1] < 0:
-            direct = sensed[sets[row, 0]] and forecast.parent[nodes[sets[row, 0]]] == root
-            total += errors[row] * (1 + unlisted if direct else 1)
+            total += errors[row] * nodes.copies[sets[row, 0]]
     if detailed:
-        detail = (errors, nearest, sets, nodes)
+        detail = (errors, nearest, sets, nodes.edge, nodes.outages)
     return (float(worst), float(total), float(errors[0]), work + 10 * len(sets)), detail
 
 

@@ -10,11 +10,12 @@ from feedersense.detection.assumptions import Assumptions
 from feedersense.detection.confusion import SAME
 from feedersense.detection.forecast import Flags, Floats, Forecast, Ints, log_prior
 from feedersense.detection.hypotheses import (
+    Nodes,
     count_sets,
     fewest_outages,
-    lay_out,
     log_weights,
     moments,
+    nodes_of,
     outage_sets,
 )
 from feedersense.detection.jit import Kernel
@@ -46,14 +47,15 @@ class Group:
     def __init__(
         self, forecast: Forecast, assumptions: Assumptions, members: Members, dark: list[int]
     ) -> None:
-        layout = nodes, sensed, after = lay_out(forecast, np.array(members, np.int64), False)
-        is_dark = np.isin(nodes, dark)
+        nodes = nodes_of(forecast, np.array(members, np.int64), False)
+        edges, sensed, after = nodes.edge, nodes.sensed, nodes.after
+        is_dark = np.isin(edges, dark)
         lit_before = np.concatenate([[0], np.cumsum(sensed & ~is_dark)])
         allowed = lit_before[after] == lit_before[:-1]  # no lit sensor at or below the node
         self.needed = int(fewest_outages(after, allowed, is_dark)[0])
         self.widened = self.needed > most_outages(assumptions)
         # A dark sensor whose parent is known to be lit can only be out itself.
-        lit = {members[0], *nodes[~allowed].tolist()}
+        lit = {members[0], *edges[~allowed].tolist()}
         self.certain = [edge for edge in dark if forecast.parent[edge] in lit]
         most = max(most_outages(assumptions), self.needed)
         size = count_sets(after, allowed, is_dark, most, MAX_GROUP)
@@ -61,10 +63,10 @@ class Group:
         if size[0] > MAX_GROUP:
             return
         settings = (log_prior(assumptions), assumptions.sensor_error)
-        sets, self._weight, self._mean, variance, self._through = _KERNEL.pick(
-            size[0] > _LARGE_GROUP
-        )(forecast, members[0], layout, allowed, is_dark, size, *settings)
-        self.outages = np.append(nodes, -1)[sets]
+        run = _KERNEL.pick(heavy=size[0] > _LARGE_GROUP)
+        found = run(forecast, members[0], nodes, allowed, is_dark, most, size, *settings)
+        sets, self._weight, self._mean, variance, self._through = found
+        self.outages = np.append(edges, -1)[sets]
         loads = forecast.load[list(members)]
         width = _POINT_WIDTH * loads[loads > 0].min() if loads.any() else 0.0
         self._variance = np.where(variance > 0, variance, (width + 1e-6) ** 2)
@@ -103,16 +105,17 @@ def _winners(score: Floats, delta: Floats) -> Ints:
 def _group(
     forecast: Forecast,
     root: int,
-    layout: tuple[Ints, Flags, Ints],
+    nodes: Nodes,
     allowed: Flags,
     dark: Flags,
+    most: int,
     size: tuple[int, int],
     log_rho: float,
     noise: float,
 ) -> tuple[Ints, Floats, Floats, Floats, Floats]:
-    sets = outage_sets(forecast, layout[0], layout[2], allowed, dark, size)
-    mean, variance, through = moments(forecast, root, layout, sets, noise)
-    return sets, log_weights(sets, log_rho), mean, variance, through
+    sets = outage_sets(forecast, nodes, allowed, dark, most, size)
+    mean, variance, through = moments(forecast, root, nodes, sets, noise)
+    return sets, log_weights(nodes, sets, log_rho), mean, variance, through
 
 
 _KERNEL = Kernel(_group)

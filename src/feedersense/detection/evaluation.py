@@ -12,6 +12,7 @@ from feedersense.detection.sensors import Devices, sensor_list
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,23 +130,27 @@ def evaluate_edges(
 
 def _rows(model: ErrorModel, members: Members, detail: Detail) -> Iterator[OutageError]:
     tree = model.tree
-    errors, nearest, positions, nodes = (array.tolist() for array in detail)
-    sets = [[nodes[at] for at in row if at >= 0] for row in positions]
-    single = {outages[0]: row for row, outages in enumerate(sets) if len(outages) == 1}
+    errors, nearest, positions, edges, outages = (array.tolist() for array in detail)
+    sets = [[at for at in row if at >= 0] for row in positions]
+    single = {edges[s[0]]: row for row, s in enumerate(sets) if len(s) == 1 and outages[s[0]] == 1}
     sensed = child_sensors(tree, members)
-    # A sensor directly below the root may be unlisted, and then the first one stands for it.
-    stand_in = next((edge for edge in sensed if tree.parent[edge] == members[0]), -1)
+    first = {tree.parent[edge]: edge for edge in reversed(sensed)}  # it stands for merged siblings
 
-    def rival(row: int, edge: int) -> str | None:
+    def rival(row: int, listed: int = -1, meant: int = -1) -> str | None:
         if nearest[row] < 0:
             return None
-        edges = sorted(e if e != stand_in or edge in single else edge for e in sets[nearest[row]])
-        return " + ".join(tree.names[e] for e in edges) or NO_OUTAGE
+        names = (
+            tree.names[meant if edges[at] == listed else edges[at]]
+            + (f" and {counted(outages[at] - 1, 'sibling')}" if outages[at] > 1 else "")
+            for at in sets[nearest[row]]
+        )
+        return " + ".join(names) or NO_OUTAGE
 
-    yield _row(model, members[0], None, errors[0], rival(0, -1))
+    yield _row(model, members[0], None, errors[0], rival(0))
     for edge in sorted((*members[1:], *sensed)):
-        row = single[edge if edge in single else stand_in]
-        yield _row(model, members[0], edge, errors[row], rival(row, edge))
+        listed = edge if edge in single else first[tree.parent[edge]]
+        row = single[listed]
+        yield _row(model, members[0], edge, errors[row], rival(row, listed, edge))
 
 
 def _row(

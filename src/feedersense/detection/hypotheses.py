@@ -8,6 +8,8 @@ The detector, the errors and the placement all use these functions. They are com
 which is why they loop over arrays.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from feedersense.detection.forecast import TAG_BITS, Flags, Floats, Forecast, Ints
@@ -17,40 +19,68 @@ _TAG_MASK = (1 << TAG_BITS) - 1
 _NEVER = 1 << 40  # more outages than any area can have
 
 
-@jitable
-def lay_out(forecast: Forecast, members: Ints, one_direct: bool) -> tuple[Ints, Flags, Ints]:
-    """The area's nodes, which of them are sensed, and the position after each one's subtree.
+class Nodes(NamedTuple):
+    """An area's nodes, in order."""
 
-    With `one_direct`, only the first of the sensors directly below the root is listed. Unless
-    sensors are noisy, the darkness of those does not change Δs, and one stands for all.
+    edge: Ints
+    sensed: Flags
+    after: Ints  # the position that follows its subtree
+    outages: Ints  # how many edges open with it; above 1 only for merged sensors
+    copies: Ints  # how many edges have a single outage that is exactly like its own
+
+
+@jitable
+def nodes_of(forecast: Forecast, members: Ints, merge: bool) -> Nodes:
+    """With `merge`, an edge's sensed children are listed as at most two: one, and all the rest.
+
+    Unless sensors are noisy, their darkness does not change Δs. So all that matters is whether
+    none, some or all are dark, and one dark is the worst case of some. Below the root the rest are
+    left out, since with all of them dark the root's own outage is still no rival.
     """
-    root = members[0]
-    most = 1 if one_direct else forecast.degree[root]
-    for member in members[1:]:
-        most += forecast.degree[member] + 1
-    nodes, sensed = np.empty(most, np.int64), np.empty(most, np.bool_)
-    size, upcoming, edge, seen_direct = 0, 1, root + 1, False
+    root, count = members[0], len(members)
+    above, sensors = np.zeros(count, np.int64), np.zeros(count, np.int64)  # of each member
+    for member in range(count):
+        sensors[member] = forecast.degree[members[member]]
+        if member:
+            above[member] = _member_above(forecast, members, above, member - 1, members[member])
+            sensors[above[member]] -= 1
+    most = count
+    for member in range(count):
+        most += min(sensors[member], 2) if merge else sensors[member]
+    table, listed = np.empty((4, most), np.int64), np.zeros(count, np.int64)
+    sensed = np.empty(most, np.bool_)
+    size, latest, edge = 0, 0, root + 1
     while edge < forecast.end[root]:
-        next_member = members[upcoming] if upcoming < len(members) else forecast.end[root]
-        direct = edge != next_member and forecast.parent[edge] == root
-        if direct and seen_direct and one_direct:
-            edge = next_member
-            continue
-        seen_direct = seen_direct or direct
-        nodes[size], sensed[size] = edge, edge != next_member
+        upcoming = members[latest + 1] if latest + 1 < count else forecast.end[root]
+        outages = copies = 1
+        if edge == upcoming:
+            latest += 1
+        elif merge:
+            owner = _member_above(forecast, members, above, latest, edge)
+            listed[owner] += 1
+            if listed[owner] > (2 if owner else 1):
+                edge = min(upcoming, forecast.end[members[owner]])
+                continue
+            outages = 1 if listed[owner] == 1 else sensors[owner] - 1
+            copies = sensors[owner] if listed[owner] == 1 else 0
+        table[0, size], table[2, size], table[3, size] = edge, outages, copies
+        sensed[size] = edge != upcoming
+        edge = forecast.end[edge] if sensed[size] else edge + 1
         size += 1
-        if edge == next_member:
-            upcoming += 1
-            edge += 1
-        else:
-            edge = forecast.end[edge]
-    after = np.empty(size, np.int64)
     for at in range(size - 1, -1, -1):
         beyond = at + 1
-        while beyond < size and nodes[beyond] < forecast.end[nodes[at]]:
-            beyond = after[beyond]
-        after[at] = beyond
-    return nodes[:size], sensed[:size], after
+        while beyond < size and table[0, beyond] < forecast.end[table[0, at]]:
+            beyond = table[1, beyond]
+        table[1, at] = beyond
+    return Nodes(table[0, :size], sensed[:size], table[1, :size], table[2, :size], table[3, :size])
+
+
+@inner
+def _member_above(forecast: Forecast, members: Ints, above: Ints, start: int, edge: int) -> int:
+    """Which member is the edge's parent: the one at `start`, or one above that."""
+    while members[start] != forecast.parent[edge]:
+        start = above[start]
+    return start
 
 
 @jitable
@@ -86,43 +116,45 @@ def count_sets(after: Ints, allowed: Flags, dark: Flags, most: int, limit: int) 
 
 @jitable
 def outage_sets(
-    forecast: Forecast, nodes: Ints, after: Ints, allowed: Flags, dark: Flags, size: tuple[int, int]
+    forecast: Forecast, nodes: Nodes, allowed: Flags, dark: Flags, most: int, size: tuple[int, int]
 ) -> Ints:
     """The paper's unique outages: every set of allowed nodes that cuts all the dark ones.
 
     `size` comes from `count_sets`. "No outage" is the first row, if nothing is dark.
     """
-    count, most = size
+    count, width = size
+    after = nodes.after
     needed = fewest_outages(after, allowed, dark)
-    sets = np.empty((count, most + 1), np.int64)
-    chosen, start = np.empty(most + 1, np.int64), np.zeros(most + 1, np.int64)
-    found, depth, at, fresh = 0, 0, 0, True
-    while depth >= 0:
+    sets, chosen = np.empty((count, width + 1), np.int64), np.zeros(width + 1, np.int64)
+    found, depth, used, at, fresh = 0, 0, 0, 0, True
+    while True:
         if fresh and needed[at] == 0 and _is_smallest(forecast, nodes, chosen, depth):
-            for column in range(most + 1):
+            for column in range(width + 1):
                 sets[found, column] = chosen[column] if column < depth else -1
             found += 1
+        passed_dark = at > (after[chosen[depth - 1]] if depth else 0) and dark[at - 1]
         fresh = False
-        passed_dark = at > start[depth] and dark[at - 1]
-        if at == len(nodes) or depth == most or passed_dark:
+        if at == len(after) or depth == width or passed_dark:
+            if depth == 0:
+                return sets[:found]
             depth -= 1
-            at = chosen[max(depth, 0)] + 1
-        elif allowed[at] and depth + 1 + needed[after[at]] <= most:
+            used -= nodes.outages[chosen[depth]]
+            at = chosen[depth] + 1
+        elif allowed[at] and used + nodes.outages[at] + needed[after[at]] <= most:
+            used += nodes.outages[at]
             chosen[depth], at, fresh = at, after[at], True
             depth += 1
-            start[depth] = at
         else:
             at += 1
-    return sets[:found]
 
 
 @inner
-def _is_smallest(forecast: Forecast, nodes: Ints, chosen: Ints, size: int) -> bool:
+def _is_smallest(forecast: Forecast, nodes: Nodes, chosen: Ints, size: int) -> bool:
     """False if the set holds every child of an unloaded edge, which cuts the same customers."""
     run, previous = 0, -1
     for column in range(size):
-        parent = forecast.parent[nodes[chosen[column]]]
-        run = run + 1 if parent == previous else 1
+        parent = forecast.parent[nodes.edge[chosen[column]]]
+        run = nodes.outages[chosen[column]] + (run if parent == previous else 0)
         previous = parent
         if forecast.unloaded[parent] and run == forecast.degree[parent]:
             return False
@@ -131,19 +163,19 @@ def _is_smallest(forecast: Forecast, nodes: Ints, chosen: Ints, size: int) -> bo
 
 @jitable
 def moments(
-    forecast: Forecast, root: int, layout: tuple[Ints, Flags, Ints], sets: Ints, noise: float
+    forecast: Forecast, root: int, nodes: Nodes, sets: Ints, noise: float
 ) -> tuple[Floats, Floats, Floats]:
     """The mean and variance of Δs under each set, and the mean flow at the root's sensor.
 
     Each is a sum over what stays lit. Summing the stretches between the outages, rather than
     subtracting from a total, gives exactly 0 where nothing is left.
     """
-    nodes, sensed, after = layout
+    sensed, after = nodes.sensed, nodes.after
     phases = forecast.load.shape[1]
     result = np.empty((3, len(sets), phases))
-    running = np.zeros((3, len(nodes) + 1))
+    running = np.zeros((3, len(after) + 1))
     for phase in range(phases):
-        for at, edge in enumerate(nodes):
+        for at, edge in enumerate(nodes.edge):
             load, flow = forecast.load[edge, phase], forecast.flow[edge, phase]
             variance = noise * flow * noise * flow if sensed[at] else forecast.variance[edge, phase]
             running[0, at + 1] = running[0, at] + (0.0 if sensed[at] else load)
@@ -153,7 +185,7 @@ def moments(
             mean, variance = forecast.load[root, phase], forecast.variance[root, phase]
             through, start = mean, 0
             for outage in sets[row]:
-                stop = outage if outage >= 0 else len(nodes)
+                stop = outage if outage >= 0 else len(after)
                 mean += running[0, stop] - running[0, start]
                 variance += running[1, stop] - running[1, start]
                 through += running[2, stop] - running[2, start]
@@ -167,21 +199,21 @@ def moments(
 
 
 @jitable
-def log_weights(sets: Ints, log_rho: float) -> Floats:
+def log_weights(nodes: Nodes, sets: Ints, log_rho: float) -> Floats:
     """The logarithm of each set's prior, ρ to the power of its size."""
     weights = np.zeros(len(sets))
     for row in range(len(sets)):
         for outage in sets[row]:
-            weights[row] += log_rho if outage >= 0 else 0.0
+            weights[row] += log_rho * nodes.outages[outage] if outage >= 0 else 0.0
     return weights
 
 
 @jitable
-def groups(forecast: Forecast, layout: tuple[Ints, Flags, Ints], sets: Ints) -> tuple[Ints, Ints]:
+def groups(forecast: Forecast, nodes: Nodes, sets: Ints) -> tuple[Ints, Ints]:
     """Link the sets that darken the same sensors: each one's first fellow, and its next."""
-    nodes, sensed, after = layout
-    running = np.zeros(len(nodes) + 1, np.int64)
-    for at, edge in enumerate(nodes):
+    sensed, after = nodes.sensed, nodes.after
+    running = np.zeros(len(after) + 1, np.int64)
+    for at, edge in enumerate(nodes.edge):
         running[at + 1] = (running[at] + (forecast.tag[edge] if sensed[at] else 0)) & _TAG_MASK
     slots = 2 * len(sets) + 1  # a hash table of each group's latest set, counted from 1
     latest, keys = np.zeros(slots, np.int64), np.empty(slots, np.int64)

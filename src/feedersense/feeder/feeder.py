@@ -35,7 +35,8 @@ class Feeder:
 
     def __repr__(self) -> str:
         notes = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
-        return f"<Feeder {self.name}: {self.devices} devices, {self.load_kw:,.1f} kW{notes}>"
+        size = f"{counted(self.devices, 'device')}, {self.load_kw:,.1f} kW"
+        return f"<Feeder {self.name}: {size}{notes}>"
 
     @cached_property
     def _tree(self) -> EdgeTree:

@@ -53,7 +53,7 @@ def read_feeder(
         rows, name = read_table(path, table.LAYOUT, encoding), path.stem
     elif isinstance(source, Mapping):
         return _from_model(from_dictionary(source), "feeder", options, meters, warnings)
-    elif hasattr(source, "columns"):
+    elif not isinstance(source, tuple) and hasattr(source, "columns"):
         rows, name = frame_table(source, table.LAYOUT), "feeder"
     else:
         raise InputError(f"expected a path, a dictionary or a DataFrame, not {type(source)}")

@@ -145,7 +145,7 @@ def _find_header(text: Text, layout: Layout) -> tuple[int, str, list[str], list[
 
 
 def _regular(body: str, first: int, delimiter: str, header: list[str]) -> _Columns | None:
-    """Split a table all at once, if it has no quotes and every row is whole. Large ones mostly do."""
+    """Split a table all at once, if it has no quotes and every row is whole."""
     rows = body.rstrip("\n").split("\n")
     if '"' in body or "#" in body or not all(header):
         return None
@@ -168,8 +168,8 @@ def _irregular(
             row = [cell.strip() for cell in raw]
             if any(row) and not (row[0].startswith("#") and not any(row[1:])):
                 if any(row[width:]):
-                    cause = f"{len(row)} cells under {width} columns; quote any that holds {delimiter!r}"
-                    raise InputError(cause, path, line)
+                    cause = f"{len(row)} cells under {width} columns"
+                    raise InputError(f"{cause}; quote any that holds {delimiter!r}", path, line)
                 if len(row) <= last_required:
                     raise InputError(f"the row has no {header[last_required]} cell", path, line)
                 lines.append(line)

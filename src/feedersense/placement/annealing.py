@@ -150,11 +150,10 @@ class Annealer:
         ceiling = self._best_rank[0] - 1 if self.goal.budget is None else self.goal.budget
         if not self._pinned or ceiling == math.inf:
             return extra
-        over = (
+        before, after = (
             max(0, math.ceil((cost - ceiling) * self.weights.price))
             for cost in (self._cost, self._cost + extra)
         )
-        before, after = over
         return _OVER_CEILING * (after - before) / self.weights.price
 
     def _note(self) -> None:
@@ -166,13 +165,12 @@ class Annealer:
 
     def _steer(self, step: float) -> None:
         goal, weights = self.goal, self.weights
-        if self._pinned:
-            pass  # α only sets the temperature now
-        elif goal.budget is not None:
+        free = not self._pinned  # when pinned, α only sets the temperature
+        if free and goal.budget is not None:
             weights.alpha *= step if self._cost < goal.budget else 1 / step
             # Over budget, only the price can help, so the other weight gives way too.
             weights.beta /= step**0.5 if self._cost > goal.budget else 1
-        elif goal.mean is not None:
+        elif free and goal.mean is not None:
             missed = self.problem.mean_of(self._total, len(self._areas)) > goal.mean
             weights.alpha *= step if missed else 1 / step
         if goal.uses_mean:

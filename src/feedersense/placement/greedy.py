@@ -3,10 +3,13 @@
 import math
 from bisect import bisect_left
 
-from feedersense.detection.areas import Members
+from feedersense.detection.areas import Members, most_outages
 from feedersense.placement.problem import MAX_AREA, Problem
 
-_MOST_CHOICES = 64  # past this many at a junction, the smallest are sensed without comparing
+# Past this many open children at a junction, the smallest are sensed without comparing. The limit
+# falls with the number of outages, since the hypotheses multiply.
+_MOST_CHOICES = {1: 64, 2: 16}
+_MOST_CHOICES_OTHERWISE = 8
 
 
 def greedy(problem: Problem, cap: float) -> frozenset[int]:
@@ -16,6 +19,7 @@ def greedy(problem: Problem, cap: float) -> frozenset[int]:
     """
     tree, sites = problem.tree, problem.sites
     sensors = set(sites.existing)
+    most = _MOST_CHOICES.get(most_outages(problem.model.assumptions), _MOST_CHOICES_OTHERWISE)
     open_below: dict[int, Members] = {}
     for edge in range(len(tree) - 1, -1, -1):
         parts = [open_below.pop(child) for child in tree.children[edge]]
@@ -24,8 +28,8 @@ def greedy(problem: Problem, cap: float) -> frozenset[int]:
             choices = _topmost_sites(problem, members)
             if not choices:
                 break
-            if len(choices) > _MOST_CHOICES:
-                chosen = sorted(choices, key=tree.below_kw.__getitem__)[:-_MOST_CHOICES]
+            if len(choices) > most:
+                chosen = sorted(choices, key=tree.below_kw.__getitem__)[:-most]
             elif len(members) > MAX_AREA or len(choices) == 1:
                 chosen = [min(choices, key=lambda choice: len(split(problem, members, choice)[0]))]
             else:

@@ -106,9 +106,8 @@ def place(
     tree = tree_of(feeder)
     assumptions = assumptions or Assumptions()
     sites = read_sites(tree, existing, forbid, costs, encoding)
-    planner = Planner(tree, sites, request, seed, progress)
     for margin in _PER_PHASE_MARGINS if assumptions.per_phase else _MARGINS:
-        planned = planner.plan(assumptions, margin)
+        planned = Planner(tree, sites, request, seed, margin).plan(assumptions, progress)
         if planned is None:
             break
         solution, used = planned
@@ -154,9 +153,7 @@ def _infeasible(
     # Before anything else, this raises the error for too many hypotheses, if that is the cause.
     best = evaluate_edges(feeder, ErrorModel(tree, assumptions), sites.allowed)
     unlimited = replace(request, target=None, budget=1e15, method="optimal")
-    planned = request.target is not None and Planner(tree, sites, unlimited, 0, None).plan(
-        assumptions, 0.0
-    )
+    planned = request.target is not None and Planner(tree, sites, unlimited).plan(assumptions)
     if not planned:
         return InfeasibleError(
             f"no placement was found that keeps false alarms within {request.false_alarm}; "

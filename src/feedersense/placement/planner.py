@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from feedersense.detection.areas import ErrorModel
 from feedersense.detection.assumptions import Assumptions
 from feedersense.feeder.edges import EdgeTree
-from feedersense.placement.problem import Figures, Goal, Meter, Problem, Solution
+from feedersense.placement.budget import lowest_max
+from feedersense.placement.mean import for_mean
+from feedersense.placement.problem import Goal, Meter, Problem, Solution
 from feedersense.placement.request import Request
 from feedersense.placement.search import Search
 from feedersense.placement.sites import UNIT, Sites
@@ -19,80 +22,83 @@ _PRIORS = (1, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-9, 1e
 _PATIENCE = 3  # priors in a row that do worse, before the scan stops
 
 
+class Answer(NamedTuple):
+    solution: Solution
+    assumptions: Assumptions  # with the prior, if one was chosen
+
+
+class _Trial(NamedTuple):
+    rank: tuple[float, float]  # lower is better
+    answer: Answer
+
+
+@dataclass(frozen=True)
 class Planner:
-    def __init__(
-        self,
-        tree: EdgeTree,
-        sites: Sites,
-        request: Request,
-        seed: int,
-        progress: Callable[[float], None] | None,
-    ) -> None:
-        self._tree, self._sites, self._request, self._seed = tree, sites, request, seed
-        self._progress = progress
-        self._earlier: list[frozenset[int]] = []  # answers for other priors, to start from
+    tree: EdgeTree
+    sites: Sites
+    request: Request
+    seed: int = 0
+    margin: float = 0.0  # the fraction by which to keep inside the target and the false-alarm limit
 
-    def plan(self, assumptions: Assumptions, margin: float) -> tuple[Solution, Assumptions] | None:
-        """`margin` is the fraction by which to keep inside the target and the false-alarm limit."""
-        work = (WORK + WORK_PER_EDGE * len(self._tree)) * 1.0
-        work *= _PER_PHASE_FACTOR if assumptions.per_phase else 1
-        self._margin = margin
-        if self._request.false_alarm is None or assumptions.prior is not None:
-            self._meter = Meter(work, self._progress)
-            found = self._solve(assumptions, work)
-            return found and (found[0], assumptions)
-        self._meter = Meter(2 * work, self._progress)
-        return self._with_prior(assumptions, work)
+    def plan(
+        self, assumptions: Assumptions, progress: Callable[[float], None] | None = None
+    ) -> Answer | None:
+        work = WORK + WORK_PER_EDGE * len(self.tree)
+        work = int(work * _PER_PHASE_FACTOR) if assumptions.per_phase else work
+        if self.request.false_alarm is not None and assumptions.prior is None:
+            return self._with_prior(assumptions, work, Meter(2 * work, progress))
+        problem = Problem(ErrorModel(self.tree, assumptions), self.sites, Meter(work, progress))
+        solution = self._solve(problem, work, [])
+        return solution and Answer(solution, assumptions)
 
-    def _solve(self, assumptions: Assumptions, work: float) -> tuple[Solution, Figures] | None:
-        request = self._request
-        problem = Problem(ErrorModel(self._tree, assumptions), self._sites, self._meter)
-        search = Search(problem, request.method, self._seed, self._earlier)
-        alarm = request.alarm * (1 - self._margin)
+    def _solve(self, problem: Problem, work: float, hints: list[frozenset[int]]) -> Solution | None:
+        request, keep = self.request, 1 - self.margin
+        search = Search(problem, request.method == "greedy", self.seed, hints)
+        alarm, mean = request.alarm * keep, request.objective == "mean"
         if request.target is None:
-            allowance = self._sites.cost(self._sites.allowed)
-            budget = min(round((request.budget or 0) * UNIT), allowance)
-            if request.objective == "mean":
-                found = search.for_mean(Goal(alarm=alarm, budget=budget), work)
-            else:
-                found = search.lowest_max(budget, alarm, work)
-        else:
-            target = request.target * (1 - self._margin) if request.target < 1 else 1.0
-            if request.objective == "mean":
-                found = search.for_mean(Goal(mean=target, alarm=alarm), work)
-            else:
-                found = search.under_cap(Goal(target, alarm=alarm), work)
-        if found is None:
-            return None
-        ranked = request.false_alarm is not None  # only then are answers compared
-        return found, problem.figures(found.sensors) if ranked else Figures(0, 0, 0, 0)
+            budget = min(round((request.budget or 0) * UNIT), self.sites.cost(self.sites.allowed))
+            if mean:
+                return for_mean(search, Goal(alarm=alarm, budget=budget), work)
+            return lowest_max(search, budget, alarm, work)
+        target = request.target * keep if request.target < 1 else 1.0
+        if mean:
+            return for_mean(search, Goal(mean=target, alarm=alarm), work)
+        return search.under_cap(Goal(target, alarm=alarm), work)
 
-    def _with_prior(self, base: Assumptions, work: float) -> tuple[Solution, Assumptions] | None:
+    def _with_prior(self, base: Assumptions, work: float, meter: Meter) -> Answer | None:
         """A lower prior means fewer false alarms and more misses. Scan for the best balance."""
-        results: list[tuple[tuple[float, float], Solution, float]] = []
+        trials: list[_Trial] = []
 
         def attempt(prior: float, share: float) -> bool:
-            found = self._solve(replace(base, prior=prior), work * share)
-            if found is None:
-                return not results
-            solution, figures = found
-            error = figures.mean if self._request.objective == "mean" else figures.worst
-            budgeted = self._request.target is None
-            rank = (round(error, 4), figures.mean) if budgeted else (figures.cost, round(error, 9))
-            self._earlier.append(solution.sensors)
-            results.append((rank, solution, prior))
-            return rank[0] <= min(result[0][0] for result in results)
+            """Whether the scan may still be on its way to something better."""
+            assumptions = replace(base, prior=prior)
+            problem = Problem(ErrorModel(self.tree, assumptions), self.sites, meter)
+            solution = self._solve(
+                problem, work * share, [t.answer.solution.sensors for t in trials]
+            )
+            if solution is None:
+                return not trials
+            trials.append(_Trial(self._rank(problem, solution), Answer(solution, assumptions)))
+            return trials[-1].rank[0] <= min(trial.rank[0] for trial in trials)
 
         worse = 0
         for prior in _PRIORS:
             worse = 0 if attempt(prior, 1 / 12) else worse + 1
             if worse == _PATIENCE:
                 break
-        if not results:
+        if not trials:
             return None
-        centre = min(results, key=lambda result: result[0])[2]
+        centre = min(trials, key=lambda trial: trial.rank).answer.assumptions.prior or 1.0
         for factor in (1 / math.sqrt(3), 1, math.sqrt(3)):
             attempt(min(1.0, float(f"{centre * factor:.2g}")), 1 / 4)
-        _, solution, prior = min(results, key=lambda result: result[0])
-        free = self._request.target is not None and self._sites.cost(solution.sensors) == 0
-        return Solution(solution.sensors, free and solution.proven), replace(base, prior=prior)
+        solution, assumptions = min(trials, key=lambda trial: trial.rank).answer
+        # A prior that was not tried might do better, unless nothing is being bought.
+        free = self.request.target is not None and self.sites.cost(solution.sensors) == 0
+        return Answer(Solution(solution.sensors, free and solution.proven), assumptions)
+
+    def _rank(self, problem: Problem, solution: Solution) -> tuple[float, float]:
+        figures = problem.figures(solution.sensors)
+        error = figures.mean if self.request.objective == "mean" else figures.worst
+        if self.request.target is None:
+            return round(error, 4), figures.mean
+        return figures.cost, round(error, 9)

@@ -60,6 +60,10 @@ class Solution:
     proven: bool = False
     lower_bound: int | None = None  # on the cost
 
+    @classmethod
+    def unproven(cls, sensors: frozenset[int] | None) -> "Solution | None":
+        return None if sensors is None else cls(sensors)
+
 
 class Meter:
     """Counts work, so that limits do not depend on the clock. A unit is about a microsecond."""
@@ -85,13 +89,13 @@ class Problem:
         self.meter = meter
         self.scores: dict[Members, Score] = {}
         self.refusals = 0  # areas that `meets` turned down for their size, which proves nothing
-        self._exact = not model.assumptions.per_phase
-        self._rough = directions(1 if self._exact else _ROUGH_LINES)
-        self._fine = self._rough if self._exact else directions(_FINE_LINES)
+        self.exact = not model.assumptions.per_phase  # whether scores are exact
+        self._rough = directions(1 if self.exact else _ROUGH_LINES)
+        self._fine = self._rough if self.exact else directions(_FINE_LINES)
 
     def score(self, members: Members, cap: float = 1.0, *, fine: bool = False) -> Score:
         """An area's score. If `worst` is above `cap`, it is only a lower bound."""
-        margin = 0.0 if self._exact or cap == 1 else min(_ROUGH_ERROR, cap / 2, (1 - cap) / 2)
+        margin = 0.0 if self.exact or cap == 1 else min(_ROUGH_ERROR, cap / 2, (1 - cap) / 2)
         score = self.scores.get(members)
         if score is None or (score.total == math.inf and score.worst <= cap + margin):
             score = self._work_out(members, cap + margin, fine)
@@ -103,7 +107,7 @@ class Problem:
         if len(members) > MAX_AREA:
             self.refusals += 1
             return False
-        if not self._exact:
+        if not self.exact:
             self.meter.charge(3)
             return self.score(members, cap).worst <= cap
         # Few areas are asked about twice, and remembering one costs as much as working it out.
@@ -117,10 +121,10 @@ class Problem:
         worst, total, quiet, work = self.model.summary(members, lines, stop_above)
         self.meter.charge(_WORK_PER_CALL + 4 + work / _STEPS_PER_WORK)
         if worst > stop_above:
-            score = Score(worst, math.inf, math.inf, fine or self._exact)
+            score = Score(worst, math.inf, math.inf, fine or self.exact)
         else:
             alarm = -math.log1p(-min(quiet, 1 - 1e-12))
-            score = Score(worst, total, alarm, fine or self._exact)
+            score = Score(worst, total, alarm, fine or self.exact)
         if len(self.scores) >= _MAX_REMEMBERED:
             self.scores.clear()
         self.scores[members] = score
