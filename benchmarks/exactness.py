@@ -13,9 +13,9 @@ from common import table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-from oracle import every_placement, random_feeder
+from oracle import Model, every_placement, random_feeder
 
-from feedersense import Assumptions, InfeasibleError, place
+from feedersense import Assumptions, Feeder, InfeasibleError, Zone, place, read_feeder
 from feedersense.placement import planner, recombination
 
 recombination.MAX_COMPLETE_POOL = 0
@@ -65,9 +65,23 @@ def compare(label: str) -> list:
     return [label, len(gaps), gaps.count(0), max(gaps), proven, wrong]
 
 
+def per_phase_accuracy(name: str) -> list:
+    """Each reported error of a per-phase placement, against a million independent samples."""
+    tree, assumptions = read_feeder(name)._tree, Assumptions(per_phase=True)
+    parents = [None, *(tree.names[parent] for parent in tree.parent[1:])]
+    edges = zip(tree.names, parents, (chain[-1] for chain in tree.chains), strict=True)
+    feeder = Feeder(tuple(Zone(n, p, z.load_kw, "", z.phase_kw) for n, p, z in edges))
+    plan = place(feeder, 0.1, objective="mean", assumptions=assumptions)
+    sampled = Model(feeder, plan.sensors, assumptions).sampled_errors(1_000_000)
+    gaps = [abs(r.error - sampled[r.area, (r.device,) if r.device else ()]) for r in plan.errors]
+    return [name, len(gaps), max(gaps)]
+
+
 if __name__ == "__main__":
     header = (
         "objective | cases | equal to the optimum | largest gap | claimed optimal | false claims"
     )
     with ProcessPoolExecutor() as pool:
         table("Against exhaustive search", header, pool.map(compare, CASES))
+        accuracy = pool.map(per_phase_accuracy, ("R5-12.47-1", "R2-12.47-3"))
+        table("Per-phase errors", "feeder | hypotheses | largest difference", accuracy)

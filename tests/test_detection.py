@@ -169,6 +169,12 @@ def test_dead_band():
     assert only({"h": 100.6, "shed": 0.6}, tiny).status == "healthy"
 
 
+def test_a_small_sensor_below_a_dark_one_gets_the_full_dead_band():
+    feeder = feeder_of(("h", None, 100), ("a", "h", 50), ("shed", "a", 0.6))
+    snapshot = only({"h": 100, "a": 0.3, "shed": 0.3}, feeder)
+    assert (devices(snapshot), snapshot.status) == ({"a"}, "outage")
+
+
 def test_losses_in_an_area_with_no_load_are_no_problem():
     feeder = feeder_of(("h", None, 0), ("a", "h", 500), ("b", "h", 500))
     assert only({"h": 1030, "a": 500, "b": 500}, feeder).status == "healthy"

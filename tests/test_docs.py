@@ -53,7 +53,13 @@ def rows(name):
         return list(csv.DictReader(file))
 
 
-def test_the_results_page_has_the_committed_figures():
+@pytest.fixture
+def default_study():
+    if not any(row["feeders"] == "paper's five" for row in rows("headline.csv")):
+        pytest.skip("results/ holds another study than the default one")
+
+
+def test_the_results_page_has_the_committed_figures(default_study):
     page = (ROOT / "docs/results.md").read_text()
     for row in rows("claims.csv"):
         assert f"| {' | '.join(row.values())} |" in page
@@ -64,7 +70,7 @@ def test_the_results_page_has_the_committed_figures():
         assert f"| {row['feeders']} | {row['scenario']} | {float(row['density']):.1%} |" in page
 
 
-def test_the_readme_has_the_committed_headline():
+def test_the_readme_has_the_committed_headline(default_study):
     page = (ROOT / "README.md").read_text()
     shown = re.findall(r"^\| `([\w-]+)` \|[^|]*\| ([\d.]+%) \| ([\d.]+%) \|", page, re.MULTILINE)
     ours = {

@@ -108,6 +108,7 @@ def study(arguments: Namespace) -> int:
     outcome = launch(
         settings, arguments.snakemake, slurm=arguments.slurm, keep_stdout=arguments.json
     )
+    output.warn(output.by_feeder(outcome.warnings))
     output.show(arguments.json, outcome.to_dict, lambda: output.study_text(outcome))
     return outcome.status
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_MISSED = 5
+_MOST_FEEDERS = 20
 
 
 def _plain(text: str) -> str:
@@ -176,10 +177,16 @@ def simulation_text(readings: Readings, opened: Sequence[str]) -> list[str]:
     return [f"{counted(len(readings.times), 'snapshot')} of the head and {sensors}, with {state}"]
 
 
+def by_feeder(messages: Mapping[str, str]) -> list[str]:
+    lines = [f"{name}: {message}" for name, message in messages.items()]
+    more = [f"and {len(lines) - _MOST_FEEDERS:,} more; see feeders.csv"]
+    return lines[:_MOST_FEEDERS] + more * (len(lines) > _MOST_FEEDERS)
+
+
 def study_text(outcome: Outcome) -> Iterator[str]:
     if outcome.files:
         sources = ", ".join(f"{source}: {count}" for source, count in outcome.sources.items())
         yield f"Feeders by source: {sources}"
-        yield from (f"Failed: {name}: {cause}" for name, cause in outcome.failed.items())
+        yield from (f"Failed: {line}" for line in by_feeder(outcome.failed))
         yield "Results, with the failed feeders marked:" if outcome.failed else "Results:"
         yield from (f"  {path}" for path in outcome.files)

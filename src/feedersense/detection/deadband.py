@@ -15,6 +15,7 @@ class Bands(NamedTuple):
     """For a sensor on each edge, in kW."""
 
     dark: Floats  # a reading within this of zero is dark
+    dead: Floats  # below a dark sensor, where no load can be lit, so is one within this
     reverse: Floats  # one below this flows the wrong way
 
 
@@ -25,9 +26,9 @@ def bands(tree: EdgeTree, forecast: Forecast, several: bool, dead_band_kw: float
         usual = np.maximum(_FLOOR_KW, _OF_FLOW * forecast.flow.sum(axis=1))
         dark = np.minimum(usual, np.clip(least - 3 * sigma, 0.05 * least, 0.25 * least))
     else:
-        dark = np.full(len(tree), dead_band_kw)
+        usual = dark = np.full(len(tree), dead_band_kw)
     # Under the forecast law a load of a few kW can come out a little below zero.
-    return Bands(dark, np.minimum(-dark, least - 4 * sigma))
+    return Bands(dark, usual, np.minimum(-dark, least - 4 * sigma))
 
 
 def _least_lit(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Floats, Floats]:

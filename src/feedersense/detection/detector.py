@@ -82,7 +82,7 @@ class _Detector:
         self.bands = bands(tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw)
         self.total = readings.flow.sum(axis=2)
         self.missing = np.isnan(self.total)
-        self.dark = np.abs(readings.flow).sum(axis=2) <= self.bands.dark[readings.edges, None]
+        self.dark, self.dark_above = self._darkness()
         self.lit = ~self.dark & ~self.missing
         self.suspect = np.zeros_like(self.dark)
         self.outages: dict[int, list[Outage]] = defaultdict(list)
@@ -106,6 +106,19 @@ class _Detector:
             for row, time in enumerate(self.readings.times)
         )
 
+    def _darkness(self) -> tuple[Flags, Ints]:
+        """Which sensors are dark; and the topmost dark one above each, or -1."""
+        size = np.abs(self.readings.flow).sum(axis=2)
+        dark, topmost = np.zeros(size.shape, bool), np.full(size.shape, -1)
+        for root, children in self.below.items():
+            sensor = self.sensor[root]
+            above = topmost[sensor]
+            band = np.where(above < 0, self.bands.dark[root], self.bands.dead[root])
+            dark[sensor] = size[sensor] <= band
+            passed_on = np.where((above < 0) & dark[sensor], sensor, above)
+            topmost[[self.sensor[child] for child in children]] = passed_on
+        return dark, topmost
+
     def _check_consistency(self) -> None:
         """Mark the sensors whose readings no outage can explain."""
         names, edges = self.tree.names, self.readings.edges
@@ -118,16 +131,10 @@ class _Detector:
             )
             self.problems[row].append(Problem("reversed_flow", name, message))
         self.suspect |= reverse
-        dark_above = np.full(self.dark.shape, -1, np.int32)  # the topmost dark sensor, if any
-        for root, children in self.below.items():
-            above = self.sensor[root]
-            inherited = dark_above[above]
-            source = np.where((inherited < 0) & self.dark[above], above, inherited)
-            dark_above[[self.sensor[child] for child in children]] = source
-        wrong = self.lit & (dark_above >= 0)
+        wrong = self.lit & (self.dark_above >= 0)
         lit_under: dict[tuple[int, int], list[str]] = defaultdict(list)
         for sensor, row in np.argwhere(wrong).tolist():
-            lit_under[int(dark_above[sensor, row]), row].append(names[edges[sensor]])
+            lit_under[int(self.dark_above[sensor, row]), row].append(names[edges[sensor]])
         self.suspect |= wrong
         for (sensor, row), lit in lit_under.items():
             self.suspect[sensor, row] = True

@@ -49,7 +49,7 @@ class Planner:
             return self._with_prior(assumptions, work, Meter(2 * work, progress))
         problem = Problem(ErrorModel(self.tree, assumptions), self.sites, Meter(work, progress))
         solution = self._solve(problem, work, [])
-        return solution and Answer(solution, assumptions)
+        return None if solution is None else Answer(solution, assumptions)
 
     def _solve(self, problem: Problem, work: float, hints: list[frozenset[int]]) -> Solution | None:
         request, keep = self.request, 1 - self.margin

@@ -30,16 +30,18 @@ _TYPED_KEYS |= {"draw", "experiments", "fetch", "seed"}
 
 def load_settings(*overrides: Mapping[str, Any]) -> Settings:
     """The packaged config, then the folder's, then overrides. A top-level key replaces whole."""
-    settings: Settings = {}
-    files = [BUNDLE / paths.CONFIG, *([paths.CONFIG] if paths.CONFIG.is_file() else [])]
-    for path in files:
+    path = BUNDLE / paths.CONFIG
+    # In a checkout the packaged config is the user's own, and its options are for that folder.
+    settings = _read_yaml(path) | {"options": {}}
+    if paths.CONFIG.is_file():
+        path = paths.CONFIG
         settings |= _read_yaml(path)
     if ARGUMENTS_VARIABLE in os.environ:
         settings |= json.loads(read_text(os.environ[ARGUMENTS_VARIABLE]).content)
     for override in overrides:
         settings |= override
     settings = {key: _plain(value, key) for key, value in settings.items()}
-    _validate(settings, files[-1])
+    _validate(settings, path)
     return settings
 
 

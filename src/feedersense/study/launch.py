@@ -31,6 +31,7 @@ class Outcome:
     files: list[str] = field(default_factory=list)
     sources: dict[str, int] = field(default_factory=dict)  # how many feeders came from each
     failed: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -60,7 +61,9 @@ def launch(
     rows = feeder_rows()
     failed = {row["feeder"]: row["error"] for row in rows if row["error"]} if status else {}
     sources = Counter(row["source"] for row in rows if row["source"])
-    return Outcome(2 if failed else status, list(map(str, _RESULTS)), dict(sources), failed)
+    warnings = {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
+    files = list(map(str, _RESULTS))
+    return Outcome(2 if failed else status, files, dict(sources), failed, warnings)
 
 
 @contextmanager

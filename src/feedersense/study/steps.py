@@ -17,7 +17,7 @@ from feedersense.files.atomic import write_json, write_text
 from feedersense.files.tables import Layout, read_table
 from feedersense.glm.macros import files_used
 from feedersense.study import paths
-from feedersense.wording import counted
+from feedersense.wording import counted, listed
 
 Task = dict[str, Any]
 
@@ -146,17 +146,16 @@ def claims(task: Task, table: Path, *figures: Path) -> Iterator[str]:
 
 
 def check(task: Task, stamp: Path) -> Iterator[str]:
-    if failed := [f"  {row['feeder']}: {row['error']}" for row in feeder_rows() if row["error"]]:
-        shown = failed[:20] + ([f"  and {len(failed) - 20} more"] if failed[20:] else [])
-        summary = f"{counted(len(failed), 'feeder')} failed; {paths.RESULTS}/ holds the others"
-        raise FeedersenseError("\n".join([summary, *shown]))
+    if failed := [f"{row['feeder']}: {row['error']}" for row in feeder_rows() if row["error"]]:
+        summary = f"{counted(len(failed), 'feeder')} failed, and {paths.RESULTS}/ holds the others"
+        raise FeedersenseError(f"{summary}. {listed(failed, most=3)}")
     write_text(stamp, "")
     yield "no feeder failed"
 
 
 def feeder_rows() -> list[dict[str, str]]:
-    """The source and the error, if any, of each feeder in the last tables written."""
-    columns = ("feeder", "source", "error")
+    """The source, warnings and error of each feeder in the last tables written."""
+    columns = ("feeder", "source", "warnings", "error")
     table = read_table(paths.FEEDER_LIST, Layout(columns))
     rows = zip(*map(table.names, columns), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
