@@ -14,6 +14,7 @@ import pytest
 
 from feedersense import InputError, place, read_feeder
 from feedersense.feeder import catalog
+from feedersense.files.bundle import BUNDLE
 from feedersense.study import headlines
 from feedersense.study.aggregation import read_frame
 from feedersense.study.jobs import Study
@@ -87,6 +88,9 @@ def test_only_what_changed_is_made_again(done):
     folder, _ = done
     before = stamps(folder)
     assert "Nothing to be done" in study(folder).stderr
+    assert stamps(folder) == before
+    by_hand = [Path(sys.executable).with_name("snakemake"), "-c1", "-s", BUNDLE / "Snakefile"]
+    subprocess.run(by_hand, cwd=folder, capture_output=True, check=True)
     assert stamps(folder) == before
     included = folder / "feeders/my site/buildings.glm"
     included.write_text(included.read_text().replace("teaching*180000", "teaching*190000"))

@@ -3,6 +3,7 @@
 The step's task comes as JSON on standard input. This is not a public command.
 """
 
+import gc
 import json
 import sys
 import traceback
@@ -29,4 +30,8 @@ def main(step: str, log: str, *outputs: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Collecting what Numba and pandas create, above all at exit, is a fifth of a short job.
+    gc.set_threshold(50_000)
+    status = main(*sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

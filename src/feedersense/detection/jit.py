@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_CALLS_BEFORE_COMPILING = 1_500  # interpreting this many takes about as long as loading Numba
+_CALLS_BEFORE_COMPILING = 800  # enough for one placement on a typical feeder
 _OPTIONS = {"error_model": "numpy"}  # no checks for division by zero, which never happens
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from feedersense.errors import InputError
@@ -25,8 +26,17 @@ def write_text(path: FilePath, content: str) -> None:
     write_bytes(path, content.encode("utf-8", "replace"))
 
 
-def write_json(path: FilePath, content: object) -> None:
-    write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+def write_json(path: FilePath, content: Mapping[str, object]) -> None:
+    """With a line for each key, and for each item of a list, so that files compare well."""
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
+    def lines(value: object) -> str:
+        if not value or not isinstance(value, list):
+            return encode(value)
+        return "[\n  " + ",\n  ".join(map(encode, value)) + "\n ]"
+
+    entries = (f" {encode(key)}: {lines(value)}" for key, value in content.items())
+    write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
 
 def _is_stream(path: Path) -> bool:

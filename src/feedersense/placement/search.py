@@ -50,7 +50,7 @@ class Search:
         if not (trusted and cap_only) and self.pool is not None:
             return self.exhaustive(goal, claim=cap < PROOF_CAP)
         if not trusted and cap_only and polish:
-            work /= 6  # nothing can be proven, and the gains come early
+            work /= 10  # nothing can be proven, and the gains come early
 
         found = cheapest(problem, cap, work if trusted and cap_only else work / 3)
         if trusted and found.proven:

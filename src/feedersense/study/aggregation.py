@@ -38,7 +38,7 @@ def gather(
         for scenario in () if errors else scenarios:
             folder = paths.placements(key, scenario)
             if (folder / paths.FAILURES).exists():
-                errors += json.loads((folder / paths.FAILURES).read_bytes())
+                errors += json.loads((folder / paths.FAILURES).read_bytes())["errors"]
             for goal in goals[scenario]:
                 file = folder / paths.placement_name(*goal)
                 if file.exists() or not errors:

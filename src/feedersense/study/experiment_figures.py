@@ -114,7 +114,7 @@ def variance_shift(frames: Frames) -> Figure:
     axes.axvline(added, color="0.5", linestyle="--", linewidth=0.9, label="variance of v1")
     title = "The counterexample: the better choice changes"
     tidy(axes, "variance added to every hypothesis", "max error", title)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="upper left")
     return figure
 
 

@@ -6,7 +6,7 @@ it changes.
 
 import hashlib
 import json
-import shlex
+import os
 import sys
 from collections.abc import Mapping
 from functools import cached_property
@@ -33,8 +33,10 @@ _DRAWINGS = 40
 
 def command(step: str) -> str:
     """The shell command of a rule. The task goes in on standard input, which has no size limit."""
-    python = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
-    return f"{python} -P -m feedersense.cli.job {step} {{log:q}} {{output:q}} <<< {{params.task:q}}"
+    # Through a variable, so that starting the same Python by another path reruns nothing.
+    os.environ["FEEDERSENSE_PYTHON"] = sys.executable
+    job = f'"$FEEDERSENSE_PYTHON" -P -m feedersense.cli.job {step}'
+    return job + " {log:q} {output:q} <<< {params.task:q}"
 
 
 class Study:

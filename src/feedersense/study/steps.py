@@ -82,7 +82,7 @@ def place(task: Task, folder: Path) -> Iterator[str]:
         yield f"{name}: {counted(len(plan.sensors), 'sensor')}"
         yield from (f"warning: {warning}" for warning in plan.warnings)
     if failures:
-        write_json(folder / paths.FAILURES, failures)
+        write_json(folder / paths.FAILURES, {"errors": failures})
 
 
 def aggregate(task: Task, feeders: Path, densities: Path) -> Iterator[str]:
