@@ -32,7 +32,7 @@ def run_step(folder: str, step: str) -> None:
 def batch(count: int) -> list:
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(count):
-            networks.random_tree(60, seed).save(Path(folder, "feeders", f"tree{seed}.csv"))
+            networks.random_tree(30, seed).save(Path(folder, "feeders", f"tree{seed}.csv"))
         Path(folder, "config").mkdir()
         Path(folder, paths.CONFIG).write_text(CONFIG)
         command = [

@@ -4,6 +4,7 @@ jobs: 50
 local-cores: 2
 rerun-incomplete: true
 scheduler: greedy
+scheduler-subsample: 100
 latency-wait: 30
 
 # Each rule states its memory and time, and asks for more on each retry.
