@@ -81,11 +81,14 @@ CONFIG
     "$python" -m feedersense study "${@:2}" > "$scratch/$1.log" 2>&1 || status=$?
     [ $status = 2 ]
 }
-study local
-study "on slurm" --slurm
+# With the models at hand, three are obtained. Those steps must stay off Slurm, or it runs more jobs.
+fetch=()
+[ -z "${FEEDERSENSE_DATA:-}" ] || fetch=(--mirror "$(cd "$FEEDERSENSE_DATA" && pwd)/taxonomy")
+study local "${fetch[@]}"
+study "on slurm" --slurm "${fetch[@]}"
 
 diff -r "$scratch/local/results" "$scratch/on slurm/results"
 [ "$(grep -c ,ok, results/feeders.csv) $(grep -c ,failed, results/feeders.csv)" = "5 1" ]
 submitted=$(scontrol --oneliner show jobs | grep -c JobState=COMPLETED)
-echo "$submitted Slurm jobs ran the study's 21 steps, and the results equal the local run's"
+echo "$submitted Slurm jobs ran the study, and the results equal the local run's"
 [ "$submitted" -ge 2 ] && [ "$submitted" -le 4 ]

@@ -14,7 +14,7 @@ from feedersense.feeder import catalog
 FIGURES = {"max_error", "mean_error", "false_alarm", "density", "edge_density"}
 
 
-def test_a_session_from_model_to_answer(cli):
+def test_from_model_to_answer(cli):
     model = catalog.examples()["village"]
     summary = cli("inspect", model, "--json").json
     assert {"devices", "idle", "edges", "load_kw", "unserved_kw", "warnings"} <= summary.keys()

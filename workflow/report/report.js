@@ -193,7 +193,7 @@ function showDetail() {
 }
 
 function drawTree(tree, plan) {
-  const step = 34 + 6.2 * Math.max(...tree.labels.map((label) => label.length));
+  const step = 40 + 6.4 * Math.max(...tree.labels.map((label) => label.length));
   const x = (edge) => (tree.column[edge] + 1) * step;
   const y = (edge) => (tree.row[edge] + 1) * ROW;
   const colour = (edge) => data.colours.at(plan.colour[edge]);

@@ -1,6 +1,7 @@
 """Split a feeder into areas at its sensors, and work out the errors within one."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class ErrorModel:
         self.tree = tree
         self.assumptions = assumptions
         self.forecast = forecast_of(tree, assumptions)
+        self._arrays = tuple(self.forecast)  # Numba recognises a plain tuple far more quickly
         most = most_outages(assumptions)
         self.limit = MAX_HYPOTHESES if most > 1 else _NO_LIMIT
         if assumptions.per_phase:
@@ -87,11 +89,11 @@ class ErrorModel:
     ) -> tuple[Summary, Detail | None]:
         run = _KERNEL.pick(heavy=len(members) > self._small)
         area = np.array(members, np.int64)
-        return run(self.forecast, area, *self._settings, lines, stop_above, detailed)
+        return run(self._arrays, area, *self._settings, lines, stop_above, detailed)
 
 
 def _area_errors(
-    forecast: Forecast,
+    arrays: tuple[Any, ...],
     members: Ints,
     most: int,
     limit: int,
@@ -101,6 +103,7 @@ def _area_errors(
     stop_above: float,
     detailed: bool,
 ) -> tuple[Summary, Detail | None]:
+    forecast = Forecast(*arrays)
     nodes = nodes_of(forecast, members, noise == 0)
     allowed, dark = np.empty(len(nodes.edge), np.bool_), np.empty(len(nodes.edge), np.bool_)
     for at, outages in enumerate(nodes.outages):
