@@ -32,7 +32,7 @@ def load_settings(*overrides: Mapping[str, Any]) -> Settings:
     """The packaged config, then the folder's, then overrides. A top-level key replaces whole."""
     path = BUNDLE / paths.CONFIG
     # In a checkout the packaged config is the user's own, and its options are for that folder.
-    settings = _read_yaml(path) | {"options": {}}
+    settings: Settings = _read_yaml(path) | {"options": {}}
     if paths.CONFIG.is_file():
         path = paths.CONFIG
         settings |= _read_yaml(path)
