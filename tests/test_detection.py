@@ -18,7 +18,7 @@ from feedersense import (
     simulate,
 )
 from feedersense.detection.decision import Group
-from feedersense.detection.forecast import forecast_of
+from feedersense.model.forecast import forecast_of
 from feedersense.study import networks
 
 ALL = Assumptions(max_outages="all")

@@ -7,7 +7,7 @@ import pytest
 from oracle import Model, feeder_of, random_feeder, random_sensors
 
 from feedersense import Assumptions, InputError, LimitError, evaluate, read_feeder
-from feedersense.detection import areas
+from feedersense.model import areas
 from feedersense.study import networks
 
 
@@ -166,7 +166,7 @@ def test_sensors_at_one_junction_do_not_multiply_the_work():
 @pytest.mark.parametrize("assumptions", [CASES[0], CASES[-1]])
 def test_compiled_and_plain_kernels_give_the_same_bits(assumptions, monkeypatch):
     feeder = read_feeder("R1-12.47-3")
-    monkeypatch.setattr("feedersense.detection.evaluation._LINES", (16, 0.1))
+    monkeypatch.setattr("feedersense.model.evaluation._LINES", (16, 0.1))
     results = []
     for run in (areas._KERNEL.pick(heavy=True), areas._KERNEL.plain):
         monkeypatch.setattr(areas._KERNEL, "pick", lambda heavy, run=run: run)

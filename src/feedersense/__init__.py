@@ -7,10 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from feedersense.detection.answers import Detection as Detection
-    from feedersense.detection.assumptions import Assumptions as Assumptions
     from feedersense.detection.detector import detect as detect
-    from feedersense.detection.evaluation import Evaluation as Evaluation
-    from feedersense.detection.evaluation import evaluate as evaluate
     from feedersense.detection.readings import Readings as Readings
     from feedersense.detection.simulation import simulate as simulate
     from feedersense.errors import FeedersenseError as FeedersenseError
@@ -21,6 +18,9 @@ if TYPE_CHECKING:
     from feedersense.feeder.read import read_feeder as read_feeder
     from feedersense.feeder.read import to_glmanip as to_glmanip
     from feedersense.feeder.zones import Zone as Zone
+    from feedersense.model.assumptions import Assumptions as Assumptions
+    from feedersense.model.evaluation import Evaluation as Evaluation
+    from feedersense.model.evaluation import evaluate as evaluate
     from feedersense.placement.plan import Placement as Placement
     from feedersense.placement.plan import place as place
 
@@ -34,9 +34,9 @@ _HOMES = {
     "Zone": "feeder.zones",
     "read_feeder": "feeder.read",
     "to_glmanip": "feeder.read",
-    "Assumptions": "detection.assumptions",
-    "Evaluation": "detection.evaluation",
-    "evaluate": "detection.evaluation",
+    "Assumptions": "model.assumptions",
+    "Evaluation": "model.evaluation",
+    "evaluate": "model.evaluation",
     "Placement": "placement.plan",
     "place": "placement.plan",
     "Detection": "detection.answers",

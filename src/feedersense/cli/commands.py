@@ -7,10 +7,10 @@ from typing import Any
 
 import feedersense
 from feedersense.cli import output
-from feedersense.detection.assumptions import KEYS, Assumptions
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.feeder.options import READ_KEYS
+from feedersense.model.assumptions import KEYS, Assumptions
 
 _INPUTS = ("feeder", "loads", "sensors", "existing", "forbid", "costs")
 
@@ -147,7 +147,7 @@ def _given_assumptions(arguments: Namespace) -> dict[str, Any]:
 
 def _assumptions(arguments: Namespace, feeder: Feeder) -> Assumptions:
     """The flags given, on top of the placement file's assumptions or the defaults."""
-    from feedersense.detection.sensors import sensor_list
+    from feedersense.model.sensors import sensor_list
 
     named = getattr(arguments, "sensors", None) or ()
     recorded = sensor_list(tree_of(feeder), named, arguments.encoding).assumptions

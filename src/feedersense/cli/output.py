@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from feedersense.detection.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions
 from feedersense.wording import counted, listed
 
 if TYPE_CHECKING:
     from feedersense import Detection, Evaluation, Feeder, Placement, Readings
     from feedersense.detection.answers import Outage
-    from feedersense.detection.evaluation import OutageError
+    from feedersense.model.evaluation import OutageError
     from feedersense.study.launch import Outcome
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -1,1 +1,1 @@
-"""The statistics: forecasts, hypotheses, their errors, and the detector."""
+"""From readings to outages."""

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from feedersense.detection.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.detection.areas import areas_of, child_sensors
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.forecast import Floats, Forecast, flows, forecast_of
 from feedersense.detection.readings import Measured
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
+from feedersense.model.areas import areas_of, child_sensors
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.forecast import Floats, Forecast, flows, forecast_of
 from feedersense.wording import listed
 
 _LOSS_SPREAD = 0.01  # of the flow through an area: how uncertain its line losses are

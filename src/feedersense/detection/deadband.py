@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.detection.forecast import Floats, Forecast, flows
 from feedersense.feeder.edges import EdgeTree
+from feedersense.model.forecast import Floats, Forecast, flows
 
 _FLOOR_KW = 1.0
 _OF_FLOW = 0.01

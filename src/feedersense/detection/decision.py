@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.detection.areas import Members, most_outages
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.confusion import SAME
-from feedersense.detection.forecast import Flags, Floats, Forecast, Ints, log_prior
-from feedersense.detection.hypotheses import (
+from feedersense.model.areas import Members, most_outages
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.confusion import SAME
+from feedersense.model.forecast import Flags, Floats, Forecast, Ints, log_prior
+from feedersense.model.hypotheses import (
     Nodes,
     count_sets,
     fewest_outages,
@@ -18,7 +18,7 @@ from feedersense.detection.hypotheses import (
     nodes_of,
     outage_sets,
 )
-from feedersense.detection.jit import Kernel
+from feedersense.model.jit import Kernel
 
 MAX_GROUP = 200_000  # hypotheses for one pattern of dark sensors
 _LARGE_GROUP = 3_000  # slow enough to compile for

@@ -7,18 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from feedersense.detection.answers import Candidate, Detection, Outage, Problem, Snapshot
-from feedersense.detection.areas import Members, areas_of, child_sensors
-from feedersense.detection.assumptions import Assumptions
 from feedersense.detection.calibration import Calibration, calibrate, uncalibrated
 from feedersense.detection.deadband import bands
 from feedersense.detection.decision import MAX_GROUP, Group, Verdicts
-from feedersense.detection.evaluation import Evaluation
-from feedersense.detection.forecast import Flags, Floats, Ints
 from feedersense.detection.readings import Measured, ReadingsSource, measured
-from feedersense.detection.sensors import Devices, sensor_list
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.areas import Members, areas_of, child_sensors
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation
+from feedersense.model.forecast import Flags, Floats, Ints
+from feedersense.model.sensors import Devices, sensor_list
 from feedersense.wording import listed
 
 _ALTERNATIVES = 3

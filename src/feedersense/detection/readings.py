@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 
-from feedersense.detection.forecast import Floats, Ints
-from feedersense.detection.sensors import idle_warning
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.files.tables import Layout, read_table, write_table
 from feedersense.files.text import FilePath
+from feedersense.model.forecast import Floats, Ints
+from feedersense.model.sensors import idle_warning
 from feedersense.wording import quoted
 
 if TYPE_CHECKING:

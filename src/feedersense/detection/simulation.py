@@ -5,13 +5,13 @@ from numbers import Integral
 
 import numpy as np
 
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.evaluation import Evaluation
-from feedersense.detection.forecast import flows, forecast_of
 from feedersense.detection.readings import MAX_CELLS, Readings
-from feedersense.detection.sensors import Devices, idle_warning, sensor_list
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation
+from feedersense.model.forecast import flows, forecast_of
+from feedersense.model.sensors import Devices, idle_warning, sensor_list
 
 
 def simulate(

@@ -9,7 +9,7 @@ import random
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from feedersense.detection.areas import Members, areas_of
+from feedersense.model.areas import Members, areas_of
 from feedersense.placement.greedy import split
 from feedersense.placement.problem import MAX_AREA, Goal, Problem, Score
 

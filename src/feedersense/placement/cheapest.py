@@ -1,6 +1,6 @@
 """The cheapest sensors that keep every area's errors under a cap: a pass up from the leaves."""
 
-from feedersense.detection.areas import Members, child_sensors
+from feedersense.model.areas import Members, child_sensors
 from feedersense.placement.junction import Junction, Way
 from feedersense.placement.problem import Problem, Solution
 

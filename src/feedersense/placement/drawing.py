@@ -11,11 +11,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from feedersense.detection.evaluation import Evaluation
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import tree_of
 from feedersense.files.atomic import write_bytes
 from feedersense.files.text import FilePath
+from feedersense.model.evaluation import Evaluation
 from feedersense.placement.layout import ALONE, COLOURS, Layout, area_colours, lay_out
 from feedersense.wording import counted
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 
-from feedersense.detection.areas import Members, most_outages
+from feedersense.model.areas import Members, most_outages
 from feedersense.placement.problem import MAX_AREA, Problem
 
 # Past this many open children at a junction, the smallest are sensed without comparing. The limit

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from feedersense.detection.areas import Members
+from feedersense.model.areas import Members
 from feedersense.placement.problem import Problem
 
 _FEW_CHILDREN = 3  # so few that tighter bounds cost more than they save

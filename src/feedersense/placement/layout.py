@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
 
-from feedersense.detection.areas import areas_of
 from feedersense.feeder.edges import EdgeTree
+from feedersense.model.areas import areas_of
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")

@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from feedersense.detection.areas import ErrorModel
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.evaluation import (
+from feedersense.errors import InfeasibleError
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.files.atomic import write_json
+from feedersense.files.text import FilePath
+from feedersense.model.areas import ErrorModel
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import (
     NO_OUTAGE,
     Evaluation,
     OutageError,
     error_record,
     evaluate_edges,
 )
-from feedersense.detection.sensors import PLACEMENT_FORMAT, Devices
-from feedersense.errors import InfeasibleError
-from feedersense.feeder.feeder import Feeder, tree_of
-from feedersense.files.atomic import write_json
-from feedersense.files.text import FilePath
+from feedersense.model.sensors import PLACEMENT_FORMAT, Devices
 from feedersense.placement.planner import Planner
 from feedersense.placement.problem import Solution
 from feedersense.placement.request import Request

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from feedersense.detection.areas import ErrorModel
-from feedersense.detection.assumptions import Assumptions
 from feedersense.feeder.edges import EdgeTree
+from feedersense.model.areas import ErrorModel
+from feedersense.model.assumptions import Assumptions
 from feedersense.placement.budget import lowest_max
 from feedersense.placement.mean import for_mean
 from feedersense.placement.problem import Goal, Meter, Problem, Solution

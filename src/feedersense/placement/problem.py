@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from feedersense.detection.areas import ErrorModel, Members, areas_of
-from feedersense.detection.confusion import directions
+from feedersense.model.areas import ErrorModel, Members, areas_of
+from feedersense.model.confusion import directions
 from feedersense.placement.sites import Sites
 
 MAX_AREA = 1_000  # edges; no search forms a larger area, because its errors take too long

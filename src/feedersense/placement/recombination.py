@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from feedersense.detection.areas import Members, child_sensors
+from feedersense.model.areas import Members, child_sensors
 from feedersense.placement.annealing import Weights
 from feedersense.placement.problem import Goal, Problem
 

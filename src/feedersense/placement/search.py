@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from feedersense.detection.areas import Members, areas_of
+from feedersense.model.areas import Members, areas_of
 from feedersense.placement.cheapest import cheapest
 from feedersense.placement.greedy import greedy
 from feedersense.placement.improvement import improve

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
 
-from feedersense.detection.sensors import Devices, idle_warning, sensor_list
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
+from feedersense.model.sensors import Devices, idle_warning, sensor_list
 from feedersense.wording import listed, quoted
 
 Costs = FilePath | Mapping[str, float]

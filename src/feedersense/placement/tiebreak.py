@@ -1,6 +1,6 @@
 """Many placements are equally cheap. Move towards one whose errors are lower."""
 
-from feedersense.detection.areas import Members, areas_of, child_sensors
+from feedersense.model.areas import Members, areas_of, child_sensors
 from feedersense.placement.problem import Problem
 
 _MOST_TRIES = 600  # in one area

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from feedersense.detection.evaluation import FIGURES
 from feedersense.files.tables import unescape, write_table
+from feedersense.model.evaluation import FIGURES
 from feedersense.study import paths
 
 _COUNTS = ("devices", "idle", "edges", "load_kw", "unserved_kw")

@@ -11,10 +11,10 @@ from typing import Any
 import jsonschema
 import yaml
 
-from feedersense.detection.assumptions import KEYS
 from feedersense.errors import InputError
 from feedersense.files.bundle import BUNDLE
 from feedersense.files.text import read_text
+from feedersense.model.assumptions import KEYS
 from feedersense.study import paths
 
 Settings = dict[str, Any]

@@ -5,12 +5,12 @@ from itertools import combinations, product
 
 import pandas as pd
 
-from feedersense.detection.areas import ErrorModel, Members, areas_of
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.confusion import directions
-from feedersense.detection.evaluation import FIGURES, evaluate
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.feeder.zones import Zone
+from feedersense.model.areas import ErrorModel, Members, areas_of
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.confusion import directions
+from feedersense.model.evaluation import FIGURES, evaluate
 from feedersense.placement.plan import place
 from feedersense.study import networks
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from feedersense.detection.assumptions import Assumptions
 from feedersense.feeder.feeder import Feeder
+from feedersense.model.assumptions import Assumptions
 from feedersense.placement.plan import place
 from feedersense.study import paper
 

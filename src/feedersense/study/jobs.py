@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import feedersense
-from feedersense.detection.assumptions import KEYS, assumptions_in
 from feedersense.errors import InputError
 from feedersense.feeder import catalog
 from feedersense.feeder.options import READ_KEYS, ReadOptions
 from feedersense.feeder.read import needs_model
 from feedersense.files.bundle import BUNDLE
+from feedersense.model.assumptions import KEYS, assumptions_in
 from feedersense.placement.request import Request
 from feedersense.study import paper, paths
 from feedersense.study.config import Settings, load_settings

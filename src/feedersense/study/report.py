@@ -11,10 +11,10 @@ import pandas as pd
 import yaml
 
 import feedersense
-from feedersense.detection.evaluation import FIGURES
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import tree_of
 from feedersense.files.bundle import BUNDLE
+from feedersense.model.evaluation import FIGURES
 from feedersense.placement.layout import ALONE, COLOURS, area_colours, lay_out
 from feedersense.study import paper, paths
 from feedersense.study.aggregation import read_frame

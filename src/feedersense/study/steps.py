@@ -56,7 +56,7 @@ def reduce(task: Task, table: Path, summary: Path) -> Iterator[str]:
 
 
 def place(task: Task, folder: Path) -> Iterator[str]:
-    from feedersense.detection.assumptions import KEYS, assumptions_in
+    from feedersense.model.assumptions import KEYS, assumptions_in
 
     folder.mkdir(parents=True, exist_ok=True)
     summary = json.loads(paths.summary(task["key"]).read_bytes())

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.detection.forecast import TAG_BITS, Flags, Floats, Forecast, Ints
-from feedersense.detection.jit import inner, jitable
+from feedersense.model.forecast import TAG_BITS, Flags, Floats, Forecast, Ints
+from feedersense.model.jit import inner, jitable
 
 _TAG_MASK = (1 << TAG_BITS) - 1
 _NEVER = 1 << 40  # more outages than any area can have

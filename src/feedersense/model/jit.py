@@ -6,7 +6,6 @@ that it compiles, and both ways give the same bits.
 
 import hashlib
 import os
-import sys
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -60,7 +59,7 @@ def _compile(function: Any) -> Any:
         numba.extending.register_jitable(**_OPTIONS, **options)(helper)
     # Numba's cache notices edits to the kernel's own file only, so name the copy that it sees
     # after the source of everything that kernels use.
-    folder = Path(sys.modules[function.__module__].__file__ or "").parent
+    folder = Path(__file__).parent
     sources = ("jit.py", "forecast.py", "hypotheses.py", "confusion.py")
     digest = hashlib.sha256(b"".join((folder / name).read_bytes() for name in sources))
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)

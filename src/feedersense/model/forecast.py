@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feedersense.detection.assumptions import Assumptions
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.zones import Zone, spread
+from feedersense.model.assumptions import Assumptions
 from feedersense.wording import listed
 
 Floats = NDArray[np.float64]

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.confusion import errors_of
-from feedersense.detection.forecast import Floats, Forecast, Ints, forecast_of, log_prior
-from feedersense.detection.hypotheses import (
+from feedersense.feeder.edges import EdgeTree
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.confusion import errors_of
+from feedersense.model.forecast import Floats, Forecast, Ints, forecast_of, log_prior
+from feedersense.model.hypotheses import (
     count_sets,
     groups,
     log_weights,
@@ -16,8 +17,7 @@ from feedersense.detection.hypotheses import (
     nodes_of,
     outage_sets,
 )
-from feedersense.detection.jit import Kernel
-from feedersense.feeder.edges import EdgeTree
+from feedersense.model.jit import Kernel
 
 Members = tuple[int, ...]  # an area: its root, then its unsensed edges in order
 

@@ -13,8 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from feedersense.detection.forecast import Floats, Ints
-from feedersense.detection.jit import inner, jitable
+from feedersense.model.forecast import Floats, Ints
+from feedersense.model.jit import inner, jitable
 
 SAME = 1e-9  # means or variances this close, relatively, differ only by rounding
 _REACH = 9.0  # standard deviations; under 1e-16 of the probability lies beyond

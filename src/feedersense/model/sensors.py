@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from feedersense.detection.assumptions import Assumptions, assumptions_in
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.files.tables import Layout, has_header, parse_table, unescape
 from feedersense.files.text import FilePath, Text, read_text
+from feedersense.model.assumptions import Assumptions, assumptions_in
 from feedersense.wording import listed
 
 PLACEMENT_FORMAT = 1

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from feedersense.detection.areas import Detail, ErrorModel, Members, areas_of, child_sensors
-from feedersense.detection.assumptions import Assumptions
-from feedersense.detection.confusion import directions
-from feedersense.detection.sensors import Devices, sensor_list
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.confusion import directions
+from feedersense.model.sensors import Devices, sensor_list
 from feedersense.wording import counted
 
 if TYPE_CHECKING:

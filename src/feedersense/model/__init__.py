@@ -1,0 +1,1 @@
+"""The paper's statistics: assumptions, forecasts, areas, hypotheses and their errors."""
