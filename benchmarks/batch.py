@@ -9,7 +9,8 @@ from pathlib import Path
 
 from common import alone, table, timed
 
-from feedersense.study import networks, paths, steps
+from feedersense.paper import networks
+from feedersense.study import paths, steps
 from feedersense.study.jobs import Study
 
 CONFIG = "feeders: [local]\ntargets: [0.05, 0.1, 0.3]\nscenarios: {optimal: {}}\n"

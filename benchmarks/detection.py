@@ -9,7 +9,7 @@ import pandas as pd
 from common import alone, table, timed
 
 import feedersense
-from feedersense.study import networks
+from feedersense.paper import networks
 
 ALL = feedersense.Assumptions(max_outages="all")
 NAIVE_SECONDS = 10

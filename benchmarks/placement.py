@@ -8,7 +8,7 @@ from common import alone, table, timed
 
 import feedersense
 from feedersense.feeder import catalog
-from feedersense.study import networks
+from feedersense.paper import networks
 
 TARGETS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4)
 

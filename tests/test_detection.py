@@ -19,7 +19,7 @@ from feedersense import (
 )
 from feedersense.detection.decision import Group
 from feedersense.model.forecast import forecast_of
-from feedersense.study import networks
+from feedersense.paper import networks
 
 ALL = Assumptions(max_outages="all")
 

@@ -8,7 +8,7 @@ from oracle import Model, feeder_of, random_feeder, random_sensors
 
 from feedersense import Assumptions, InputError, LimitError, evaluate, read_feeder
 from feedersense.model import areas
-from feedersense.study import networks
+from feedersense.paper import networks
 
 
 def triple(means, variances):

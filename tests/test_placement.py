@@ -8,8 +8,8 @@ import pytest
 from oracle import every_placement, feeder_of, random_feeder
 
 from feedersense import Assumptions, InfeasibleError, InputError, evaluate, place, read_feeder
+from feedersense.paper import networks
 from feedersense.placement import planner, recombination
-from feedersense.study import networks
 
 TARGETS = (0.01, 0.1, 0.25, 0.4, 0.49)
 MONOTONE = [

@@ -15,7 +15,7 @@ import pytest
 from feedersense import InputError, place, read_feeder
 from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
-from feedersense.study import headlines
+from feedersense.paper import headlines
 from feedersense.study.aggregation import read_frame
 from feedersense.study.jobs import Study
 

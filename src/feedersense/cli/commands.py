@@ -31,7 +31,7 @@ def reduce(arguments: Namespace) -> None:
 def place(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
     if arguments.plot:
-        from feedersense.placement.drawing import picture_format
+        from feedersense.pictures.style import picture_format
 
         picture_format(arguments.plot)  # refuse a wrong name before the search, not after it
     names = ("budget", "method", "objective", "false_alarm", "existing", "forbid", "costs", "seed")

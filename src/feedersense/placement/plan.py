@@ -73,7 +73,7 @@ class Placement(Evaluation):
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw the tree with its sensors and areas, and save it (PNG, SVG or PDF) if asked."""
-        from feedersense.placement.drawing import draw
+        from feedersense.pictures.tree import draw
 
         return draw(self, path)
 

@@ -1,1 +1,1 @@
-"""The workflow's steps: obtain, place, aggregate, experiment and report."""
+"""The workflow's jobs: what each reads, does and writes."""

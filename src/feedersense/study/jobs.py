@@ -20,8 +20,9 @@ from feedersense.feeder.options import READ_KEYS, ReadOptions
 from feedersense.feeder.read import needs_model
 from feedersense.files.bundle import BUNDLE
 from feedersense.model.assumptions import KEYS, assumptions_in
+from feedersense.paper import published
 from feedersense.placement.request import Request
-from feedersense.study import paper, paths
+from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
 from feedersense.study.sources import MODEL, Finder
 from feedersense.wording import quoted, suggestion
@@ -196,12 +197,13 @@ class Study:
         return self.task(keys=keys, draw=draw, settings=shown, page=page)
 
     def paper_tables(self) -> list[str]:
-        return [str(paths.table(name)) for name in paper.FEEDERS]
+        return [str(paths.table(name)) for name in published.FEEDERS]
 
     def experiment_outputs(self) -> list[str]:
         """The claims are about the paper's feeders and its method, so they need both."""
         wanted = (
-            self.settings.get("experiments") and set(paper.FEEDERS) <= self._names - self._skipped
+            self.settings.get("experiments")
+            and set(published.FEEDERS) <= self._names - self._skipped
         )
         return [str(paths.CLAIMS)] if wanted else []
 

@@ -15,7 +15,8 @@ from feedersense.feeder import catalog
 from feedersense.feeder.read import is_model
 from feedersense.feeder.zones import natural
 from feedersense.glm.macros import files_used
-from feedersense.study import paper, paths
+from feedersense.paper import published
+from feedersense.study import paths
 from feedersense.study.config import Settings
 from feedersense.wording import listed, quoted, suggestion
 
@@ -82,7 +83,7 @@ class Finder:
         groups: dict[str, Iterable[str]] = {
             "taxonomy": self._taxonomy,
             "examples": self._examples,
-            "paper": paper.ALL_FEEDERS,
+            "paper": published.ALL_FEEDERS,
         }
         if item in groups:
             return [self._named(name) for name in groups[item]]

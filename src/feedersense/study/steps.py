@@ -95,25 +95,31 @@ def aggregate(task: Task, feeders: Path, densities: Path) -> Iterator[str]:
 
 
 def headline(task: Task, table: Path, figure: Path) -> Iterator[str]:
-    from feedersense.placement.drawing import save_figure
-    from feedersense.study import aggregation, curves, headlines
+    from feedersense.paper import headlines, published
+    from feedersense.pictures.curves import density_against_error
+    from feedersense.pictures.style import save_figure
+    from feedersense.study import aggregation
 
     densities = aggregation.read_frame(paths.DENSITIES)
     rows = headlines.headline(densities)
     aggregation.write_frame(table, rows, decimals=4)
-    save_figure(curves.density_against_error(densities), figure)
+    point = published.MEAN_ERROR, published.DENSITY
+    save_figure(density_against_error(densities, published.FEEDERS, point), figure)
     yield counted(len(rows), "headline row")
 
 
 def report(task: Task, page: Path) -> Iterator[str]:
-    from feedersense.study.report import render
+    from feedersense.pictures.report import render
+    from feedersense.study.report_data import report_data
 
-    write_text(page, render(task["keys"], task["draw"], task["settings"]))
+    data = report_data(task["keys"], task["draw"], task["settings"])
+    write_text(page, render(data, paths.CURVES.read_bytes()))
     yield f"wrote {page}"
 
 
 def experiment(task: Task, table: Path) -> Iterator[str]:
-    from feedersense.study import aggregation, experiments
+    from feedersense.paper import experiments
+    from feedersense.study import aggregation
 
     rows = getattr(experiments, task["name"])(task["seed"])
     aggregation.write_frame(table, rows)
@@ -121,7 +127,8 @@ def experiment(task: Task, table: Path) -> Iterator[str]:
 
 
 def sensitivity(task: Task, table: Path) -> Iterator[str]:
-    from feedersense.study import aggregation, headlines
+    from feedersense.paper import headlines
+    from feedersense.study import aggregation
 
     readable = [path for path in task["tables"] if Path(path).stat().st_size]
     if len(readable) < len(task["tables"]):
@@ -133,16 +140,17 @@ def sensitivity(task: Task, table: Path) -> Iterator[str]:
     yield counted(len(rows), "row")
 
 
-def claims(task: Task, table: Path, *figures: Path) -> Iterator[str]:
-    from feedersense.placement.drawing import save_figure
-    from feedersense.study import aggregation, experiment_figures, verdicts
+def claims(task: Task, table: Path, *pictures: Path) -> Iterator[str]:
+    from feedersense.paper import figures, verdicts
+    from feedersense.pictures.style import save_figure
+    from feedersense.study import aggregation
 
     frames = {name: aggregation.read_frame(paths.experiment(name)) for name in paths.EXPERIMENTS}
     frames["sensitivity"] = aggregation.read_frame(paths.SENSITIVITY)
     aggregation.write_frame(table, verdicts.claims(frames))
-    for figure in figures:
-        save_figure(getattr(experiment_figures, figure.stem)(frames), figure)
-    yield counted(len(figures), "figure")
+    for picture in pictures:
+        save_figure(getattr(figures, picture.stem)(frames), picture)
+    yield counted(len(pictures), "figure")
 
 
 def check(task: Task, stamp: Path) -> Iterator[str]:

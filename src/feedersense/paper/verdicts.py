@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from feedersense.study import paper
-from feedersense.study.experiment_figures import Frames, extra_sensors
+from feedersense.paper import published
+from feedersense.paper.figures import Frames, extra_sensors
 
 _SAME, _CLOSE = 0.05, 0.2  # how far a figure may be from the paper's, as a fraction of it
 _NEARLY_ALWAYS = 0.9
@@ -23,7 +23,7 @@ def claims(frames: Frames) -> pd.DataFrame:
     same = (extra_sensors(frames["sweep"]) == 0).groupby(level="network").mean()
     agree = (frames["objectives"]["gap"] < 1e-3).groupby(frames["objectives"]["kappa"]).mean()
     rows = [
-        ("Density at 10% mean error", "30%", f"{density:.1%}", _near(density, paper.DENSITY)),
+        ("Density at 10% mean error", "30%", f"{density:.1%}", _near(density, published.DENSITY)),
         (
             "The abstract's reduction in density",
             "60%",

@@ -1,48 +1,22 @@
-"""A picture of one placement, and how any figure is saved."""
+"""A picture of one placement."""
 
-import io
-import warnings
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from feedersense.errors import InputError
 from feedersense.feeder.feeder import tree_of
-from feedersense.files.atomic import write_bytes
 from feedersense.files.text import FilePath
 from feedersense.model.evaluation import Evaluation
-from feedersense.placement.layout import ALONE, COLOURS, Layout, area_colours, lay_out
+from feedersense.pictures.layout import ALONE, COLOURS, Layout, area_colours, lay_out
+from feedersense.pictures.style import save_figure
 from feedersense.wording import counted
 
-# Leaving out dates and versions makes the same figure give the same bytes.
-_METADATA: dict[str, dict[str, Any]] = {
-    "png": {"Software": None},
-    "svg": {"Date": None, "Creator": None},
-    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
-}
 _ROW_INCHES = 0.25
 _LARGEST_INCHES = 40.0
 _LARGEST_DISC = 15.0  # points across
-
-
-def picture_format(path: FilePath) -> str:
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _METADATA:
-        raise InputError("a picture's name must end in .png, .svg or .pdf", path)
-    return kind
-
-
-def save_figure(figure: Figure, path: FilePath) -> None:
-    kind, picture = picture_format(path), io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "feedersense"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
-        figure.savefig(picture, format=kind, dpi=130, metadata=_METADATA[kind])
-    write_bytes(path, picture.getvalue())
 
 
 def draw(plan: Evaluation, path: FilePath | None) -> Figure:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from feedersense.feeder.feeder import Feeder
 from feedersense.model.assumptions import Assumptions
+from feedersense.paper import published
 from feedersense.placement.plan import place
-from feedersense.study import paper
 
 OWN_SET = "this study"
 LOAD_SCALES = (0.1, 0.25, 0.5, 1, 2, 4, 10, 1000)  # 1000 is the law read in watts
@@ -25,14 +25,14 @@ def at_mean_error(curve: pd.DataFrame) -> dict[str, Any] | None:
     with fewer sensors that misses 10% by least.
     """
     rows: list[dict[Any, Any]] = curve.to_dict("records")
-    within = [row for row in rows if row["mean_error"] <= paper.MEAN_ERROR]
+    within = [row for row in rows if row["mean_error"] <= published.MEAN_ERROR]
     if not within:
         return None
     best = min(within, key=lambda row: (row["sensors"], row["mean_error"]))
     between = math.nan
     if fewer := [row for row in rows if row["sensors"] < best["sensors"]]:
         beyond = min(fewer, key=lambda row: row["mean_error"])
-        share = (paper.MEAN_ERROR - best["mean_error"]) / (
+        share = (published.MEAN_ERROR - best["mean_error"]) / (
             beyond["mean_error"] - best["mean_error"]
         )
         between = best["density"] + share * (beyond["density"] - best["density"])
@@ -46,7 +46,9 @@ def headline(densities: pd.DataFrame) -> pd.DataFrame:
     """
     names = list(dict.fromkeys(densities["feeder"]))
     sets: Mapping[str, Sequence[str]] = {
-        label: members for label, members in paper.FEEDER_SETS.items() if set(members) <= set(names)
+        label: members
+        for label, members in published.FEEDER_SETS.items()
+        if set(members) <= set(names)
     } or {OWN_SET: names}
     rows = []
     for label, members in sets.items():
@@ -58,7 +60,7 @@ def headline(densities: pd.DataFrame) -> pd.DataFrame:
             if len(found) == len(members):
                 between = found["interpolated_density"]
                 rows.append(
-                    {"feeders": label, "scenario": scenario, "paper_density": paper.DENSITY}
+                    {"feeders": label, "scenario": scenario, "paper_density": published.DENSITY}
                     | {column: found[column].mean() for column in _AVERAGED}
                     | {
                         "interpolated_density": between.fillna(found["density"]).mean()
@@ -79,7 +81,11 @@ def sensitivity(feeders: Sequence[Feeder]) -> pd.DataFrame:
         for feeder in feeders:
             assumptions = Assumptions(load_scale=scale)
             plan = place(
-                feeder, paper.MEAN_ERROR, method="greedy", objective="mean", assumptions=assumptions
+                feeder,
+                published.MEAN_ERROR,
+                method="greedy",
+                objective="mean",
+                assumptions=assumptions,
             )
             sensors = len(plan.sensors)
             rows.append(
@@ -89,7 +95,7 @@ def sensitivity(feeders: Sequence[Feeder]) -> pd.DataFrame:
                     "per_device_with_head": (sensors + 1) / feeder.devices,
                     "per_loaded_device": sensors / (feeder.devices - feeder.idle),
                     "per_edge": plan.edge_density,
-                    "per_node": sensors / paper.FEEDERS[feeder.name],
+                    "per_node": sensors / published.FEEDERS[feeder.name],
                 }
             )
     return pd.DataFrame(rows).groupby("load_scale", as_index=False).mean()

@@ -1,15 +1,15 @@
 """The paper's figure: sensor density against the error target and the mean error."""
 
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from feedersense.placement.layout import COLOURS
-from feedersense.study import paper
+from feedersense.pictures.layout import COLOURS
+from feedersense.pictures.style import tidy
 
 _MOST_PANELS = 3
 _TARGET: dict[str, Any] = {
@@ -22,19 +22,17 @@ _MEAN: dict[str, Any] = {"marker": "o", "linewidth": 1.5}
 _PAPER: dict[str, Any] = {"marker": "*", "linestyle": "", "color": "black", "markersize": 12}
 
 
-def tidy(axes: Axes, x: str, y: str, title: str = "") -> None:
-    axes.set(xlabel=x, ylabel=y)
-    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
+def density_against_error(
+    densities: pd.DataFrame, favoured: Collection[str], headline: tuple[float, float]
+) -> Figure:
+    """A panel for each of the scenarios with the most placements.
 
-
-def density_against_error(densities: pd.DataFrame) -> Figure:
-    """A panel for each of the scenarios with the most placements."""
+    If all the `favoured` feeders are there, only they are drawn. `headline` is the paper's mean
+    error and density.
+    """
     names = list(dict.fromkeys(densities["feeder"]))
-    shown = [name for name in paper.FEEDERS if name in names]
-    shown = shown if len(shown) == len(paper.FEEDERS) else names
+    shown = [name for name in favoured if name in names]
+    shown = shown if len(shown) == len(favoured) else names
     rows = densities[densities["feeder"].isin(shown)]
     counts = rows.groupby("scenario", sort=False).size().sort_values(ascending=False, kind="stable")
     scenarios = list(counts.index[:_MOST_PANELS])
@@ -50,7 +48,7 @@ def density_against_error(densities: pd.DataFrame) -> Figure:
             curve = rows[(rows["scenario"] == scenario) & (rows["feeder"] == name)]
             axes.plot(curve["target"], curve["density"], color=colour, markersize=4, **_TARGET)
             axes.plot(curve["mean_error"], curve["density"], color=colour, markersize=4, **_MEAN)
-        axes.plot(paper.MEAN_ERROR, paper.DENSITY, **_PAPER)
+        axes.plot(*headline, **_PAPER)
         tidy(
             axes, "probability of error", "sensors per device" * (axes is panels[0]), str(scenario)
         )

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from feedersense.placement.layout import COLOURS
-from feedersense.study import networks, paper
-from feedersense.study.curves import tidy
+from feedersense.paper import networks, published
+from feedersense.pictures.layout import COLOURS
+from feedersense.pictures.style import tidy
 
 Frames = Mapping[str, pd.DataFrame]
 
@@ -124,7 +124,7 @@ def sensitivity(frames: Frames) -> Figure:
     table = frames["sensitivity"].set_index("load_scale")
     for index, column in enumerate(table.columns):
         axes.plot(table[column], **_style(index, column.replace("_", " ")))
-    axes.axhline(paper.DENSITY, color="black", linestyle=":", label="the paper")
+    axes.axhline(published.DENSITY, color="black", linestyle=":", label="the paper")
     axes.set(xscale="log", ylim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     title = "The paper's five feeders, greedy, at 10% mean error"

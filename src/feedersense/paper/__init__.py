@@ -1,0 +1,1 @@
+"""The paper's experiments, its headline, and our verdict on each claim."""

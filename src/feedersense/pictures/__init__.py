@@ -1,0 +1,1 @@
+"""Trees, curves and the report. Each is given what it draws, and reads no study."""

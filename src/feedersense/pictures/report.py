@@ -1,0 +1,60 @@
+"""One self-contained HTML page: the template in workflow/report, with the results as JSON."""
+
+import base64
+import hashlib
+import json
+import string
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from feedersense.feeder.edges import EdgeTree
+from feedersense.files.bundle import BUNDLE
+from feedersense.pictures.layout import area_colours, lay_out
+
+_MOST_CONFUSED = 10
+
+
+def drawing(tree: EdgeTree, plans: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """What the page needs to draw a feeder with each of these placement files."""
+    layout = lay_out(tree)
+    return {
+        **vars(layout),
+        "radius": [round(radius, 3) for radius in layout.radius],
+        "names": tree.names,
+        "equivalent": tree.equivalent,
+        "parent": tree.parent,
+        "load": [round(kw, 1) for kw in tree.load_kw],
+        "below": [round(kw, 1) for kw in tree.below_kw],
+        "plans": [_plan(tree, plan) for plan in plans],
+    }
+
+
+def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
+    sensors = [tree.index[name] for name in plan["sensors"]]
+    errors = {row["device"]: round(row["error"], 4) for row in plan["errors"]}
+    worst = sorted(plan["errors"], key=lambda row: -row["error"])[:_MOST_CONFUSED]
+    fields = ("device", "area", "mistaken_for", "error", "load_kw")
+    return {
+        "sensors": sensors,
+        "colour": area_colours(tree, sensors),
+        "errors": [None, *(errors[name] for name in tree.names[1:])],
+        "confused": [[row[field] for field in fields] for row in worst if row["error"] >= 5e-4],
+    }
+
+
+def render(data: Mapping[str, Any], curves_png: bytes) -> str:
+    """Text from a model reaches the page only as JSON, and the script sets it only as text."""
+    folder = BUNDLE / "workflow" / "report"
+    template, style, script = (
+        (folder / name).read_text("utf-8") for name in ("report.html", "report.css", "report.js")
+    )
+    content = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    for character in "<>&":  # so that a name cannot close the element that holds it
+        content = content.replace(character, f"\\u{ord(character):04x}")
+    return string.Template(template).substitute(
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        curves=base64.b64encode(curves_png).decode(),
+        data=content,
+    )

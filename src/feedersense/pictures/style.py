@@ -1,0 +1,44 @@
+"""What all figures share: their axes, and how they are saved."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from feedersense.errors import InputError
+from feedersense.files.atomic import write_bytes
+from feedersense.files.text import FilePath
+
+# Leaving out dates and versions makes the same figure give the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+
+
+def tidy(axes: Axes, x: str, y: str, title: str = "") -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+
+
+def picture_format(path: FilePath) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _METADATA:
+        raise InputError("a picture's name must end in .png, .svg or .pdf", path)
+    return kind
+
+
+def save_figure(figure: Figure, path: FilePath) -> None:
+    kind, picture = picture_format(path), io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "feedersense"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        figure.savefig(picture, format=kind, dpi=130, metadata=_METADATA[kind])
+    write_bytes(path, picture.getvalue())
