@@ -5,7 +5,7 @@ import math
 import pytest
 
 from feedersense import InputError, LimitError, read_feeder, to_glmanip
-from feedersense.glm import limits
+from feedersense.formats.glm import limits
 
 
 def load(value, more=""):

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from feedersense.errors import InputError as InputError
     from feedersense.errors import LimitError as LimitError
     from feedersense.feeder.feeder import Feeder as Feeder
-    from feedersense.feeder.read import read_feeder as read_feeder
-    from feedersense.feeder.read import to_glmanip as to_glmanip
     from feedersense.feeder.zones import Zone as Zone
+    from feedersense.formats.read import read_feeder as read_feeder
+    from feedersense.formats.read import to_glmanip as to_glmanip
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
     from feedersense.model.evaluation import evaluate as evaluate
@@ -32,8 +32,8 @@ _HOMES = {
     "LimitError": "errors",
     "Feeder": "feeder.feeder",
     "Zone": "feeder.zones",
-    "read_feeder": "feeder.read",
-    "to_glmanip": "feeder.read",
+    "read_feeder": "formats.read",
+    "to_glmanip": "formats.read",
     "Assumptions": "model.assumptions",
     "Evaluation": "model.evaluation",
     "evaluate": "model.evaluation",

@@ -9,7 +9,7 @@ import feedersense
 from feedersense.cli import output
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
-from feedersense.feeder.options import READ_KEYS
+from feedersense.formats.options import READ_KEYS
 from feedersense.model.assumptions import KEYS, Assumptions
 
 _INPUTS = ("feeder", "loads", "sensors", "existing", "forbid", "costs")

@@ -1,1 +1,1 @@
-"""Loads and topology: from a model or a table to a tree of zones. No statistics here."""
+"""From a circuit to zones, and from zones to edges. No file format and no statistics here."""

@@ -1,4 +1,4 @@
-"""Collapse a model into a tree of zones with lumped loads."""
+"""Collapse a circuit into a tree of zones with lumped loads."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,88 +7,62 @@ from typing import Any
 
 import networkx as nx
 
-from feedersense.feeder.classes import DEVICES, HOUSES, NODES, SIMULATED
+from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load
 from feedersense.feeder.feeder import Feeder, nothing_to_study
-from feedersense.feeder.loads import Load, Loads
 from feedersense.feeder.meters import Metered, apply_to_zones
-from feedersense.feeder.network import Link, Network
-from feedersense.feeder.options import HOUSE_KW, ReadOptions
 from feedersense.feeder.supply import Supply, components
 from feedersense.feeder.zones import Zone, natural
-from feedersense.glm.model import Model, Object
-from feedersense.glm.snapshot import Snapshot
 from feedersense.wording import counted, listed
 
-HEAD = "head"
 _DECIMALS = 9  # as the table is written, so that a model and its table give the same results
 
-Bank = list[Link]  # devices in parallel between the same two buses
+Bank = list[Branch]  # devices in parallel between the same two buses
 
 
-def reduce_model(
-    model: Model, name: str, options: ReadOptions, meters: dict[str, Metered]
+def reduce_circuit(
+    circuit: Circuit, name: str, device_kinds: Sequence[str], meters: dict[str, Metered]
 ) -> Feeder:
-    snapshot = Snapshot(model, options.time, options.encoding)
-    network = Network(snapshot)
-    by_object, by_device = _sort_meters(model, meters)
-    house_kw = HOUSE_KW if options.house_kw is None else options.house_kw
-    loads = Loads(network, house_kw, by_object)
-    supply = Supply(network, options.device_classes)
-    source = supply.source(options.head, loads.all)
-
+    """`meters` holds the user's own figures for whole zones, by device."""
+    supply = Supply(circuit, device_kinds)
+    source = supply.source()
     bridges, looped = _banks(supply, source)
     merged = components(supply.ends(bank[0]) for bank in looped)
 
-    def zone_of(bus: Object) -> Object:
+    def zone_of(bus: Bus) -> Bus:
         return merged.get(supply.section(bus), supply.section(bus))
 
-    served, unserved_kw = _served(supply, source, loads.all)
-    zone_loads: dict[Object, list[Load]] = defaultdict(list)
+    served, unserved_kw = _served(supply, source, circuit.loads)
+    zone_loads: dict[Bus, list[Load]] = defaultdict(list)
     for load in served:
         zone_loads[zone_of(load.bus)].append(load)
-    tree: nx.Graph[Object] = nx.Graph()
+    tree: nx.Graph[Bus] = nx.Graph()
     tree.add_node(zone_of(source))
     for bank in bridges:
         tree.add_edge(zone_of(bank[0].start), zone_of(bank[0].finish), bank=bank)
-    labels = _labels(network, supply.devices)
     names = {zone_of(source): HEAD}
     zones = [_lump(zone_loads[zone_of(source)], [HEAD], None, "head")]
     for above, below in nx.bfs_edges(tree, zone_of(source)):
-        bank = sorted(tree[above][below]["bank"], key=lambda link: natural(labels[link]))
-        names[below] = labels[bank[0]]
-        members = [labels[link] for link in bank]
-        zones.append(_lump(zone_loads[below], members, names[above], bank[0].item.kind))
-    zones = apply_to_zones(zones, by_device)
+        bank = sorted(tree[above][below]["bank"], key=lambda device: natural(device.name))
+        names[below] = bank[0].name
+        members = [device.name for device in bank]
+        zones.append(_lump(zone_loads[below], members, names[above], bank[0].kind))
+    zones = apply_to_zones(zones, meters)
 
-    in_loop = [labels[link] for bank in looped for link in bank]
-    classes = _census(network, len(in_loop))
-    warnings = model.warnings + network.warnings + supply.warnings + loads.warnings()
-    warnings += [*snapshot.warnings, *_topology_warnings(supply, in_loop, unserved_kw)]
-    return Feeder(
-        tuple(zones), name, unserved_kw, (*warnings, *nothing_to_study(zones, classes)), classes
-    )
-
-
-def _sort_meters(
-    model: Model, meters: dict[str, Metered]
-) -> tuple[dict[Object, Metered], dict[str, Metered]]:
-    by_object, by_device = {}, {}
-    for name, meter in meters.items():
-        found = model.matches(name)
-        if len(found) == 1 and found[0].kind in NODES | HOUSES | SIMULATED:
-            by_object[found[0]] = meter
-        else:
-            by_device[name] = meter
-    return by_object, by_device
+    in_loop = [device.name for bank in looped for device in bank]
+    classes = _census(circuit, len(in_loop))
+    warnings = [*circuit.warnings, *supply.warnings]
+    warnings += _topology_warnings(supply, in_loop, unserved_kw)
+    warnings += nothing_to_study(zones, classes)
+    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes)
 
 
-def _banks(supply: Supply, source: Object) -> tuple[list[Bank], list[Bank]]:
+def _banks(supply: Supply, source: Bus) -> tuple[list[Bank], list[Bank]]:
     """The feeder's banks of devices: those that cut something off, and those inside a loop."""
-    banks: dict[frozenset[Object], Bank] = defaultdict(list)
-    for link in supply.devices:
-        if supply.island(link.start) is supply.island(source):
-            banks[frozenset((link.start, link.finish))].append(link)
-    graph: nx.MultiGraph[Object] = nx.MultiGraph()
+    banks: dict[frozenset[Bus], Bank] = defaultdict(list)
+    for device in supply.devices:
+        if supply.island(device.start) == supply.island(source):
+            banks[frozenset((device.start, device.finish))].append(device)
+    graph: nx.MultiGraph[Bus] = nx.MultiGraph()
     graph.add_edges_from(supply.ends(bank[0]) for bank in banks.values())
     meshed = graph.number_of_edges() >= len(graph) > 0
     ends: Iterable[Any] = nx.bridges(graph) if meshed else graph.edges()
@@ -100,13 +74,13 @@ def _banks(supply: Supply, source: Object) -> tuple[list[Bank], list[Bank]]:
     return bridges, looped
 
 
-def _served(supply: Supply, source: Object, loads: Sequence[Load]) -> tuple[list[Load], float]:
+def _served(supply: Supply, source: Bus, loads: Sequence[Load]) -> tuple[list[Load], float]:
     """The loads that the source reaches, and the kW that it does not."""
     dead = supply.dead_phases(source)
     feeder = supply.island(source)
     served, unserved_kw = [], 0.0
     for load in loads:
-        if supply.island(load.bus) is not feeder:
+        if supply.island(load.bus) != feeder:
             unserved_kw += sum(load.phase_kw)
         elif out := [phase for phase, buses in dead.items() if load.bus in buses]:
             unserved_kw += sum(load.phase_kw[phase] for phase in out)
@@ -115,23 +89,6 @@ def _served(supply: Supply, source: Object, loads: Sequence[Load]) -> tuple[list
         else:
             served.append(load)
     return served, unserved_kw
-
-
-def _labels(network: Network, devices: Sequence[Link]) -> dict[Link, str]:
-    """A distinct name for each device. One with no name or id is called after its ends."""
-    labels, taken = {}, {HEAD}
-    for link in sorted(devices, key=lambda link: "name" not in link.item.properties):
-        item = link.item
-        wanted = network.model.text(item, "name") or item.label
-        if wanted == HEAD or not (item.id or item.properties.get("name")):
-            wanted = f"{item.kind}:{link.start.label}-{link.finish.label}"
-        label, copy = wanted, 1
-        while label in taken:
-            copy += 1
-            label = f"{wanted}~{copy}"
-        taken.add(label)
-        labels[link] = label
-    return labels
 
 
 def _lump(loads: Sequence[Load], devices: Sequence[str], parent: str | None, kind: str) -> Zone:
@@ -150,13 +107,13 @@ def _lump(loads: Sequence[Load], devices: Sequence[str], parent: str | None, kin
     )
 
 
-def _census(network: Network, in_loop: int) -> dict[str, int]:
-    devices = [link for link in network.links if link.item.kind in DEVICES]
-    kinds = Counter(link.item.kind for link in devices)
+def _census(circuit: Circuit, in_loop: int) -> dict[str, int]:
+    devices = [branch for branch in circuit.branches if branch.kind in DEVICES]
+    kinds = Counter(device.kind for device in devices)
     return {
-        "objects": len(network.model.objects),
+        **circuit.counts,
         **{kind: kinds[kind] for kind in DEVICES},
-        "open": sum(link.cut == "ABC" for link in devices),
+        "open": sum(device.is_open for device in devices),
         "in_loop": in_loop,
     }
 
@@ -168,7 +125,7 @@ def _topology_warnings(supply: Supply, in_loop: Sequence[str], unserved_kw: floa
             f"{counted(len(in_loop), 'device')} inside a closed loop, where opening cuts nothing "
             f"off, left within a zone: {listed(in_loop)}"
         )
-    if partly := [f"{link.item.label} ({link.cut})" for link in supply.closed if link.cut]:
+    if partly := [f"{b.name} ({b.open_phases})" for b in supply.closed if b.open_phases]:
         warnings.append(f"open on some phases only, and kept as closed: {listed(partly)}")
     if unserved_kw:
         warnings.append(

@@ -1,136 +1,103 @@
 """Which bus is the source, and which phases of which buses it reaches."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
 
 import networkx as nx
 
 from feedersense.errors import InputError
-from feedersense.feeder.classes import LINKS, NODES
-from feedersense.feeder.loads import Load
-from feedersense.feeder.network import Link, Network
-from feedersense.feeder.power import uses_newton_raphson
-from feedersense.glm.model import Object
-from feedersense.wording import listed, quoted, suggestion
-
-Node = TypeVar("Node")
+from feedersense.feeder.circuit import Branch, Bus, Circuit, Source
+from feedersense.wording import listed
 
 
-def components(pairs: Iterable[tuple[Node, Node]]) -> dict[Node, Node]:
-    """Map each node of the pairs to one that stands for all that it is joined to."""
-    graph: nx.Graph[Node] = nx.Graph()
+def components(pairs: Iterable[tuple[Bus, Bus]]) -> dict[Bus, Bus]:
+    """Map each bus of the pairs to one that stands for all that it is joined to."""
+    graph: nx.Graph[Bus] = nx.Graph()
     graph.add_edges_from(pairs)
-    label: dict[Node, Node] = {}
-    for node in graph:
-        if node not in label:
-            label.update(dict.fromkeys(nx.node_connected_component(graph, node), node))
+    label: dict[Bus, Bus] = {}
+    for bus in graph:
+        if bus not in label:
+            label.update(dict.fromkeys(nx.node_connected_component(graph, bus), bus))
     return label
 
 
 class Supply:
-    """The closed links, contracted into *sections*: buses that no device can part."""
+    """The closed branches, contracted into *sections*: buses that no device can part."""
 
-    def __init__(self, network: Network, device_classes: Sequence[str]) -> None:
-        self.network = network
-        self.closed = [link for link in network.links if link.cut != "ABC"]
-        self.devices = [link for link in self.closed if link.item.kind in device_classes]
+    def __init__(self, circuit: Circuit, device_kinds: Sequence[str]) -> None:
+        self.circuit = circuit
+        self.closed = [branch for branch in circuit.branches if not branch.is_open]
+        self.devices = [branch for branch in self.closed if branch.kind in device_kinds]
         self.warnings: list[str] = []
-        plain = (link for link in self.closed if link.item.kind not in device_classes)
-        self._sections = components((link.start, link.finish) for link in plain)
-        self._islands = components(self.ends(link) for link in self.devices)
+        plain = (branch for branch in self.closed if branch.kind not in device_kinds)
+        self._sections = components((branch.start, branch.finish) for branch in plain)
+        self._islands = components(map(self.ends, self.devices))
 
-    def section(self, bus: Object) -> Object:
+    def section(self, bus: Bus) -> Bus:
         return self._sections.get(bus, bus)
 
-    def ends(self, link: Link) -> tuple[Object, Object]:
-        return self.section(link.start), self.section(link.finish)
+    def ends(self, branch: Branch) -> tuple[Bus, Bus]:
+        return self.section(branch.start), self.section(branch.finish)
 
-    def island(self, bus: Object) -> Object:
-        """The same object for all buses that closed links join."""
+    def island(self, bus: Bus) -> Bus:
+        """The same bus for all that closed branches join."""
         section = self.section(bus)
         return self._islands.get(section, section)
 
-    def source(self, head: str | None, loads: Sequence[Load]) -> Object:
-        network, model = self.network, self.network.model
-        marked = [item for item in model.objects if "bustype" in item.properties]
-        kinds = {item: model.text(item, "bustype") for item in marked}
-        swings = [item for item in marked if kinds[item] == "SWING"]
-        swings = swings or [item for item in marked if kinds[item] == "SWING_PQ"]
-        if head is not None:
-            chosen = self._named(head)
-        else:
-            chosen = self._only(swings or self._tops(), loads, bool(swings))
-        bus = network.bus(chosen)
+    def source(self) -> Bus:
+        circuit = self.circuit
+        name, bus = circuit.head or self._only(circuit.sources or circuit.tops)
         others = [
-            item.label
-            for item in swings
-            if network.bus(item) is not bus and self.island(network.bus(item)) is self.island(bus)
+            other.name
+            for other in circuit.sources
+            if other.bus != bus and self.island(other.bus) == self.island(bus)
         ]
         if others:
             self.warnings.append(
-                f"the feeder is taken as fed from {chosen.label} alone, though it is also joined "
-                f"to the swing bus {listed(others)}"
+                f"the feeder is taken as fed from {name} alone, though it is also joined to the "
+                f"swing bus {listed(others)}"
             )
         return bus
 
-    def _named(self, head: str) -> Object:
-        model = self.network.model
-        found = [item for item in model.matches(head) if item.kind not in LINKS]
-        ends = {bus for link in self.network.links for bus in (link.start, link.finish)}
-        if len(found) != 1 or not (found[0].kind in NODES or found[0] in ends):
-            nodes = (name for name, item in model.named.items() if item.kind in NODES)
-            cause = f"--head {quoted(head)} names no node{suggestion(head, nodes)}"
-            raise InputError(cause, model.source.entry)
-        return found[0]
-
-    def _tops(self) -> list[Object]:
-        """With no swing bus, FBS takes the bus that no link feeds."""
-        links = self.network.links
-        fed = {link.finish for link in links}
-        tops = [bus for bus in dict.fromkeys(link.start for link in links) if bus not in fed]
-        nodes = (item for item in self.network.model.objects if item.kind in NODES)
-        return tops if links else list(dict.fromkeys(map(self.network.bus, nodes)))
-
-    def _only(self, candidates: list[Object], loads: Sequence[Load], swing: bool) -> Object:
-        network, entry = self.network, self.network.model.source.entry
-        if not candidates and not network.links:
-            raise InputError("the model has no nodes or links: it is not a feeder", entry)
-        if not swing and (uses_newton_raphson(network) or not candidates):
-            hint = f" (perhaps {listed(item.label for item in candidates)})" if candidates else ""
-            cause = f"the model has no swing bus; name the source with --head BUS{hint}"
-            raise InputError(cause, entry)
-        loaded = {self.island(load.bus) for load in loads}
-        by_bus = {network.bus(item): item for item in reversed(candidates)}
-        serving = [item for bus, item in by_bus.items() if self.island(bus) in loaded][::-1]
+    def _only(self, candidates: Sequence[Source]) -> Source:
+        """The one candidate that serves load."""
+        circuit = self.circuit
+        loaded = {self.island(load.bus) for load in circuit.loads}
+        by_bus = {source.bus: source for source in reversed(candidates)}
+        serving = [source for bus, source in by_bus.items() if self.island(bus) in loaded][::-1]
         if len(serving) > 1:
-            what = "several swing buses serve load" if swing else "the model has no swing bus"
-            names = listed((item.label for item in serving), most=12)
-            raise InputError(f"{what}; choose the source with --head BUS from: {names}", entry)
-        chosen = (serving or candidates)[0]
-        if not swing:
-            self.warnings.append(
-                f"no swing bus: {chosen.label}, the top of the tree, is the source"
+            what = (
+                "several swing buses serve load"
+                if circuit.sources
+                else "the model has no swing bus"
             )
+            names = listed((source.name for source in serving), most=12)
+            cause = f"{what}; choose the source with --head BUS from: {names}"
+            raise InputError(cause, circuit.path)
+        chosen = (serving or candidates)[0]
+        if not circuit.sources:
+            self.warnings.append(f"no swing bus: {chosen.name}, the top of the tree, is the source")
         return chosen
 
-    def dead_phases(self, source: Object) -> dict[int, set[Object]]:
+    def dead_phases(self, source: Bus) -> dict[int, set[Bus]]:
         """For each phase that is open somewhere on the feeder, the buses that it cannot reach."""
-        banks: dict[frozenset[Object], list[Link]] = {}
-        for link in self.network.links:
-            if link.cut:
-                banks[frozenset((link.start, link.finish))] = []
-        for link in self.network.links if banks else ():
-            banks.get(frozenset((link.start, link.finish)), []).append(link)
+        branches = self.circuit.branches
+        banks: dict[frozenset[Bus], list[Branch]] = {
+            frozenset((branch.start, branch.finish)): []
+            for branch in branches
+            if branch.open_phases
+        }
+        for branch in branches if banks else ():
+            banks.get(frozenset((branch.start, branch.finish)), []).append(branch)
         dead = {}
         for index, phase in enumerate("ABC"):
-            blocked: set[Link] = set()
+            blocked: set[Branch] = set()
             for bank in banks.values():
-                carriers = [link for link in bank if phase in self.network.own_phases(link.item)]
-                if carriers and all(phase in link.cut for link in carriers):
-                    blocked.update(link for link in bank if link.cut != "ABC")
+                carriers = [branch for branch in bank if phase in branch.phases]
+                if carriers and all(phase in branch.open_phases for branch in carriers):
+                    blocked.update(branch for branch in bank if not branch.is_open)
             if blocked:
-                parts = components((k.start, k.finish) for k in self.closed if k not in blocked)
-                buses = {bus for link in self.closed for bus in (link.start, link.finish)}
+                parts = components((b.start, b.finish) for b in self.closed if b not in blocked)
+                buses = {bus for branch in self.closed for bus in (branch.start, branch.finish)}
                 lit = parts.get(source, source)
-                dead[index] = {bus for bus in buses if parts.get(bus, bus) is not lit}
+                dead[index] = {bus for bus in buses if parts.get(bus, bus) != lit}
         return dead

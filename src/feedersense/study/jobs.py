@@ -16,9 +16,9 @@ from typing import Any
 import feedersense
 from feedersense.errors import InputError
 from feedersense.feeder import catalog
-from feedersense.feeder.options import READ_KEYS, ReadOptions
-from feedersense.feeder.read import needs_model
 from feedersense.files.bundle import BUNDLE
+from feedersense.formats.options import READ_KEYS, ReadOptions
+from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS, assumptions_in
 from feedersense.paper import published
 from feedersense.placement.request import Request
@@ -101,7 +101,7 @@ class Study:
     @cached_property
     def _code(self) -> str:
         """A digest of the package, so that results are made again after an upgrade."""
-        files = sorted(Path(feedersense.__file__).parent.glob("*/*.py"))
+        files = sorted(Path(feedersense.__file__).parent.rglob("*.py"))
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
     def task(self, **content: Any) -> str:

@@ -12,9 +12,9 @@ from typing import Any
 
 from feedersense.errors import InputError
 from feedersense.feeder import catalog
-from feedersense.feeder.read import is_model
 from feedersense.feeder.zones import natural
-from feedersense.glm.macros import files_used
+from feedersense.formats.glm.macros import files_used
+from feedersense.formats.read import is_model
 from feedersense.paper import published
 from feedersense.study import paths
 from feedersense.study.config import Settings

@@ -15,7 +15,7 @@ from feedersense.errors import FeedersenseError
 from feedersense.feeder import catalog
 from feedersense.files.atomic import write_json, write_text
 from feedersense.files.tables import Layout, read_table
-from feedersense.glm.macros import files_used
+from feedersense.formats.glm.macros import files_used
 from feedersense.study import paths
 from feedersense.wording import counted, listed
 

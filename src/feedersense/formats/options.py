@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from feedersense.errors import InputError
-from feedersense.feeder.classes import DEVICES
+from feedersense.feeder.circuit import DEVICES
 from feedersense.files.text import FilePath
-from feedersense.glm.literals import read_time
+from feedersense.formats.glm.literals import read_time
 from feedersense.wording import listed, quoted
 
 HOUSE_KW = 1.2  # about 10,500 kWh a year

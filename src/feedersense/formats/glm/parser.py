@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
-from feedersense.glm import limits
-from feedersense.glm.macros import SKIPPED, preprocess
-from feedersense.glm.model import Model, Object
-from feedersense.glm.source import Source, undefined_cause
+from feedersense.formats.glm import limits
+from feedersense.formats.glm.macros import SKIPPED, preprocess
+from feedersense.formats.glm.model import Model, Object
+from feedersense.formats.glm.source import Source, undefined_cause
 from feedersense.wording import counted, quoted
 
 # Nearly every object is a flat list of one-line properties, and two patterns read it whole.

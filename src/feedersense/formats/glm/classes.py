@@ -1,6 +1,7 @@
 """What each GridLAB-D class is to a feeder."""
 
-DEVICES = ("fuse", "switch", "recloser", "sectionalizer")
+from feedersense.feeder.circuit import DEVICES
+
 LINKS = frozenset(
     {*DEVICES, "overhead_line", "underground_line", "triplex_line", "line", "link"}
     | {"transformer", "regulator", "series_reactor", "series_compensator", "vfd"}

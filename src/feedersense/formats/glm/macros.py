@@ -9,8 +9,8 @@ from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
 from feedersense.files.text import read_text
-from feedersense.glm import limits
-from feedersense.glm.source import Source, undefined, undefined_cause
+from feedersense.formats.glm import limits
+from feedersense.formats.glm.source import Source, undefined, undefined_cause
 from feedersense.wording import quoted
 
 SKIPPED = "was skipped: reading a model never runs or fetches anything"

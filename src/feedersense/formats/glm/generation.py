@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from feedersense.errors import InputError
-from feedersense.feeder.classes import GENERATORS
-from feedersense.feeder.network import Network
-from feedersense.glm.model import Object
+from feedersense.formats.glm.classes import GENERATORS
+from feedersense.formats.glm.model import Object
+from feedersense.formats.glm.network import Network
 from feedersense.wording import counted
 
 _RATINGS = ("rated_power", "Rated_VA", "P_Max", "P_Out")

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from feedersense.errors import InputError
 from feedersense.files.text import Text
-from feedersense.glm.literals import read_time
+from feedersense.formats.glm.literals import read_time
 from feedersense.wording import quoted
 
 _STEP = re.compile(r"\+(\d{1,9}(?:\.\d*)?)\s*([smhdSMHD]?)", re.ASCII)

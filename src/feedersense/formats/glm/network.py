@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from feedersense.feeder.classes import DEVICES, LINKS, NODES
-from feedersense.glm.model import Object
-from feedersense.glm.snapshot import Snapshot
+from feedersense.feeder.circuit import DEVICES, Bus
+from feedersense.formats.glm.classes import LINKS, NODES
+from feedersense.formats.glm.model import Object
+from feedersense.formats.glm.snapshot import Snapshot
 from feedersense.wording import counted, listed, quoted
 
 _CLOSED = {"CLOSED": True, "GOOD": True, "1": True, "OPEN": False, "BLOWN": False, "0": False}
@@ -28,6 +29,7 @@ class Network:
         self.model = model = snapshot.model
         self.warnings: list[str] = []
         self._buses: dict[Object, Object] = {}
+        self.numbers: dict[Object, Bus] = {}  # of the buses that the circuit uses
         self.links: list[Link] = []
         strangers = []
         for item in model.objects:
@@ -64,6 +66,9 @@ class Network:
             family[top] = None
         self._buses.update(dict.fromkeys(family, top))
         return top
+
+    def number(self, bus: Object) -> Bus:
+        return self.numbers.setdefault(bus, len(self.numbers))
 
     def lineage(self, item: Object) -> list[Object]:
         """The object, its parent and so on, up to its bus."""
@@ -107,7 +112,10 @@ class Network:
         return neighbours
 
     def own_phases(self, link: Object) -> str:
-        return _main(self.phases(link)) or "ABC"
+        """Only a device's phases decide anything, so another link's need not be readable."""
+        if link.kind in DEVICES:
+            return _main(self.phases(link)) or "ABC"
+        return _main(_letters(link.properties.get("phases", "")) or "") or "ABC"
 
     def _end(self, link: Object, side: str) -> Object:
         node = self.model.follow(link, side)

@@ -7,7 +7,7 @@ import re
 import statistics
 from collections.abc import Callable
 
-from feedersense.glm.literals import NUMBER
+from feedersense.formats.glm.literals import NUMBER
 
 _TOKEN = re.compile(rf"\s*(?:({NUMBER})|(\$?[A-Za-z_][\w.]*)|([-+*/%^(),]))", re.ASCII)
 _BINARY: dict[type, Callable[[float, float], float]] = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from feedersense.errors import InputError
-from feedersense.glm.source import Source, undefined_cause
+from feedersense.formats.glm.source import Source, undefined_cause
 from feedersense.wording import quoted, suggestion
 
 _BY_ID = re.compile(r"(?:\w+\.)?(\w+):(\d{1,18})", re.ASCII)

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from feedersense.errors import InputError
 from feedersense.files.text import read_text
-from feedersense.glm import limits
-from feedersense.glm.expressions import calculate
-from feedersense.glm.literals import read_complex, read_time
-from feedersense.glm.model import Model, Object
-from feedersense.glm.players import Row, row_at
-from feedersense.glm.schedules import schedule_value
-from feedersense.glm.source import undefined_cause
+from feedersense.formats.glm import limits
+from feedersense.formats.glm.expressions import calculate
+from feedersense.formats.glm.literals import read_complex, read_time
+from feedersense.formats.glm.model import Model, Object
+from feedersense.formats.glm.players import Row, row_at
+from feedersense.formats.glm.schedules import schedule_value
+from feedersense.formats.glm.source import undefined_cause
 from feedersense.wording import quoted
 
 _NO_CLOCK = datetime(2000, 1, 1)

@@ -6,10 +6,10 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from feedersense.feeder.classes import TRIPLEX_NODES
-from feedersense.feeder.network import Network
 from feedersense.feeder.zones import Phases, spread
-from feedersense.glm.model import Object
+from feedersense.formats.glm.classes import TRIPLEX_NODES
+from feedersense.formats.glm.model import Object
+from feedersense.formats.glm.network import Network
 
 _TERM = re.compile(
     r"(?P<name>(?P<declared>constant_|base_)?(?P<form>power|current|impedance|shunt)"

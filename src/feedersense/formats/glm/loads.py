@@ -1,23 +1,16 @@
 """Collect every load of a model, and say what was estimated or left out."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 
-from feedersense.feeder import classes
-from feedersense.feeder.generation import generation_warnings
+from feedersense.feeder.circuit import Load
 from feedersense.feeder.meters import Metered
-from feedersense.feeder.network import Network
-from feedersense.feeder.power import draw, load_terms
 from feedersense.feeder.zones import Phases, spread
-from feedersense.glm.model import Object
+from feedersense.formats.glm import classes
+from feedersense.formats.glm.generation import generation_warnings
+from feedersense.formats.glm.model import Object
+from feedersense.formats.glm.network import Network
+from feedersense.formats.glm.power import draw, load_terms
 from feedersense.wording import counted, listed
-
-
-@dataclass(frozen=True, slots=True)
-class Load:
-    bus: Object
-    phase_kw: Phases
-    sigma_kw: float | None = None
 
 
 class Loads:
@@ -75,7 +68,7 @@ class Loads:
         if owner is not None:
             self._under_meter[owner].append(phase_kw)
         elif any(phase_kw):
-            self.all.append(Load(network.bus(item), phase_kw))
+            self.all.append(Load(network.number(network.bus(item)), phase_kw))
 
     def _meter_over(self, item: Object) -> Object | None:
         owners = [above for above in self._network.lineage(item) if above in self._metered]
@@ -88,7 +81,8 @@ class Loads:
         written = [sum(phase) for phase in zip(*self._under_meter[item], strict=True)]
         load_kw = sum(written) if meter.load_kw is None else meter.load_kw
         like = meter.phase_kw or (written if any(written) else self._evenly(item, 1.0))
-        self.all.append(Load(self._network.bus(item), spread(load_kw, like), meter.sigma_kw))
+        bus = self._network.number(self._network.bus(item))
+        self.all.append(Load(bus, spread(load_kw, like), meter.sigma_kw))
 
     def _evenly(self, item: Object, load_kw: float) -> Phases:
         own = self._network.primary(item)

@@ -11,12 +11,13 @@ from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
 from feedersense.feeder.feeder import Feeder, nothing_to_study
 from feedersense.feeder.meters import Metered, apply_to_zones, read_meters
-from feedersense.feeder.options import ReadOptions
 from feedersense.files.tables import Table, frame_table, read_table
 from feedersense.files.text import FilePath, read_text
-from feedersense.glm.glmanip import Dictionary, from_dictionary, to_dictionary
-from feedersense.glm.model import Model
-from feedersense.glm.parser import read_model
+from feedersense.formats.glm.glmanip import Dictionary, from_dictionary, to_dictionary
+from feedersense.formats.glm.model import Model
+from feedersense.formats.glm.parser import read_model
+from feedersense.formats.glm.reader import sort_meters, to_circuit
+from feedersense.formats.options import ReadOptions
 from feedersense.wording import listed, suggestion
 
 if TYPE_CHECKING:
@@ -99,10 +100,12 @@ def _from_model(
     model: Model, name: str, options: ReadOptions, meters: dict[str, Metered], warnings: list[str]
 ) -> Feeder:
     # Imported here because networkx is slow to load, and a table does not need it.
-    from feedersense.feeder.reduction import reduce_model
+    from feedersense.feeder.reduction import reduce_circuit
 
     model.warnings += warnings
-    return reduce_model(model, name, options, meters)
+    by_object, by_device = sort_meters(model, meters)
+    circuit = to_circuit(model, options, by_object)
+    return reduce_circuit(circuit, name, options.device_classes, by_device)
 
 
 def _from_table(

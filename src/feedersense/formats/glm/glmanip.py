@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from feedersense.errors import InputError
-from feedersense.glm.model import Model, Object
-from feedersense.glm.source import Source, as_written, undefined
+from feedersense.formats.glm.model import Model, Object
+from feedersense.formats.glm.source import Source, as_written, undefined
 
 Dictionary = Mapping[str, Mapping[str, Mapping[str, object]]]
 

@@ -3,8 +3,8 @@
 import re
 from datetime import datetime
 
-from feedersense.glm.literals import NUMBER
-from feedersense.glm.source import Source, undefined_cause
+from feedersense.formats.glm.literals import NUMBER
+from feedersense.formats.glm.source import Source, undefined_cause
 from feedersense.wording import quoted
 
 _PIECE = re.compile(r"#.*|([^;\n{}#]++)(\s*+\{)?|(\})")

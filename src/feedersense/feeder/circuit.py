@@ -1,0 +1,52 @@
+"""A network as every reader gives it: buses, branches and loads, of no file format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from feedersense.feeder.zones import Phases
+
+DEVICES = ("fuse", "switch", "recloser", "sectionalizer")  # the kinds of branch that can open
+HEAD = "head"  # the name of the zone at the source, which no device may take
+
+Bus = int  # a position in `Circuit.buses`
+
+
+class Branch(NamedTuple):
+    name: str  # distinct among the closed devices
+    kind: str  # one of `DEVICES`, or the format's own word for anything else that conducts
+    start: Bus  # power may flow either way
+    finish: Bus
+    phases: str = "ABC"
+    open_phases: str = ""  # "ABC" if it carries nothing, whichever phases it has
+
+    @property
+    def is_open(self) -> bool:
+        return self.open_phases == "ABC"
+
+
+class Load(NamedTuple):
+    bus: Bus
+    phase_kw: Phases  # on the primary's phases
+    sigma_kw: float | None = None
+
+
+class Source(NamedTuple):
+    name: str  # as `--head` takes it
+    bus: Bus
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """It may have loops, islands and several sources. Reduction sorts those out."""
+
+    path: Path
+    buses: Sequence[str]  # their names
+    branches: Sequence[Branch]
+    loads: Sequence[Load]
+    sources: Sequence[Source]  # those that the model marks
+    head: Source | None = None  # the one that the user chose
+    tops: Sequence[Source] = ()  # the buses that could be the source, if none is marked
+    counts: Mapping[str, int] = field(default_factory=dict)  # of what only the format has
+    warnings: Sequence[str] = ()

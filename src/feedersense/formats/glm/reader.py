@@ -1,0 +1,122 @@
+"""From a parsed model to a circuit."""
+
+from collections.abc import Sequence
+
+from feedersense.errors import InputError
+from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Circuit, Source
+from feedersense.feeder.meters import Metered
+from feedersense.formats.glm.classes import HOUSES, LINKS, NODES, SIMULATED
+from feedersense.formats.glm.loads import Loads
+from feedersense.formats.glm.model import Model, Object
+from feedersense.formats.glm.network import Link, Network
+from feedersense.formats.glm.power import uses_newton_raphson
+from feedersense.formats.glm.snapshot import Snapshot
+from feedersense.formats.options import HOUSE_KW, ReadOptions
+from feedersense.wording import listed, quoted, suggestion
+
+
+def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]) -> Circuit:
+    """`meters` holds the user's own figures for objects of the model."""
+    snapshot = Snapshot(model, options.time, options.encoding)
+    network = Network(snapshot)
+    loads = Loads(network, HOUSE_KW if options.house_kw is None else options.house_kw, meters)
+
+    def source(item: Object) -> Source:
+        return Source(item.label, network.number(network.bus(item)))
+
+    branches = _branches(network)
+    swings = list(map(source, _swings(model)))
+    head = None if options.head is None else source(_named(network, options.head))
+    tops = [] if head or swings else list(map(source, _tops(network)))
+    return Circuit(
+        model.source.entry,
+        [bus.label for bus in network.numbers],
+        branches,
+        loads.all,
+        swings,
+        head,
+        tops,
+        {"objects": len(model.objects)},
+        (*model.warnings, *network.warnings, *loads.warnings(), *snapshot.warnings),
+    )
+
+
+def sort_meters(
+    model: Model, meters: dict[str, Metered]
+) -> tuple[dict[Object, Metered], dict[str, Metered]]:
+    """The rows that name an object which can draw load, and the others."""
+    by_object, others = {}, {}
+    for name, meter in meters.items():
+        found = model.matches(name)
+        if len(found) == 1 and found[0].kind in NODES | HOUSES | SIMULATED:
+            by_object[found[0]] = meter
+        else:
+            others[name] = meter
+    return by_object, others
+
+
+def _branches(network: Network) -> list[Branch]:
+    closed = [link for link in network.links if link.item.kind in DEVICES and link.cut != "ABC"]
+    names, number = _device_names(network.model, closed), network.number
+    return [
+        Branch(
+            names.get(link) or link.item.label,
+            link.item.kind,
+            number(link.start),
+            number(link.finish),
+            network.own_phases(link.item),
+            link.cut,
+        )
+        for link in network.links
+    ]
+
+
+def _device_names(model: Model, devices: Sequence[Link]) -> dict[Link, str]:
+    """A distinct name for each device. One with no name or id is called after its ends."""
+    names, taken = {}, {HEAD}
+    for link in sorted(devices, key=lambda link: "name" not in link.item.properties):
+        item = link.item
+        wanted = model.text(item, "name") or item.label
+        if wanted == HEAD or not (item.id or item.properties.get("name")):
+            wanted = f"{item.kind}:{link.start.label}-{link.finish.label}"
+        name, copy = wanted, 1
+        while name in taken:
+            copy += 1
+            name = f"{wanted}~{copy}"
+        taken.add(name)
+        names[link] = name
+    return names
+
+
+def _swings(model: Model) -> list[Object]:
+    kinds = {o: model.text(o, "bustype") for o in model.objects if "bustype" in o.properties}
+    swings = [item for item, kind in kinds.items() if kind == "SWING"]
+    return swings or [item for item, kind in kinds.items() if kind == "SWING_PQ"]
+
+
+def _named(network: Network, head: str) -> Object:
+    model = network.model
+    found = [item for item in model.matches(head) if item.kind not in LINKS]
+    ends = {bus for link in network.links for bus in (link.start, link.finish)}
+    if len(found) != 1 or not (found[0].kind in NODES or found[0] in ends):
+        nodes = (name for name, item in model.named.items() if item.kind in NODES)
+        cause = f"--head {quoted(head)} names no node{suggestion(head, nodes)}"
+        raise InputError(cause, model.source.entry)
+    return found[0]
+
+
+def _tops(network: Network) -> list[Object]:
+    """With no swing bus, FBS takes the bus that no link feeds, and NR refuses the model."""
+    links, entry = network.links, network.model.source.entry
+    fed = {link.finish for link in links}
+    tops = [bus for bus in dict.fromkeys(link.start for link in links) if bus not in fed]
+    if not links:
+        nodes = (item for item in network.model.objects if item.kind in NODES)
+        tops = list(dict.fromkeys(map(network.bus, nodes)))
+    if not tops and not links:
+        raise InputError("the model has no nodes or links: it is not a feeder", entry)
+    if not tops or uses_newton_raphson(network):
+        hint = f" (perhaps {listed(item.label for item in tops)})" if tops else ""
+        cause = f"the model has no swing bus; name the source with --head BUS{hint}"
+        raise InputError(cause, entry)
+    return tops

@@ -1,1 +1,0 @@
-"""The GridLAB-D language: text in, objects and values out. Nothing here runs or fetches."""
