@@ -16,10 +16,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from oracle import Model, every_placement, random_feeder
 
 from feedersense import Assumptions, Feeder, InfeasibleError, Zone, place, read_feeder
-from feedersense.placement import planner, recombination
+from feedersense.placement import exhaustive, work
 
-recombination.MAX_COMPLETE_POOL = 0
-planner.WORK = 200_000
+exhaustive.MAX_COMPLETE_POOL = 0
+work._BASE = 200_000
 TARGETS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.49)
 CASES = {
     "max error": (Assumptions(), "max", 400),

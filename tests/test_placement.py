@@ -9,7 +9,7 @@ from oracle import every_placement, feeder_of, random_feeder
 
 from feedersense import Assumptions, InfeasibleError, InputError, evaluate, place, read_feeder
 from feedersense.paper import networks
-from feedersense.placement import planner, recombination
+from feedersense.placement import exhaustive, work
 
 TARGETS = (0.01, 0.1, 0.25, 0.4, 0.49)
 MONOTONE = [
@@ -24,8 +24,8 @@ MONOTONE = [
 @pytest.fixture
 def large_tree_methods(monkeypatch):
     """Treat a small tree as a large one is treated, with a small share of the work."""
-    monkeypatch.setattr(recombination, "MAX_COMPLETE_POOL", 0)
-    monkeypatch.setattr(planner, "WORK", 150_000)
+    monkeypatch.setattr(exhaustive, "MAX_COMPLETE_POOL", 0)
+    monkeypatch.setattr(work, "_BASE", 150_000)
 
 
 def test_the_papers_counterexample():
@@ -215,12 +215,12 @@ def test_optimal_is_not_claimed_from_one_half_up():
     assert not place(random_feeder(1, 8), 0.5).optimal
 
 
-@pytest.mark.parametrize("work", [0, 3_000])
-def test_past_the_work_limit_there_is_a_valid_answer_and_a_true_bound(work, monkeypatch):
+@pytest.mark.parametrize("units", [0, 3_000])
+def test_past_the_work_limit_there_is_a_valid_answer_and_a_true_bound(units, monkeypatch):
     feeder = read_feeder("R5-12.47-5")
     fewest = len(place(feeder, 0.4).sensors)
-    monkeypatch.setattr(planner, "WORK", work)
-    monkeypatch.setattr(planner, "WORK_PER_EDGE", 0)
+    monkeypatch.setattr(work, "_BASE", units)
+    monkeypatch.setattr(work, "_PER_EDGE", 0)
     plan = place(feeder, 0.4)
     assert plan.max_error <= 0.4
     assert not plan.optimal

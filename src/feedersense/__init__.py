@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
     from feedersense.model.evaluation import evaluate as evaluate
-    from feedersense.placement.plan import Placement as Placement
-    from feedersense.placement.plan import place as place
+    from feedersense.placement.place import place as place
+    from feedersense.placement.result import Placement as Placement
 
 # The public surface. Each name loads on first use, which keeps `feedersense --help` quick.
 _HOMES = {
@@ -37,8 +37,8 @@ _HOMES = {
     "Assumptions": "model.assumptions",
     "Evaluation": "model.evaluation",
     "evaluate": "model.evaluation",
-    "Placement": "placement.plan",
-    "place": "placement.plan",
+    "Placement": "placement.result",
+    "place": "placement.place",
     "Detection": "detection.answers",
     "Readings": "detection.readings",
     "detect": "detection.detector",

@@ -12,7 +12,7 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
 from feedersense.model.evaluation import FIGURES, evaluate
 from feedersense.paper import networks
-from feedersense.placement.plan import place
+from feedersense.placement.place import place
 
 KAPPAS = (1, 5, 10, 20, 30)  # percent
 TARGETS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4)

@@ -9,7 +9,7 @@ import pandas as pd
 from feedersense.feeder.feeder import Feeder
 from feedersense.model.assumptions import Assumptions
 from feedersense.paper import published
-from feedersense.placement.plan import place
+from feedersense.placement.place import place
 
 OWN_SET = "this study"
 LOAD_SCALES = (0.1, 0.25, 0.5, 1, 2, 4, 10, 1000)  # 1000 is the law read in watts

@@ -1,1 +1,1 @@
-"""Choosing where the sensors go."""
+"""Choosing where the sensors go. `strategy` says which question gets which search."""

@@ -10,8 +10,10 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 from feedersense.model.areas import Members, areas_of
+from feedersense.placement.goal import Goal
 from feedersense.placement.greedy import split
-from feedersense.placement.problem import MAX_AREA, Goal, Problem, Score
+from feedersense.placement.scores import MAX_AREA, Score, Scorer
+from feedersense.placement.work import Work
 
 _HOT, _COLD = 0.4, 0.04  # temperatures, in sensors of typical price
 _MOVES_PER_STEERING = 100
@@ -28,9 +30,9 @@ class Weights:
     beta: float
 
     @classmethod
-    def guess(cls, problem: Problem, goal: Goal) -> "Weights":
+    def guess(cls, scorer: Scorer, goal: Goal) -> "Weights":
         alpha = 1.5 if goal.uses_mean else 0.0
-        return cls(1 / problem.sites.typical_price(), alpha, 3 / goal.alarm)
+        return cls(1 / scorer.sites.typical_price(), alpha, 3 / goal.alarm)
 
     def energy(self, cost: float, total: float, alarm: float) -> float:
         return self.price * cost + self.alpha * total + self.beta * alarm
@@ -44,18 +46,18 @@ class Annealer:
     """
 
     def __init__(
-        self, problem: Problem, goal: Goal, weights: Weights, start: frozenset[int], seed: int
+        self, scorer: Scorer, goal: Goal, weights: Weights, start: frozenset[int], seed: int
     ) -> None:
-        self.problem, self.goal, self.weights = problem, goal, weights
+        self.scorer, self.goal, self.weights = scorer, goal, weights
         self.best: frozenset[int] | None = None
         self._best_rank = (math.inf, math.inf)
         self._pinned = False
         self._random = random.Random(seed).random
-        self._movable = sorted(problem.sites.allowed - problem.sites.existing)
-        self._fixed = problem.sites.forbidden | problem.sites.existing | {0}
-        self._areas = {members[0]: members for members in areas_of(problem.tree, start)}
-        self._scores = {root: problem.score(area) for root, area in self._areas.items()}
-        self._cost = problem.sites.cost(start)
+        self._movable = sorted(scorer.sites.allowed - scorer.sites.existing)
+        self._fixed = scorer.sites.forbidden | scorer.sites.existing | {0}
+        self._areas = {members[0]: members for members in areas_of(scorer.tree, start)}
+        self._scores = {root: scorer.score(area) for root, area in self._areas.items()}
+        self._cost = scorer.sites.cost(start)
         self._total = sum(score.total for score in self._scores.values())
         self._alarm = sum(score.alarm for score in self._scores.values())
         self._note()
@@ -64,14 +66,13 @@ class Annealer:
     def sensors(self) -> frozenset[int]:
         return frozenset(self._areas) - {0}
 
-    def run(self, work: float, pinned: bool) -> None:
-        meter, self._pinned = self.problem.meter, pinned
-        began = meter.spent
-        while self._movable and (done := (meter.spent - began) / work) < 1:
+    def run(self, work: Work, pinned: bool) -> None:
+        self._pinned = pinned
+        while self._movable and (done := work.done) < 1:
             temperature = _HOT * (_COLD / _HOT) ** done
             for _ in range(_MOVES_PER_STEERING):
                 self._try(self._propose(), temperature)
-            meter.charge(_MOVES_PER_STEERING * _WORK_PER_MOVE)
+            work.charge(_MOVES_PER_STEERING * _WORK_PER_MOVE)
             self._steer(1 + 0.06 * (1 - done) + 0.005)
 
     def _pick(self, among: Members | list[int]) -> int:
@@ -83,7 +84,7 @@ class Annealer:
         kind = self._random()
         if kind < (0.1 if self._pinned else 0.4):
             return (edge,)
-        tree = self.problem.tree
+        tree = self.scorer.tree
         around = self._areas[self._owner(tree.parent[edge], {})]
         if self._pinned and kind < 0.6 and edge not in self._areas and len(self._areas) < 1000:
             other = self._pick(list(self._areas))  # from anywhere
@@ -96,7 +97,7 @@ class Annealer:
 
     def _owner(self, edge: int, changed: dict[int, Members]) -> int:
         """The root of the area that holds `edge`, once `changed` is applied."""
-        parent, areas = self.problem.tree.parent, self._areas
+        parent, areas = self.scorer.tree.parent, self._areas
         while not changed.get(edge, edge in areas):
             edge = parent[edge]
         return edge
@@ -105,32 +106,32 @@ class Annealer:
         """The areas that change, by root. One that ceases to exist is empty."""
         changed: dict[int, Members] = {}
         for edge in edges:
-            root = self._owner(self.problem.tree.parent[edge], changed)
+            root = self._owner(self.scorer.tree.parent[edge], changed)
             above = changed.get(root) or self._areas[root]
             if edge in self._areas:
                 at = bisect_left(above, edge)
                 below = changed.get(edge) or self._areas[edge]
                 changed[root], changed[edge] = above[:at] + below + above[at:], ()
             else:
-                changed[root], changed[edge] = split(self.problem, above, edge)
+                changed[root], changed[edge] = split(self.scorer, above, edge)
         return changed
 
     def _try(self, edges: tuple[int, ...], temperature: float) -> None:
-        problem, cap = self.problem, self.goal.cap
+        scorer, cap = self.scorer, self.goal.cap
         changed = self._toggled(edges)
         scores: dict[int, Score] = {}
         cost, total, alarm = 0, 0.0, 0.0
         for root, members in changed.items():
             if old := self._scores.get(root):
-                cost -= problem.sites.price[root]
+                cost -= scorer.sites.price[root]
                 total, alarm = total - old.total, alarm - old.alarm
             if members:
                 if len(members) > MAX_AREA:
                     return
-                new = scores[root] = problem.score(members, cap)
+                new = scores[root] = scorer.score(members, cap)
                 if new.worst > cap:
                     return
-                cost += problem.sites.price[root]
+                cost += scorer.sites.price[root]
                 total, alarm = total + new.total, alarm + new.alarm
         rise = self.weights.energy(self._charge(cost), total, alarm)
         if rise > -temperature * math.log(1 - self._random()):
@@ -157,11 +158,11 @@ class Annealer:
         return _OVER_CEILING * (after - before) / self.weights.price
 
     def _note(self) -> None:
-        mean = self.problem.mean_of(self._total, len(self._areas))
+        mean = self.scorer.mean_of(self._total, len(self._areas))
         rank = self.goal.rank(self._cost, mean, self._alarm)
         if rank is not None and rank < self._best_rank:
             self._best_rank, self.best = rank, self.sensors
-            self.problem.meter.charge(len(self._areas) / 30)
+            self.scorer.work.charge(len(self._areas) / 30)
 
     def _steer(self, step: float) -> None:
         goal, weights = self.goal, self.weights
@@ -171,7 +172,7 @@ class Annealer:
             # Over budget, only the price can help, so the other weight gives way too.
             weights.beta /= step**0.5 if self._cost > goal.budget else 1
         elif free and goal.mean is not None:
-            missed = self.problem.mean_of(self._total, len(self._areas)) > goal.mean
+            missed = self.scorer.mean_of(self._total, len(self._areas)) > goal.mean
             weights.alpha *= step if missed else 1 / step
         if goal.uses_mean:
             weights.alpha = min(max(weights.alpha, 1e-4), 1e12)

@@ -5,10 +5,12 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from feedersense.model.areas import Members
-from feedersense.placement.problem import Problem
+from feedersense.placement.scores import Scorer
+from feedersense.placement.work import Share, Work
 
 _FEW_CHILDREN = 3  # so few that tighter bounds cost more than they save
 _LEAST_WORK = 300  # every search may use this much, however little is left
+_WORK_FOR_BOUND = 1_000
 _MOST_OPEN = 300  # children in one set, which bounds the recursion
 _FIRST_FIT_WAYS = 8
 
@@ -33,10 +35,10 @@ class Junction:
     Sets of ways are bit masks.
     """
 
-    def __init__(self, problem: Problem, edge: int, cap: float, children: Sequence[list[Way]]):
+    def __init__(self, scorer: Scorer, edge: int, cap: float, children: Sequence[list[Way]]):
         """Each child's ways come by falling saving, and each meets the cap below `edge`."""
         self.complete = True  # no search was cut short
-        self._problem, self._edge, self._cap = problem, edge, cap
+        self._scorer, self._edge, self._cap = scorer, edge, cap
         self._options = [ways for ways in children if ways]
         self._ways = [way for ways in self._options for way in ways]
         self._child = [child for child, ways in enumerate(self._options) for _ in ways]
@@ -47,9 +49,9 @@ class Junction:
         self._found: list[Way] = []
         self._floor = 0  # only a saving above this is of interest
         self._enough: int | None = None  # set while looking for the best: it cannot be more
-        self._deadline = 0.0
+        self._work = scorer.work
 
-    def best(self, work: float) -> Way:
+    def best(self, work: Work) -> Way:
         """The area below a sensor on the edge that saves most."""
         alone = Way(0, (self._edge,))
         self._begin(work)
@@ -66,9 +68,9 @@ class Junction:
             self._found.append(self._first_fit(alone, self._options[::-1]))
         return max(self._found, key=lambda way: way.saving)
 
-    def ways_up(self, best: Way, floor: int, work: float) -> list[Way]:
+    def ways_up(self, best: Way, floor: int, work: Work) -> list[Way]:
         """Every area that saves more than `floor` and still meets the cap below the parent."""
-        above = Way(0, (self._problem.tree.parent[self._edge],))
+        above = Way(0, (self._scorer.tree.parent[self._edge],))
         joined = self._fits(above, Way(0, (self._edge,)))
         if joined is None:
             return []
@@ -93,8 +95,8 @@ class Junction:
         most = self._bounds[-1]
         for start in range(0, len(unsearched), 8):
             some = unsearched[start : start + 8]
-            few = Junction(self._problem, self._edge, self._cap, some)
-            saving = few.best(1_000).saving
+            few = Junction(self._scorer, self._edge, self._cap, some)
+            saving = few.best(self._work.share(0, plus=_WORK_FOR_BOUND)).saving
             most += saving if few.complete else self._offered(some)
         return most
 
@@ -102,16 +104,16 @@ class Junction:
     def _offered(options: Iterable[list[Way]]) -> int:
         return sum(ways[0].saving for ways in options)
 
-    def _begin(self, work: float) -> None:
+    def _begin(self, work: Work) -> None:
         self._found = []
-        self._deadline = self._problem.meter.spent + work + _LEAST_WORK
+        self._work = work.share(Share.ALL, plus=_LEAST_WORK)
 
     def _fits(self, way: Way, more: Way) -> Way | None:
         members = tuple(sorted(way.members + more.members))
-        refusals = self._problem.refusals
-        if way.members == (self._edge,) or self._problem.meets(members, self._cap):
+        refusals = self._scorer.refusals
+        if way.members == (self._edge,) or self._scorer.meets(members, self._cap):
             return Way(way.saving + more.saving, members)
-        if self._problem.refusals > refusals:
+        if self._scorer.refusals > refusals:
             self.complete, self._oversized = False, True
         return None
 
@@ -136,11 +138,11 @@ class Junction:
             self._floor = self._floor if self._enough is None else way.saving
         if self._enough is not None and self._floor >= self._enough:
             return candidates
-        meter, bounds, child = self._problem.meter, self._bounds, self._child
-        meter.charge(3)
+        work, bounds, child = self._work, self._bounds, self._child
+        work.charge(3)
         fitting, untried = [], candidates
         while untried and way.saving + bounds[child[untried.bit_length() - 1] + 1] > self._floor:
-            if meter.spent > self._deadline or depth > _MOST_OPEN:
+            if work.used_up or depth > _MOST_OPEN:
                 raise _OutOfWork
             index = untried.bit_length() - 1
             untried ^= 1 << index

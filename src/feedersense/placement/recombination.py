@@ -6,15 +6,14 @@ that annealing tried, it joins the best that was ever seen in each part of the f
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import product
 from typing import NamedTuple
 
 from feedersense.model.areas import Members, child_sensors
 from feedersense.placement.annealing import Weights
-from feedersense.placement.problem import Goal, Problem
+from feedersense.placement.goal import Goal
+from feedersense.placement.scores import Scorer
+from feedersense.placement.work import Work
 
-MAX_COMPLETE_POOL = 6_000
-_PER_PHASE_SLOWDOWN = 20
 _MOST_REGRET = 1.5  # in sensors: how far above the lowest energy a partial placement may be
 _MOST_AREAS = 40  # for one root
 _MOST_LABELS = 40
@@ -31,61 +30,41 @@ class _Label(NamedTuple):
     sensors: int  # one bit for each edge
 
 
-def every_area(problem: Problem) -> list[Members] | None:
-    """All the areas that the sites allow, or None if there are too many."""
-    tree, sites = problem.tree, problem.sites
-    rooted: dict[int, list[Members]] = {}
-    size = 0
-    most = MAX_COMPLETE_POOL / (_PER_PHASE_SLOWDOWN if problem.model.assumptions.per_phase else 1)
-    for edge in range(len(tree) - 1, -1, -1):
-        choices = [
-            ([] if child in sites.forbidden else [()])
-            + ([] if child in sites.existing else rooted[child])
-            for child in tree.children[edge]
-        ]
-        size += math.prod(map(len, choices))
-        if size > most:
-            return None
-        rooted[edge] = [sum(parts, (edge,)) for parts in product(*choices)]
-    return [area for edge, areas in rooted.items() if edge not in sites.forbidden for area in areas]
-
-
 def recombine(
-    problem: Problem,
+    scorer: Scorer,
     goal: Goal,
     pool: Iterable[Members],
     weights: Weights | None = None,
-    work: float = math.inf,
+    work: Work | None = None,
 ) -> frozenset[int] | None:
     """Exact over the pool. With `weights`, only near-best parts are followed, which is quicker."""
-    tree, sites = problem.tree, problem.sites
+    tree, sites = scorer.tree, scorer.sites
     by_root: dict[int, list[Members]] = {}
     for members in pool:
         if members[0] not in sites.forbidden:
             by_root.setdefault(members[0], []).append(members)
-    deadline = problem.meter.spent + work
     lowest: dict[int, float] = {}  # the lowest energy at and below a sensor on each edge
     fronts: dict[int, list[_Label]] = {}
     for root in sorted(by_root, reverse=True):
-        options = sorted(_options(problem, goal, by_root[root], lowest, weights))
+        options = sorted(_options(scorer, goal, by_root[root], lowest, weights))
         if not options:
             continue
         lowest[root] = options[0][0]
         labels: list[_Label] = []
-        most = _MOST_AREAS if problem.meter.spent < deadline else 2
+        most = 2 if work and work.used_up else _MOST_AREAS
         for energy, members, total, alarm in options[: most if weights else None]:
             if energy - lowest[root] > _MOST_REGRET:
                 break
             front = [_Label(energy - lowest[root], 1, sites.price[root], total, alarm, 1 << root)]
             for child in sorted(child_sensors(tree, members), key=lambda c: len(fronts[c])):
-                problem.meter.charge(5 + 3 * len(front) * len(fronts[child]))
+                scorer.work.charge(5 + 3 * len(front) * len(fronts[child]))
                 front = _prune(_sums(front, fronts[child]), goal, bool(weights))
             labels += front
         fronts[root] = _prune(labels, goal, bool(weights))
     ranked = [
         (rank, label.sensors)
         for label in fronts.get(0, [])
-        if (rank := goal.rank(label.cost, problem.mean_of(label.total, label.areas), label.alarm))
+        if (rank := goal.rank(label.cost, scorer.mean_of(label.total, label.areas), label.alarm))
     ]
     if not ranked:
         return None
@@ -94,25 +73,25 @@ def recombine(
 
 
 def _options(
-    problem: Problem,
+    scorer: Scorer,
     goal: Goal,
     areas: list[Members],
     lowest: dict[int, float],
     weights: Weights | None,
 ) -> Iterator[tuple[float, Members, float, float]]:
     """Each usable area, with the lowest energy of a placement that starts with it."""
-    children = problem.tree.children
+    children = scorer.tree.children
     for members in areas:
-        score = problem.score(members, goal.cap, fine=weights is None)
+        score = scorer.score(members, goal.cap, fine=weights is None)
         if score.worst > goal.cap:
             continue
-        problem.meter.charge(5)
+        scorer.work.charge(5)
         inside = set(members)
         energy = sum(
             lowest.get(c, math.inf) for e in members for c in children[e] if c not in inside
         )
         if weights:
-            energy += weights.energy(problem.sites.price[members[0]], score.total, score.alarm)
+            energy += weights.energy(scorer.sites.price[members[0]], score.total, score.alarm)
         if energy < math.inf:
             yield round(energy, 9), members, score.total, score.alarm
 

@@ -21,7 +21,7 @@ from feedersense.formats.options import READ_KEYS, ReadOptions
 from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS, assumptions_in
 from feedersense.paper import published
-from feedersense.placement.request import Request
+from feedersense.placement.question import Question
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
 from feedersense.study.sources import MODEL, Finder
@@ -87,7 +87,7 @@ class Study:
                         scenario.get("method", "optimal"),
                         scenario.get("objective", "max"),
                     )
-                    Request(
+                    Question(
                         target,
                         budget,
                         method,

@@ -8,13 +8,14 @@ from feedersense.errors import InputError
 
 
 @dataclass(frozen=True)
-class Request:
+class Question:
     target: float | None
     budget: float | None
     method: str
     objective: str
     false_alarm: float | None
     priced: bool
+    margin: float = 0.0  # the fraction by which a search keeps inside both limits
 
     def __post_init__(self) -> None:
         if (self.target is None) == (self.budget is None):
@@ -40,9 +41,15 @@ class Request:
             )
 
     @property
-    def alarm(self) -> float:
+    def error_limit(self) -> float:
+        return 1.0 if self.target is None or self.target == 1 else self.target * (1 - self.margin)
+
+    @property
+    def alarm_limit(self) -> float:
         """The false-alarm limit, in the form that adds over areas."""
-        return math.inf if self.false_alarm is None else -math.log1p(-self.false_alarm)
+        if self.false_alarm is None:
+            return math.inf
+        return -math.log1p(-self.false_alarm) * (1 - self.margin)
 
 
 def _within(value: object, low: float, high: float) -> bool:

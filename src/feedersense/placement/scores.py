@@ -1,13 +1,14 @@
-"""What every search works on: the feeder, the sites, and remembered scores of areas."""
+"""The errors of areas and of whole placements, remembered, as every search sees them."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Collection
 from typing import NamedTuple
 
 from feedersense.model.areas import ErrorModel, Members, areas_of
 from feedersense.model.confusion import directions
+from feedersense.placement.goal import Goal
 from feedersense.placement.sites import Sites
+from feedersense.placement.work import Work
 
 MAX_AREA = 1_000  # edges; no search forms a larger area, because its errors take too long
 _MAX_REMEMBERED = 400_000
@@ -32,61 +33,14 @@ class Figures(NamedTuple):
     alarm: float
 
 
-@dataclass(frozen=True)
-class Goal:
-    """Limits on a placement. With a budget the search lowers the mean error; otherwise the cost."""
+class Scorer:
+    """All that it works out is charged to `work`."""
 
-    cap: float = 1.0
-    mean: float | None = None
-    alarm: float = math.inf
-    budget: int | None = None
-
-    def rank(self, cost: int, mean: float, alarm: float) -> tuple[float, float] | None:
-        """Lower is better. None if a limit is broken."""
-        if alarm > self.alarm or (self.mean is not None and mean > self.mean):
-            return None
-        if self.budget is None:
-            return cost, round(mean, 12)
-        return (round(mean, 12), cost) if cost <= self.budget else None
-
-    @property
-    def uses_mean(self) -> bool:
-        return self.mean is not None or self.budget is not None
-
-
-@dataclass(frozen=True)
-class Solution:
-    sensors: frozenset[int]
-    proven: bool = False
-    lower_bound: int | None = None  # on the cost
-
-    @classmethod
-    def unproven(cls, sensors: frozenset[int] | None) -> "Solution | None":
-        return None if sensors is None else cls(sensors)
-
-
-class Meter:
-    """Counts work, so that limits do not depend on the clock. A unit is about a microsecond."""
-
-    def __init__(self, planned: float = 1.0, progress: Callable[[float], None] | None = None):
-        self.spent = 0.0
-        self._planned = planned
-        self._progress = progress
-        self._reported = 0.0
-
-    def charge(self, work: float) -> None:
-        self.spent += work
-        if self._progress and self.spent > self._reported + 20_000:
-            self._reported = self.spent
-            self._progress(min(0.99, self.spent / self._planned))
-
-
-class Problem:
-    def __init__(self, model: ErrorModel, sites: Sites, meter: Meter) -> None:
+    def __init__(self, model: ErrorModel, sites: Sites, work: Work) -> None:
         self.model = model
         self.tree = model.tree
         self.sites = sites
-        self.meter = meter
+        self.work = work
         self.scores: dict[Members, Score] = {}
         self.refusals = 0  # areas that `meets` turned down for their size, which proves nothing
         self.exact = not model.assumptions.per_phase  # whether scores are exact
@@ -108,18 +62,18 @@ class Problem:
             self.refusals += 1
             return False
         if not self.exact:
-            self.meter.charge(3)
+            self.work.charge(3)
             return self.score(members, cap).worst <= cap
         # Few areas are asked about twice, and remembering one costs as much as working it out.
-        worst, _, _, work = self.model.summary(members, self._rough, cap)
-        self.meter.charge(_WORK_PER_CALL + work / _STEPS_PER_WORK)
+        worst, _, _, steps = self.model.summary(members, self._rough, cap)
+        self.work.charge(_WORK_PER_CALL + steps / _STEPS_PER_WORK)
         self.refusals += worst == math.inf
         return worst <= cap
 
     def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:
         lines = self._fine if fine else self._rough
-        worst, total, quiet, work = self.model.summary(members, lines, stop_above)
-        self.meter.charge(_WORK_PER_CALL + 4 + work / _STEPS_PER_WORK)
+        worst, total, quiet, steps = self.model.summary(members, lines, stop_above)
+        self.work.charge(_WORK_PER_CALL + 4 + steps / _STEPS_PER_WORK)
         if worst > stop_above:
             score = Score(worst, math.inf, math.inf, fine or self.exact)
         else:

@@ -1,0 +1,167 @@
+"""`place`: search, check the answer from scratch, and explain a failure."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from feedersense.errors import InfeasibleError
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.areas import ErrorModel
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import (
+    NO_OUTAGE,
+    Evaluation,
+    evaluate_edges,
+)
+from feedersense.model.sensors import Devices
+from feedersense.placement.goal import Solution
+from feedersense.placement.priors import best_prior
+from feedersense.placement.question import Question
+from feedersense.placement.result import Placement
+from feedersense.placement.scores import Figures, Scorer
+from feedersense.placement.sites import UNIT, Costs, Sites, read_sites
+from feedersense.placement.strategy import Strategy
+from feedersense.placement.work import Share, Work
+from feedersense.wording import listed
+
+# The search's own figures can differ from the final evaluation: in the last digit, or per phase in
+# the fourth. If that takes a placement over a limit, it is searched again with more room.
+_MARGINS = (0.0, 1e-9, 1e-6)
+_PER_PHASE_MARGINS = (0.003, 0.02, 0.1, 0.5)
+
+
+def place(
+    feeder: Feeder,
+    target: float | None = None,
+    *,
+    budget: float | None = None,
+    method: str = "optimal",
+    objective: str = "max",
+    assumptions: Assumptions | None = None,
+    false_alarm: float | None = None,
+    existing: Devices | None = None,
+    forbid: Devices | None = None,
+    costs: Costs | None = None,
+    seed: int = 0,
+    encoding: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Placement:
+    """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
+
+    `objective` says which error: "max" or "mean". `false_alarm` also limits the chance that a
+    healthy feeder reports an outage, and then a prior is chosen unless `assumptions` has one.
+    `existing` and `forbid` are device names and `costs` maps names to costs; each may be a file.
+    `progress` is called with the fraction of the work limit spent. Raises `InfeasibleError` if
+    no placement is found.
+    """
+    question = Question(target, budget, method, objective, false_alarm, costs is not None)
+    tree = tree_of(feeder)
+    assumptions = assumptions or Assumptions()
+    sites = read_sites(tree, existing, forbid, costs, encoding)
+    for margin in _PER_PHASE_MARGINS if assumptions.per_phase else _MARGINS:
+        planned = _search(
+            tree, sites, replace(question, margin=margin), assumptions, seed, progress
+        )
+        if planned is None:
+            break
+        solution, used = planned
+        result = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors, sites.warnings)
+        if _meets(result, question):
+            return _placement(result, solution, question, sites)
+    raise _infeasible(feeder, question, assumptions, sites)
+
+
+def _search(
+    tree: EdgeTree,
+    sites: Sites,
+    question: Question,
+    assumptions: Assumptions,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Solution, Assumptions] | None:
+    """The sensors; and the assumptions, with the prior if one was chosen."""
+    choosing = question.false_alarm is not None and assumptions.prior is None
+    expected = Share.ALL_PRIORS if choosing else Share.ALL
+    work = Work.for_feeder(len(tree), assumptions.per_phase, progress, expected)
+    if not choosing:
+        scorer = Scorer(ErrorModel(tree, assumptions), sites, work)
+        solution = Strategy(scorer, question, seed).answer(work)
+        return None if solution is None else (solution, assumptions)
+
+    def under(
+        prior: float, hints: Sequence[frozenset[int]], share: Work
+    ) -> tuple[Solution, Figures] | None:
+        scorer = Scorer(ErrorModel(tree, replace(assumptions, prior=prior)), sites, work)
+        solution = Strategy(scorer, question, seed, hints).answer(share)
+        return None if solution is None else (solution, scorer.figures(solution.sensors))
+
+    chosen = best_prior(question, under, work)
+    return None if chosen is None else (chosen[0], replace(assumptions, prior=chosen[1]))
+
+
+def _error(result: Evaluation, question: Question) -> float:
+    return result.mean_error if question.objective == "mean" else result.max_error
+
+
+def _meets(result: Evaluation, question: Question) -> bool:
+    quiet = question.false_alarm is None or result.false_alarm <= question.false_alarm
+    return quiet and (question.target is None or _error(result, question) <= question.target)
+
+
+def _placement(
+    result: Evaluation, solution: Solution, question: Question, sites: Sites
+) -> Placement:
+    def amount(price: int) -> float:
+        return price / UNIT if price % UNIT else price // UNIT
+
+    names = tree_of(result.feeder).names
+    return Placement(
+        **vars(result),
+        optimal=solution.proven,
+        lower_bound=None if solution.lower_bound is None else amount(solution.lower_bound),
+        cost=amount(sites.cost(solution.sensors)),
+        existing=tuple(names[edge] for edge in sorted(sites.existing)),
+        method=question.method,
+        objective=question.objective,
+        target=question.target,
+        budget=question.budget,
+        false_alarm_limit=question.false_alarm,
+    )
+
+
+def _infeasible(
+    feeder: Feeder, question: Question, assumptions: Assumptions, sites: Sites
+) -> InfeasibleError:
+    """Say how near any allowed placement comes, and which outages stand in the way."""
+    tree = tree_of(feeder)
+    # Before anything else, this raises the error for too many hypotheses, if that is the cause.
+    best = evaluate_edges(feeder, ErrorModel(tree, assumptions), sites.allowed)
+    unlimited = replace(question, target=None, budget=1e15, method="optimal")
+    planned = question.target is not None and _search(tree, sites, unlimited, assumptions)
+    if not planned:
+        return InfeasibleError(
+            f"no placement was found that keeps false alarms within {question.false_alarm}; "
+            "allow more sensors, or leave out --prior so that one is chosen"
+            if question.false_alarm is not None
+            else "no placement within the budget has few enough hypotheses; lower --max-outages",
+            _error(best, question),
+        )
+    solution, used = planned
+    found = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors)
+    if question.false_alarm is not None or _error(found, question) < _error(best, question):
+        best = found
+    missed = [row for row in best.errors if row.error > (question.target or 0)]
+    confused = tuple(
+        (row.device or f"{NO_OUTAGE} below {row.area}", row.mistaken_for or "")
+        for row in sorted(missed, key=lambda row: -row.error)
+    )
+    pairs = listed((f"{truth} from {answer}" for truth, answer in confused), most=8)
+    limit = (
+        "" if question.false_alarm is None else f" with false alarms within {question.false_alarm}"
+    )
+    message = (
+        f"the target {question.target:g} cannot be met{limit}: the best {question.objective} error "
+        f"possible at the allowed sites is {_error(best, question):.4g}"
+    )
+    message += f"; the sensors cannot tell {pairs}" if confused else ""
+    return InfeasibleError(message, _error(best, question), confused)
