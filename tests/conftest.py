@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import SOURCE
 
 from feedersense import read_feeder
 from feedersense.cli.main import main
@@ -55,15 +56,6 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err, json=record)
 
     return run
-
-
-SOURCE = """
-clock { timezone EST+5EDT; starttime '2020-06-03 14:30:00'; stoptime '2020-06-03 14:30:00'; }
-module powerflow { solver_method NR; }
-object node { name source; bustype SWING; phases ABCN; nominal_voltage 2400; }
-object switch { name main; phases ABCN; from source; to bus; }
-object node { name bus; phases ABCN; nominal_voltage 2400; }
-"""
 
 
 @pytest.fixture

@@ -1,16 +1,11 @@
 """Each form of load, by hand and against GridLAB-D; and the user's own figures."""
 
-import importlib.util
-
 import pytest
 from simulator import solved_flows
+from support import needs_simulator
 
 from feedersense import InputError, read_feeder
 from feedersense.feeder import catalog
-
-needs_simulator = pytest.mark.skipif(
-    importlib.util.find_spec("gridlabd") is None, reason="the gridlabd package is not installed"
-)
 
 
 def by_phase(feeder):

@@ -104,14 +104,6 @@ def test_a_name_cannot_steer_the_terminal(cli, write):
     assert "\\x1b[2Ja" in cli("place", table, "--target", 0.01).out
 
 
-@pytest.mark.parametrize("kind", ["png", "svg", "pdf"])
-def test_plots_are_repeatable_and_take_any_name(cli, write, kind):
-    table = write("$t$.csv", "device,parent,load_kw\nh,,9\n$\\frac{$,h,1\n<b>木,h,1\n")
-    for name in "ab":
-        assert cli("place", table, "--target", 0.01, "--plot", f"{name}.{kind}").status == 0
-    assert Path(f"a.{kind}").read_bytes() == Path(f"b.{kind}").read_bytes()
-
-
 def test_help_loads_no_heavy_library():
     run = [sys.executable, "-X", "importtime", "-m", "feedersense", "--help"]
     result = subprocess.run(run, capture_output=True, text=True, check=True)

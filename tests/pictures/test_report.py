@@ -8,7 +8,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select
-from test_workflow import study
+from support import study
 
 from feedersense import Feeder, Zone, read_feeder
 

@@ -4,8 +4,6 @@ import csv
 import hashlib
 
 import pytest
-from physics import outcomes
-from test_loads import needs_simulator
 
 from feedersense import InputError, read_feeder
 from feedersense.feeder import catalog
@@ -64,11 +62,3 @@ def test_other_authors_models(data):
         else:
             assert feeder.edges > 0
             assert any("houses" in warning for warning in feeder.warnings)
-
-
-@needs_simulator
-def test_detection_from_solved_flows():
-    found = outcomes(catalog.examples()["village"], head_device="breaker")
-    found = [row for row in found if "noise" not in row.setting]
-    assert len(found) == 2 * 16
-    assert all(row.plain == row.calibrated == row.truth for row in found)

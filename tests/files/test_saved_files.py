@@ -1,13 +1,13 @@
-"""Files as people save them, files that are wrong, and files that earlier releases wrote."""
+"""Files as people save them, and files that are wrong."""
 
 import csv
 import os
 from pathlib import Path
 
 import pytest
-from conftest import SOURCE
+from support import SOURCE
 
-from feedersense import Feeder, InputError, Zone, detect, evaluate, read_feeder
+from feedersense import Feeder, InputError, Zone, evaluate, read_feeder
 from feedersense.files.atomic import write_text
 
 TABLE = "device,parent,load_kw\nhead,,1250.5\nété,head,3.25\n"
@@ -134,20 +134,3 @@ def test_a_failed_write_leaves_the_old_file(write, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_text(path, "new")
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
-
-
-def test_format_1_opens_whole():
-    """These files were written by release 0.1.0. Never regenerate them."""
-    folder = Path(__file__).parent / "formats" / "1"
-    feeder = read_feeder(folder / "table.csv")
-    assert feeder.zones[2] == Zone("=b", "a", 40, "fuse", (0, 40, 0), 2, 10, ("b2",))
-    plan = evaluate(feeder, folder / "placement.json")
-    assert (plan.sensors, plan.assumptions.prior, plan.assumptions.per_phase) == (
-        ("=b",),
-        0.5,
-        True,
-    )
-    snapshots = detect(
-        feeder, folder / "readings.csv", placement=folder / "placement.json"
-    ).snapshots
-    assert [[outage.device for outage in s.outages] for s in snapshots] == [["c"], ["c"]]

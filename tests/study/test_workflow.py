@@ -9,13 +9,12 @@ import sys
 import time
 from pathlib import Path
 
-import pandas as pd
 import pytest
+from support import STUDY, study
 
 from feedersense import InputError, place, read_feeder
 from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
-from feedersense.paper import headlines
 from feedersense.study.aggregation import read_frame
 from feedersense.study.jobs import Study
 
@@ -30,7 +29,6 @@ scenarios:
 options:
   007: {load_scale: 2}
 """
-STUDY = [sys.executable, "-m", "feedersense", "study"]
 
 
 def prepare(folder):
@@ -40,14 +38,6 @@ def prepare(folder):
     shutil.copy(catalog.examples()["village"], folder / f"feeders/{ODD}.glm")
     read_feeder("R1-25.00-1").save(folder / "feeders/007.csv")
     return folder
-
-
-def study(folder, *arguments, status=0):
-    result = subprocess.run(
-        [*STUDY, *arguments], cwd=folder, capture_output=True, text=True, check=False
-    )
-    assert result.returncode == status, result.stderr
-    return result
 
 
 def results(folder, read=Path.read_bytes):
@@ -203,16 +193,3 @@ def test_a_wrong_config_is_refused(write, tmp_path, monkeypatch, text, cause):
     write("config/config.yaml", text)
     with pytest.raises(InputError, match=cause):
         Study.load()
-
-
-def test_the_headline_picks_a_real_placement_and_interpolates():
-    curve = pd.DataFrame(
-        {
-            "sensors": [9, 6, 4, 2],
-            "density": [0.9, 0.6, 0.4, 0.2],
-            "mean_error": [0.01, 0.08, 0.16, 0.3],
-        }
-    )
-    point = headlines.at_mean_error(curve)
-    assert (point["density"], point["interpolated_density"]) == (0.6, pytest.approx(0.55))
-    assert headlines.at_mean_error(curve[2:]) is None

@@ -1,0 +1,22 @@
+"""Files that earlier releases wrote. Each numbered folder holds one version of the formats."""
+
+from pathlib import Path
+
+from feedersense import Zone, detect, evaluate, read_feeder
+
+
+def test_format_1_opens_whole():
+    """These files were written by release 0.1.0. Never regenerate them."""
+    folder = Path(__file__).parent / "1"
+    feeder = read_feeder(folder / "table.csv")
+    assert feeder.zones[2] == Zone("=b", "a", 40, "fuse", (0, 40, 0), 2, 10, ("b2",))
+    plan = evaluate(feeder, folder / "placement.json")
+    assert (plan.sensors, plan.assumptions.prior, plan.assumptions.per_phase) == (
+        ("=b",),
+        0.5,
+        True,
+    )
+    snapshots = detect(
+        feeder, folder / "readings.csv", placement=folder / "placement.json"
+    ).snapshots
+    assert [[outage.device for outage in s.outages] for s in snapshots] == [["c"], ["c"]]
