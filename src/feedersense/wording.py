@@ -23,8 +23,14 @@ def quoted(text: str, most: int = 60) -> str:
     return repr(text if len(text) <= most else text[:most] + "...")
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A 'did you mean' tail for a message, or nothing."""
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this one may be a slip for."""
     folded = {candidate.casefold(): candidate for candidate in islice(known, 5000)}
     close = difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=0.8)
-    return f" (did you mean {folded[close[0]]!r}?)" if close else ""
+    return folded[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A 'did you mean' tail for a message, or nothing."""
+    meant = nearest(name, known)
+    return f" (did you mean {meant!r}?)" if meant else ""

@@ -16,6 +16,7 @@ PIECES = (
     "OPEN bustype SWING clock starttime module schedule modify class namespace global base_power_A "
     "constant_power_A constant_impedance_B constant_current_12 nominal_voltage file property loop "
     "#define #if #ifdef #else #endif #include ${ } { ; : .. \" ' ( ) * ^ , = // \n \n + - $ . "
+    "inherit ${SEQ_A:INC} ${X:1:2} ${X/a/b} ${X:=1} weighted timezone EST+5EDT hp % h transformer "
     "0 1 2.5 1e308 1e-320 9999999999999999999999 j d kVA ABC a b X ² ٣ random.normal sqrt"
 ).split(" ")
 soup = st.lists(st.sampled_from([*PIECES, " ", " ", " "]) | st.text(max_size=2), max_size=12)
@@ -72,6 +73,31 @@ def test_any_value(folder, value, name):
     source = "object node { name a; bustype SWING; } object fuse { from a; to b; }"
     (folder / "x.glm").write_text(
         f"{source} object load {{ name b; nominal_voltage 9; {name} {''.join(value)}; }}"
+    )
+    check(folder / "x.glm")
+
+
+stamps = st.sampled_from(
+    [
+        "2020-06-03 14:00:00",
+        "03-06-2020",
+        "0001-01-01 EST",
+        "9999-12-31 23:59 -23:59",
+        "+1h",
+        "+9999999999d",
+        "0",
+    ]
+)
+
+
+@given(st.lists(st.tuples(stamps | st.text(max_size=3), soup), max_size=4), soup, soup, stamps)
+def test_any_player_schedule_or_clock(folder, lines, rule, zone, start):
+    (folder / "p.csv").write_text("\n".join(f"{stamp},{''.join(v)}" for stamp, v in lines))
+    (folder / "x.glm").write_text(
+        f"clock {{ timezone EST{''.join(zone)}; starttime '{start}'; }}\n"
+        f"schedule s {{ * * * * * 2{''.join(rule)} }}\n"
+        "object node { name a; bustype SWING; } object fuse { from a; to b; }"
+        "object load { name b; power_B s; object player { property power_A; file p.csv; loop 9;};}"
     )
     check(folder / "x.glm")
 

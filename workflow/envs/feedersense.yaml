@@ -14,3 +14,4 @@ dependencies:
   - pyyaml
   - snakemake-minimal>=9.10,<10
   - tqdm
+  - tzdata

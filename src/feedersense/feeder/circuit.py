@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from feedersense.errors import InputError
 from feedersense.feeder.zones import Phases
 
 DEVICES = ("fuse", "switch", "recloser", "sectionalizer")  # the kinds of branch that can open
@@ -30,6 +31,8 @@ class Load(NamedTuple):
     bus: Bus
     phase_kw: Phases  # on the primary's phases
     sigma_kw: float | None = None
+    whole: bool = False  # it needs every one of its phases, as a delta load does
+    fault: InputError | None = None  # why it could not be read, unless `--loads` replaces its zone
 
 
 class Source(NamedTuple):

@@ -47,6 +47,11 @@ def reduce_circuit(
         members = [device.name for device in bank]
         zones.append(_lump(zone_loads[below], members, names[above], bank[0].kind))
     zones = apply_to_zones(zones, meters)
+    given = {name for name, meter in meters.items() if meter.load_kw is not None}
+    replaced = {zone.device for zone in zones if given & {zone.device, *zone.parallel}}
+    for load in circuit.loads:
+        if load.fault and names.get(zone_of(load.bus)) not in replaced:
+            raise load.fault
 
     in_loop = [device.name for bank in looped for device in bank]
     classes = _census(circuit, len(in_loop))
@@ -83,9 +88,11 @@ def _served(supply: Supply, source: Bus, loads: Sequence[Load]) -> tuple[list[Lo
         if supply.island(load.bus) != feeder:
             unserved_kw += sum(load.phase_kw)
         elif out := [phase for phase, buses in dead.items() if load.bus in buses]:
+            if load.whole and any(load.phase_kw[phase] for phase in out):
+                out = [0, 1, 2]
             unserved_kw += sum(load.phase_kw[phase] for phase in out)
             a, b, c = (0.0 if phase in out else kw for phase, kw in enumerate(load.phase_kw))
-            served.append(Load(load.bus, (a, b, c), load.sigma_kw))
+            served.append(load._replace(phase_kw=(a, b, c)))
         else:
             served.append(load)
     return served, unserved_kw

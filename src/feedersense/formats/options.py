@@ -27,13 +27,13 @@ class ReadOptions:
     house_kw: float | None = None
     loads: FilePath | None = None
     encoding: str | None = None
-    time: datetime | None = field(init=False, default=None)
     device_classes: tuple[str, ...] = field(init=False, default=DEVICES)
 
     def __post_init__(self) -> None:
         if self.at is not None:
             try:
-                object.__setattr__(self, "time", read_time(str(self.at))[0])
+                if not 1 < read_time(str(self.at))[0].year < 9999:
+                    raise ValueError("the year is out of range")
             except ValueError as error:
                 raise InputError(f"--at {quoted(str(self.at))}: {error}") from None
         if self.devices is not None:

@@ -1,8 +1,10 @@
 """Read a feeder from a model, a table, a DataFrame or a glmanip dictionary."""
 
+import gc
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,8 +51,10 @@ def read_feeder(
     if isinstance(source, str | os.PathLike):
         path = locate(source)
         if is_model(path):
-            model = read_model(path, define, encoding)
-            return _from_model(model, path.stem, options, meters, warnings)
+            with _no_collection():
+                return _from_model(
+                    read_model(path, define, encoding), path.stem, options, meters, warnings
+                )
         rows, name = read_table(path, table.LAYOUT, encoding), path.stem
     elif isinstance(source, Mapping):
         return _from_model(from_dictionary(source), "feeder", options, meters, warnings)
@@ -94,6 +98,18 @@ def needs_model(name: str, options: Sequence[str]) -> str:
     if entry := catalog.taxonomy().get(name):
         advice = f"get it with `make reproduce` or `feedersense study --fetch`, or from {entry.url}"
     return f"the option {listed(options)} needs the .glm model, and this is a table; {advice}"
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A model is many small objects that all stay in use, so seeking garbage only costs time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _from_model(

@@ -1,11 +1,16 @@
 """The .glm language: macros, objects, references and values."""
 
 import math
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from feedersense import InputError, LimitError, read_feeder, to_glmanip
+from feedersense import InputError, LimitError
 from feedersense.formats.glm import limits
+from feedersense.formats.glm.timezones import read_zone
 
 
 def load(value, more=""):
@@ -34,6 +39,8 @@ def load(value, more=""):
         ("(sqrt(9e6) % 3500)", 3),
         ("(007 - -2993)", 3),
         ("(1.5*2) kW", 3),
+        ("10 hp", 7.46),
+        ("10 kBtu/h", 2.93),
         ("random.uniform(2000,4000)", 3),
     ],
 )
@@ -138,6 +145,13 @@ def test_a_missing_player_file_is_an_error_only_if_it_drives_load(model):
         ("#define X=1\n#set X=2000", 2),
         ("#define N=X\n#define Y=3000\n#define X=${Y}\n#define X=${${N}}", 3),
         ("global double X 4000;", 4),
+        ("#if version.major>3\n#define X=${version.major}000\n#endif", 6),
+        ("#ifdef powerflow::solver_method\n#define X=1000\n#endif", 1),
+        ("#define Y=${SEQ_A:INIT}\n#define X=${SEQ_A:INC}${SEQ_A:INC}${SEQ_A}0", 1.22),
+        ("#define Y=712345\n#define X=${Y:1:4}", 1.234),
+        ("#define Y=12345\n#define X=${Y/23/9}", 1.945),
+        ("#define Y=${X:=700}${X:=800}", 0.7),
+        ("#define X=${LINUX:+8}${WINDOWS:+9}00", 0.8),
         ("#ifdef Y\n#define X=1000\n#else\n#define X=2000\n#endif", 2),
         ("#ifndef Y\n#ifdef Y\n#error no\n#else\n#define X=1000\n#endif\n#endif // done", 1),
         ("#define Y=10\n#if Y<9\n#define X=1000\n#else\n#define X=2000\n#endif", 1),
@@ -158,10 +172,10 @@ def test_define_and_a_variable_as_a_class(model):
     assert model(text, define={"KIND": "meter"}).load_kw == 1
 
 
-def test_includes_are_found_beside_their_file_and_then_the_entry(model, write):
+def test_includes_are_found_beside_the_entry_and_then_their_own_file(model, write):
     write("parts/first.glm", '#include "near.glm";\n#include using(KW=2) "far.glm"\n')
     write("parts/near.glm", load("1000"))
-    write("near.glm", load("50000"))
+    write("parts/far.glm", load("50000"))
     write("far.glm", 'object load {\nparent bus;\n#include "body.glm"\n}')
     write("body.glm", "constant_power_B ${KW} kW;")
     assert model('#include "parts\\first.glm"').load_kw == 3
@@ -182,6 +196,9 @@ def test_line_numbers_hold_across_includes(model, write):
         ('#include "model.glm"', "include cycle"),
         ("#ifdef X", "no #endif"),
         ("#endif", "no #if"),
+        ('#inlcude "more.glm"', "did you mean #include"),
+        ("#Define X=1", "did you mean #define"),
+        ("object load { power_A inherit; }", "no parent to inherit"),
         ("#error too old", "too old"),
         ("#if X==1\n#endif", "--define X"),
         ("object load { parent bus;", "never closed"),
@@ -248,6 +265,10 @@ def test_a_wrong_model_names_its_line(model, text, cause):
         ("object load { name x; parent bus; power_A 5; }\nmodify x.power_A 1 kW;", 1),
         ("object load { parent bus; colour ${ANY}; power_A 1000; } object gadget { a { b } }", 1),
         ("object load {\n parent bus\n power_A 1000\n}", 1),
+        ('object load { parent bus; a "x//y"; b "//"; power_A 1000; } // "c" power_A 9;', 1),
+        ("object load { name a.b; parent bus; }\nmodify a.b.power_A 1000;", 1),
+        ("object load { name n${GUID}; parent bus; power_A 500; }\n" * 2, 1),
+        ("object load { parent bus; power_A 500; object load { power_A inherit; }; }", 1),
     ],
 )
 def test_objects_and_references(model, text, kw):
@@ -317,15 +338,76 @@ def test_limits_on_includes(model, write):
             model(f'#include "{name}0.glm"')
 
 
-def test_glmanip_dictionaries_go_both_ways(model, tmp_path):
-    original = model(
-        "object fuse:3 { from bus; to object load { power_A 1000; }; }\n"
-        "object node:9 { parent bus; object load { power_B 2 kW; }; }\n"
-        "object load { parent node:9; power_C 500; voltage_C ${V}; }"
+def test_no_kind_of_warning_crowds_out_another(model):
+    warnings = model(
+        "# a remark\n" * 60 + '# include "more.glm"\n#system make\n' + load("1")
+    ).warnings
+    assert "55 more warnings like it" in warnings[4]
+    assert ["more.glm" in warnings[5], "#system" in warnings[6]] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("object switch { from bus; to object node { }; staus OPEN; }", "status"),
+        ("object switch { from bus; to object node { }; phase_a_state OPEN; }", "phase_A_state"),
+        ("object load { parent bus; contant_power_A 5; }", "constant_power_A"),
+        ("object load { parent bus; power_fractoin_B 1; }", "power_fraction_B"),
+    ],
+)
+def test_a_near_miss_gets_a_warning(model, text, meant):
+    (warning,) = model(text + load("1")).warnings
+    assert warning.startswith("model.glm:7")
+    assert f"did you mean {meant}?" in warning
+
+
+@pytest.mark.parametrize(
+    ("rows", "settings"),
+    [
+        ("2020-06-03 18:00:00 UTC,5000\n2020-06-03 19:00:00 UTC,7000", ""),
+        ("2020-06-03 11:00:00 PDT,5000\n2020-06-03 12:00:00 PDT,7000", ""),
+        ("2020-06-03T20:00+02:00,5000\n2020-06-03T21:00+02:00,7000", ""),
+        ("03-06-2020 00:00:00,5000\n04-06-2020 00:00:00,7000", "#set dateformat=EURO\n"),
+    ],
+)
+def test_a_players_times_in_other_zones_and_orders(model, write, rows, settings):
+    write("p.csv", rows)
+    feeder = model(
+        settings + load("1", "object player { property constant_power_A; file p.csv; };")
     )
-    dictionary = to_glmanip(tmp_path / "model.glm")
-    assert dictionary["switch"] == {"main": {"phases": "ABCN", "from": "source", "to": "bus"}}
-    assert read_feeder(dictionary).zones == original.zones
-    assert read_feeder((dictionary, {}, [], {}, {}, {})).zones == original.zones
-    with pytest.raises(InputError, match="property: text"):
-        read_feeder({"node": ["a"]})
+    assert (feeder.load_kw, feeder.warnings) == (5, ())
+
+
+def test_day_and_month_are_never_guessed(model, write):
+    write("p.csv", "03-06-2020 00:00:00,5000")
+    with pytest.raises(InputError, match=r"p\.csv:1.*dateformat"):
+        model(load("1", "object player { property constant_power_A; file p.csv; };"))
+
+
+@given(
+    st.datetimes(datetime(1990, 1, 1), datetime(2035, 1, 1)),
+    st.sampled_from(
+        [
+            ("EST+5EDT", "America/New_York"),
+            ("US/CA/Los Angeles", "America/Los_Angeles"),
+            ("America/Chicago", "America/Chicago"),
+            ("MST7", "America/Phoenix"),
+        ]
+    ),
+)
+def test_time_zones_against_the_standard_database(utc, names):
+    zone = read_zone(names[0])
+    wall = utc.replace(tzinfo=UTC).astimezone(ZoneInfo(names[1]))
+    assert zone.to_wall(utc) == wall.replace(tzinfo=None)
+    assert zone.to_utc(wall.replace(tzinfo=None), wall.tzname()) == utc
+
+
+def test_a_skew_may_have_a_unit(model):
+    hours = "schedule s { * 0-13 * * * 1; * 14-23 * * * 3; }\n"
+    assert model(hours + load("s*2000", "schedule_skew 1 h;")).load_kw == 2
+
+
+def test_a_folder_in_another_letter_case(model, write):
+    write("Parts/Loads.GLM", load("1000"))
+    feeder = model('#include "parts\\loads.glm"')
+    assert (feeder.load_kw, "as Loads.GLM" in feeder.warnings[0]) == (1, True)

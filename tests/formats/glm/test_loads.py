@@ -38,7 +38,45 @@ object load {
 """
 SKEWED = "schedule s { * 0-13 * * * 1; * 14-23 * * * 3; }\n"
 SKEWED += three_phase("schedule_skew 3600; constant_power_A s*2000;")
+
+
+def stepped_down(connection, properties, phases="ABCN", nominal=7200):
+    """480 V between phases, whatever `nominal` says."""
+    return f"""
+    object transformer_configuration {{
+        name pad; connect_type {connection}; power_rating 5000; impedance 0.0001+0.0001j;
+        primary_voltage 4156.922; secondary_voltage 480;
+    }}
+    object transformer {{ phases ABC; from bus; to shop; configuration pad; }}
+    object load {{ name shop; phases {phases}; nominal_voltage {nominal}; {properties} }}
+    """
+
+
+def scheduled(rules):
+    return f"schedule s {{\n{rules}\n}}\n" + three_phase("constant_power_A_real s*1000;")
+
+
 FORMS = [
+    (stepped_down("WYE_WYE", "constant_impedance_A 10;"), (7.68, 0, 0)),
+    (stepped_down("WYE_WYE", "constant_current_A 10;"), (4.8 / 3**0.5, 0, 0)),
+    (stepped_down("DELTA_DELTA", "constant_impedance_A 10;", "ABCD", 480), (11.52, 11.52, 0)),
+    (stepped_down("DELTA_GWYE", "constant_impedance_A 10;", nominal=480), (3.84, 0, 3.84)),
+    (
+        stepped_down("WYE_WYE", "base_power_A 9000; impedance_fraction_A 1;", nominal=480).replace(
+            "_fraction_A 1;", "_fraction_A 1; impedance_pf_A 1;"
+        ),
+        (3, 0, 0),
+    ),
+    (three_phase("constant_power_B 5000;", phases="AN"), (0, 5, 0)),
+    (three_phase("base_power_A 10000; power_fraction_A 100 %; power_pf_A 90 %;"), (9, 0, 0)),
+    (scheduled("weighted;\n* 0-5 * * * 3\n* 6-15 * * * 2\n* 16-20 * * * 2"), (20 / 7, 0, 0)),
+    (scheduled("weighted;\n* 0-5 * * * -3\n* 6-15 * * 1-5 2\n* 16-20 * * * 7"), (200 / 127, 0, 0)),
+    (
+        scheduled("weighted;\na {\n* 0-5 * * * 3\n}\nb {\n* 9-20 * * * 2\n* 21-23 * * * 5\n}"),
+        (1.6, 0, 0),
+    ),
+    (scheduled("interpolated;\n* 0-13 * * * 1\n* 14 * * * 2\n* 15-23 * * * 6"), (2, 0, 0)),
+    (scheduled("* * * * * 10+60d"), (10, 0, 0)),
     (SKEWED, (2, 0, 0)),
     (three_phase("constant_power_A 1000+9j; constant_power_BN 2 kW;"), (1, 2, 0)),
     (three_phase("constant_power_AB 3000;"), (1.5, 1.5, 0)),
@@ -90,6 +128,37 @@ def test_each_form_against_the_simulator(model, tmp_path, text):
     )
 
 
+@pytest.mark.parametrize(
+    ("rows", "name"),
+    [
+        ("2020-06-03 14,5000\n2020-06-03 15,7000", "constant_power_A"),
+        ("1591207200s,5000\n+1h,7000", "constant_power_A"),
+        ("+1h,7000\n+1h,5000", "constant_power_A"),
+        ("2020-01-01 00:00:00,3000\n+3709h,5000\n+1h,7000", "constant_power_A"),
+        ("2020-06-03 14:00:00, 5000 ; a remark", "constant_power_A.real"),
+    ],
+)
+@needs_simulator
+def test_players_against_the_simulator(model, write, tmp_path, rows, name):
+    write("p.csv", rows + "\n")
+    player = f"constant_power_A 1000; object player {{ property {name}; file p.csv; }};"
+    assert model("module tape;\n" + three_phase(player)).load_kw == 5
+    flow = solved_flows(tmp_path / "model.glm", includes=True)["main"][0]
+    assert flow == pytest.approx(5, rel=1e-3)
+
+
+def test_load_below_a_delta_wye_substation_keeps_its_phases(model):
+    text = stepped_down("DELTA_GWYE", "") + "object fuse { name f; from shop; to end; }"
+    feeder = model(text + "object load { name end; phases AN; constant_power_A 1000; }")
+    assert by_phase(feeder) == [1, 0, 0]
+
+
+@pytest.mark.parametrize("name", ["odd", "main"])
+def test_a_load_that_cannot_be_read_may_be_given(model, write, name):
+    text = "object load { name odd; parent bus; constant_power_A 3 furlongs; }"
+    assert model(text, loads=write("loads.csv", f"name,load_kw\n{name},4.5")).load_kw == 4.5
+
+
 @needs_simulator
 @pytest.mark.parametrize(("name", "top"), [("village", "breaker"), ("campus", "switch_halls")])
 def test_the_examples_solve_in_the_simulator(name, top):
@@ -126,7 +195,9 @@ def test_houses_are_estimated_and_counted(model):
         ),
         (three_phase("constant_power_B -2500;"), "2.500 kW of negative load; detection assumes"),
         (three_phase("constant_current_B 2;"), "2.400 kW of negative load"),
-        (three_phase("constant_power_B 700;", phases="AN"), "0.700 kW is written for a phase"),
+        (LACKING.replace("constant_power_A 1000;", ""), "5.000 kW is written for a phase"),
+        (three_phase("shunt_B -0.001;", "meter"), "5.760 kW of negative load"),
+        ("object heat_pump { name hp; parent bus; size 5; }", "hp (class heat_pump)"),
         ("object motor { parent bus; }", "1 motor"),
         ("object waterheater { parent bus; }", "1 waterheater"),
         (three_phase("constant_power_a 5;"), "constant_power_a"),

@@ -56,7 +56,9 @@ def test_other_authors_models(data):
         feeder = read_feeder(path, head=HEADS.get(row["name"]))
         counts = ("objects", "fuse", "switch", "recloser", "sectionalizer", "open")
         assert [feeder.classes[key] for key in counts] == [int(row[key]) for key in counts]
-        if row["nominal_load_kw"]:
+        if row["name"] == "gld-ieee37-reliability":  # its nominal_voltage is line to line
+            assert feeder.load_kw == pytest.approx(2128, rel=0.005)
+        elif row["nominal_load_kw"]:
             total = feeder.load_kw + feeder.unserved_kw
             assert total == pytest.approx(float(row["nominal_load_kw"]), abs=1e-3), row["name"]
         else:

@@ -20,3 +20,13 @@ SIMULATED = frozenset(
 GENERATORS = frozenset(
     {"inverter", "inverter_dyn", "diesel_dg", "windturb_dg", "solar", "battery", "microturbine"}
 )
+# These may hang from a node, and draw nothing. Any other class that does gets a warning.
+OBSERVERS = frozenset(
+    "player shaper recorder multi_recorder group_recorder collector histogram violation_recorder "
+    "metrics_collector metrics_collector_writer metrics power_metrics eventgen fault_check "
+    "assert double_assert complex_assert enum_assert int_assert bool_assert "
+    "voltdump currdump billdump impedance_dump jsondump frequency_gen emissions load_tracker "
+    "volt_var_control restoration sync_check sync_ctrl pole pole_mount climate csv_reader "
+    "controller passive_controller auction stubauction stub_bidder generator_controller "
+    "central_dg_control controller_dg sec_control energy_storage rectifier dc_dc_converter".split()
+)

@@ -1,8 +1,8 @@
 """To and from the `{class: {name: {property: text}}}` dictionary that glmanip's `parse` gives."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from feedersense.errors import InputError
@@ -10,6 +10,12 @@ from feedersense.formats.glm.model import Model, Object
 from feedersense.formats.glm.source import Source, as_written, undefined
 
 Dictionary = Mapping[str, Mapping[str, Mapping[str, object]]]
+
+# A dot, or a colon before a digit, makes GridLAB-D take a name for another form of reference.
+_LEGAL = re.compile(r'[A-Za-z_](?:[^.:;{}"\n]|:(?![0-9])){0,62}')
+_REFERENCE = re.compile(
+    r"parent|from|to|configuration|spacing|conductor_\w+|sense_node|remote_sense\w*|target|weather"
+)
 
 
 def from_dictionary(dictionary: Dictionary) -> Model:
@@ -31,23 +37,62 @@ def from_dictionary(dictionary: Dictionary) -> Model:
 
 
 def to_dictionary(model: Model) -> dict[str, dict[str, dict[str, str]]]:
-    """Flatten a model. Unnamed objects get names, and references by id or nesting use names."""
-    labels = Counter(item.label for item in model.objects)
-    names = {
-        item: item.label
-        if item.properties.get("name") or (item.id and labels[item.label] == 1)
-        else f"{item.kind}:unnamed{position}"
-        for position, item in enumerate(model.objects)
-    }
+    """Flatten a model, so that GridLAB-D loads it once glmanip has written it out.
+
+    glmanip writes `name value;` with no ids, nesting or quotes of its own. So every object gets a
+    name, every reference uses it, and a value that needs quotes has them.
+    """
+    names = _names(model)
     dictionary: dict[str, dict[str, dict[str, str]]] = {}
     for item in model.objects:
         values = {key: names[target] for key, target in (item.nested or {}).items()}
         for key, value in item.properties.items():
-            matches = model.matches(value, item) if ":" in value else []
-            values[key] = names[matches[0]] if len(matches) == 1 else as_written(value)
+            matches = _referred(model, item, key) if value else []
+            if len(matches) == 1:
+                values[key] = names[matches[0]]
+            elif value:
+                values[key] = _protected(as_written(_winning(model, item, key)))
         values.pop("name", None)
         dictionary.setdefault(item.kind, {})[names[item]] = values
     return dictionary
+
+
+def _names(model: Model) -> dict[Object, str]:
+    """Its own name if GridLAB-D can refer to that; otherwise one like it, such as `fuse_3`."""
+    names = {item: name for name, item in model.named.items() if _LEGAL.fullmatch(name)}
+    taken = set(names.values())
+    for position, item in enumerate(model.objects):
+        if item not in names:
+            label = item.label if item.label != item.kind else f"{item.kind}_unnamed{position}"
+            stem = re.sub(r"[^\w-]", "_", label, flags=re.ASCII)
+            stem = (stem if _LEGAL.match(stem) else f"{item.kind}_{stem}")[:52]
+            name = stem if stem not in taken else f"{stem}_{position}"
+            while name in taken:
+                name += "_"
+            names[item] = name
+            taken.add(name)
+    return names
+
+
+def _referred(model: Model, item: Object, key: str) -> list[Object]:
+    value = item.properties[key]
+    if _REFERENCE.fullmatch(key):
+        with suppress(InputError):  # `follow` remembers which object a form such as node:* took
+            return [target] if (target := model.follow(item, key)) else []
+    return model.matches(value, item) if ":" in value else []
+
+
+def _winning(model: Model, item: Object, key: str) -> str:
+    """Of a repeated property: the first transform, or else the last value."""
+    for name, value in item.history or ():
+        source = value.partition("*")[0].strip()
+        if name == key and (source in model.schedules or source.endswith(".value")):
+            return value
+    return item.properties[key]
+
+
+def _protected(value: str) -> str:
+    return f'"{value}"' if re.search(r"[;\n]", value) else value
 
 
 def _clean(value: object) -> str:

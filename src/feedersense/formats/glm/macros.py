@@ -11,7 +11,8 @@ from feedersense.errors import InputError, LimitError
 from feedersense.files.text import read_text
 from feedersense.formats.glm import limits
 from feedersense.formats.glm.source import Source, undefined, undefined_cause
-from feedersense.wording import quoted
+from feedersense.formats.glm.variables import Variables
+from feedersense.wording import nearest, quoted
 
 SKIPPED = "was skipped: reading a model never runs or fetches anything"
 
@@ -38,7 +39,13 @@ _TALK = {"print", "debug", "verbose", "output", "version"}
 _ACTIVE = {"system", "start", "exec", "command", "gridlabd", "python", "on_exit", "wait"}
 _ACTIVE |= {"wget", "curl", "option", "setenv", "sleep", "input", "insert", "save", "write"}
 _UNSUPPORTED = {"for", "done", "begin", "end"}  # skipping one would change what the model means
-_MOST_WARNINGS = 50
+# What follows each macro that shapes the model. It tells a misspelt one from a remark.
+_ARGUMENTS = {
+    "include": r'(?:using.*)?"[^"]*"|\S+\.\w+',
+    **dict.fromkeys(("define", "set"), r"\S+\s*=.*"),
+    **dict.fromkeys(("ifdef", "ifndef", "ifexist", "ifmissing", "undef", "if", "elif"), r"\S+"),
+    **dict.fromkeys(("else", "endif"), ""),
+}
 
 
 def preprocess(
@@ -81,7 +88,7 @@ class _Expander:
     def __init__(self, entry: Path, define: Mapping[str, str], encoding: str | None) -> None:
         self.source = Source(entry)
         self.given = {name: str(value) for name, value in define.items()}
-        self.variables = {"modelname": entry.name, **self.given}
+        self.variables = self.source.variables = Variables(entry.name, self.given)
         self.encoding = encoding
         self.parts: list[str] = []
         self.characters = 0  # read or made by macros so far, for the size limit
@@ -97,9 +104,8 @@ class _Expander:
     def _error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
         return kind(cause, self.file, self.line)
 
-    def _warn(self, message: str) -> None:
-        if len(self.source.warnings) < _MOST_WARNINGS:
-            self.source.warnings.append(f"{self.file.name}:{self.line}: {message}")
+    def _warn(self, kind: str, message: str) -> None:
+        self.source.warn(kind, f"{self.file.name}:{self.line}: {message}")
 
     def _grow(self, characters: int) -> None:
         self.characters += characters
@@ -113,17 +119,16 @@ class _Expander:
             self.source.files.append(path)
         text = read_text(path, self.encoding)
         self._grow(len(text.content))
-        if first_time:
-            self.source.warnings += text.guess_warnings(comment="//")
+        for warning in text.guess_warnings(comment="//") if first_time else ():
+            self.source.warn("encoding", warning)
         self.open_files.append(path.resolve())
         branches: list[_Branch] = []
         line = 1
         for stretch, special in _stretches(text.content):
             self.file, self.line = path, line
-            if special and (macro := _MACRO.match(_MACRO_COMMENT.sub("", stretch))):
-                if macro[1] or stretch.startswith(
-                    "#"
-                ):  # an indented "# text" is a schedule's comment
+            if special and (macro := _MACRO.match(_MACRO_COMMENT.sub(_uncommented, stretch))):
+                # An indented "# text" is a schedule's comment.
+                if macro[1] or stretch.startswith("#"):
                     self._macro(macro[1], macro[2].strip(), branches)
             elif not branches or branches[-1].live:
                 self._emit(stretch, special)
@@ -133,7 +138,7 @@ class _Expander:
         self.open_files.pop()
 
     def _emit(self, stretch: str, special: bool) -> None:
-        text = self._substitute(_COMMENT.sub("", stretch))
+        text = self._substitute(_COMMENT.sub(_uncommented, stretch))
         if special and (declared := _GLOBAL.match(text)):
             self._define(f"{declared[1]}={declared[2]}")
         self.source.offsets.append(self.length)
@@ -150,8 +155,7 @@ class _Expander:
         raise self._error(cause, LimitError)
 
     def _value(self, match: re.Match[str]) -> str:
-        name, has_default, default = match[1].partition(":-")
-        value = self.variables.get(name, default if has_default else undefined(name))
+        value = self.variables.expand(match[1])
         self._grow(len(value))
         return value.replace("\n", " ")
 
@@ -173,6 +177,9 @@ class _Expander:
             branch.live = not branch.settled and (word == "else" or self._holds("if", rest))
             branch.settled |= branch.live
             branch.had_else = word == "else"
+        elif meant := _misspelt(word, rest.rstrip("; \t")):
+            if live or meant in ("else", "elif", "endif"):
+                raise self._error(f"#{word} is no macro (did you mean #{meant}?)")
         elif live:
             self._act(word, self._substitute(rest).rstrip("; \t"))
 
@@ -186,13 +193,17 @@ class _Expander:
         elif word == "error":
             raise self._error(f"the model stops itself with #error {quoted(rest, 200)}")
         elif word == "warning":
-            self._warn(f"the model warns: {quoted(rest, 200)}")
+            self._warn(word, f"the model warns: {quoted(rest, 200)}")
         elif word in _UNSUPPORTED:
             raise self._error(f"#{word} is not supported; write the block out in full")
         elif word in _ACTIVE:
-            self._warn(f"#{word} {SKIPPED}")
+            self._warn(word, f"#{word} {SKIPPED}")
         elif word not in _TALK:
-            self._warn(f"{quoted(f'#{word} {rest}', 30)} is no known macro and was skipped")
+            written = quoted(f"#{word} {rest}", 30)
+            remark = not word and rest.partition(" ")[0] not in _ARGUMENTS
+            self._warn(
+                "remark" if remark else "unknown", f"{written} is no known macro and was skipped"
+            )
 
     def _define(self, assignment: str) -> None:
         name, _, value = (part.strip() for part in assignment.partition("="))
@@ -203,7 +214,7 @@ class _Expander:
             raise self._error(cause, LimitError)
         value = _unquote(value)
         if self.given.pop(name, value) != value:
-            self._warn(f"the model sets {name} itself, which replaces the --define value")
+            self._warn("define", f"the model sets {name} itself, which replaces the --define value")
         self.variables[name] = value
 
     def _holds(self, word: str, written: str) -> bool:
@@ -211,7 +222,7 @@ class _Expander:
         if cause := undefined_cause(rest):
             raise self._error(cause)
         if word in ("ifdef", "ifndef"):
-            return (rest in self.variables) == (word == "ifdef")
+            return self._is_defined(rest) == (word == "ifdef")
         if word in ("ifexist", "ifmissing"):
             found = self.source.find(_unquote(rest), self.file)
             return (found is not None) == (word == "ifexist")
@@ -226,14 +237,21 @@ class _Expander:
         # GridLAB-D compares text, so that 10 < 9.
         return bool(_OPERATORS[comparison[2]](_unquote(left), _unquote(comparison[3].strip())))
 
+    def _is_defined(self, name: str) -> bool:
+        """A module's own variables exist once it is loaded."""
+        module, own, _ = name.partition("::")
+        loaded = re.compile(rf"\bmodule\s+{re.escape(module)}\b")
+        return self.variables.is_defined(name) or bool(own and any(map(loaded.search, self.parts)))
+
     def _include(self, rest: str) -> None:
         parts = _INCLUDE.match(rest)
         assert parts is not None  # the pattern matches any line
         name = _unquote(parts[2])
         if cause := undefined_cause(name):
             raise self._error(cause)
-        if parts[2].startswith(("[", "<")) or "://" in name:
-            self._warn(f"#include {quoted(name)} was skipped: it names a URL or native code")
+        if parts[2].startswith(("[", "<", "(")) or "://" in name:
+            what = "a command's output" if parts[2].startswith("(") else "a URL or native code"
+            self._warn("include", f"#include {quoted(name)}, {what}, {SKIPPED}")
             return
         for assignment in filter(str.strip, (parts[1] or "").split(",")):
             self._define(assignment)
@@ -260,6 +278,25 @@ def _stretches(content: str) -> Iterator[tuple[str, bool]]:
         yield line[0], True
         start = line.end()
     yield content[start:] + "\n", False
+
+
+def _uncommented(comment: re.Match[str]) -> str:
+    """What stays of the rest of a line from its first `//`, which may be inside quotes."""
+    text, start = comment.string, comment.start()
+    quotes = text.count('"', text.rfind("\n", 0, start) + 1, start)
+    if quotes % 2 == 0 or '"' not in comment[0]:
+        return ""
+    inside, _, rest = comment[0].partition('"')
+    cuts = (found.start() for found in re.finditer('"[^"]*"|//', rest) if found[0] == "//")
+    return f'{inside}"{rest[: next(cuts, None)]}'
+
+
+def _misspelt(word: str, rest: str) -> str | None:
+    """The macro that was meant. Skipping it would read another model than the author's."""
+    if word in {*_ARGUMENTS, *_TALK, *_ACTIVE, *_UNSUPPORTED, "error", "warning"}:
+        return None
+    meant = nearest(word, _ARGUMENTS)
+    return meant if meant and re.fullmatch(_ARGUMENTS[meant], rest) else None
 
 
 def _unquote(text: str) -> str:

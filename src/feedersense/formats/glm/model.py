@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from feedersense.errors import InputError
+from feedersense.formats.glm import limits
 from feedersense.formats.glm.source import Source, undefined_cause
 from feedersense.wording import quoted, suggestion
 
@@ -64,6 +65,29 @@ class Model:
             if name and self.named.setdefault(name, item) is not item:
                 first = self.source.where(self.named[name].offset)
                 raise self.error(item, "name", f"the name is used twice, first at {first}")
+
+    def inherit(self) -> None:
+        """Give each property whose value is `inherit` the value that its parent has."""
+        for item in self.objects:
+            for name in [name for name, value in item.properties.items() if value == "inherit"]:
+                if name in ("name", "parent", "from", "to"):
+                    continue
+                owner: Object | None = item
+                for _ in range(limits.NESTING):
+                    if owner is None or owner.properties.get(name) != "inherit":
+                        break
+                    owner = self.follow(owner, "parent")
+                if owner is None or owner.properties.get(name) == "inherit":
+                    raise self.error(item, name, f"there is no parent to inherit {name} from")
+                kept = [pair for pair in item.assignments() if pair[0] != name]
+                kept += [pair for pair in owner.assignments() if pair[0] == name]
+                item.history, item.properties = kept, dict(kept)
+
+    def setting(self, module: str, name: str) -> str:
+        """A module's variable, from its block or from a `#set`."""
+        block = self.settings.get(module)
+        written = block.properties.get(name, "") if block else ""
+        return self.source.variables.get(f"{module}::{name}", written)
 
     def error(self, item: Object, name: str | None, cause: str) -> InputError:
         """An error at the line where `item` sets the property `name`."""

@@ -1,8 +1,10 @@
 """The buses of a model, the links between them, and which links are open."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import count
 
 from feedersense.feeder.circuit import DEVICES, Bus
 from feedersense.formats.glm.classes import LINKS, NODES
@@ -29,7 +31,8 @@ class Network:
         self.model = model = snapshot.model
         self.warnings: list[str] = []
         self._buses: dict[Object, Object] = {}
-        self.numbers: dict[Object, Bus] = {}  # of the buses that the circuit uses
+        # A bus is numbered when it is first asked for.
+        self.numbers: dict[Object, Bus] = defaultdict(count().__next__)
         self.links: list[Link] = []
         strangers = []
         for item in model.objects:
@@ -50,11 +53,11 @@ class Network:
 
     def bus(self, item: Object) -> Object:
         """The bus that a node, or anything that hangs from a node, is on."""
+        if "parent" not in item.properties and not item.nested:
+            return item
         top = self._buses.get(item)
         if top is not None:
             return top
-        if "parent" not in item.properties and not item.nested:
-            return item
         family, top = {item: None}, item
         # Under the FBS solver a node may name the link that feeds it as its parent.
         while (parent := self.model.follow(top, "parent")) and parent.kind not in LINKS:
@@ -66,9 +69,6 @@ class Network:
             family[top] = None
         self._buses.update(dict.fromkeys(family, top))
         return top
-
-    def number(self, bus: Object) -> Bus:
-        return self.numbers.setdefault(bus, len(self.numbers))
 
     def lineage(self, item: Object) -> list[Object]:
         """The object, its parent and so on, up to its bus."""
@@ -88,8 +88,14 @@ class Network:
             raise self.model.error(item, "phases", cause)
         return letters
 
+    def is_delta(self, node: Object) -> bool:
+        """A child takes its parent's phases, but not its connection."""
+        return "phases" in node.properties and "D" in self.phases(node)
+
     def primary(self, item: Object) -> str:
         """The phases among A, B and C that feed an object, looking along a secondary if need be."""
+        if found := _main(self.phases(item)):
+            return found
         queue = [item, self.bus(item)]
         seen = set(queue)
         for here in queue:
@@ -115,10 +121,10 @@ class Network:
         """Only a device's phases decide anything, so another link's need not be readable."""
         if link.kind in DEVICES:
             return _main(self.phases(link)) or "ABC"
-        return _main(_letters(link.properties.get("phases", "")) or "") or "ABC"
+        return _main(link.properties.get("phases", "").upper()) or "ABC"
 
     def _end(self, link: Object, side: str) -> Object:
-        node = self.model.follow(link, side)
+        node = self.model.named.get(link.properties.get(side, "")) or self.model.follow(link, side)
         if node is None:
             raise self.model.error(link, None, f"the link has no '{side}'")
         if node.kind in LINKS:
@@ -148,9 +154,12 @@ class Network:
 
     def _closed(self, link: Object, name: str) -> bool:
         word = self.snapshot.word(link, name).upper() or "CLOSED"
-        if word not in _CLOSED:
+        if word in _CLOSED:
+            return _CLOSED[word]
+        if word.isalpha() and self.snapshot.word(link, name) not in self.model.schedules:
             raise self.model.error(link, name, f"{name} {quoted(word)} is neither open nor closed")
-        return _CLOSED[word]
+        # A schedule or a player gives a number, which GridLAB-D cuts down to a whole one.
+        return int(self.snapshot.number(link, name, "pu").real) != 0
 
 
 @cache

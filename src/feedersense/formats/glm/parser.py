@@ -27,7 +27,7 @@ _INLINE = re.compile(r"\s+(?=object\s++[^\s;{}]++\s*+\{)")
 _VALUE = re.compile(r'\s*+((?:"[^"]*+"|\([^;{}"()]*+\)|,\s*+|[^;{}"\n])*+)(\s*+[;{}])?')
 _TITLE = re.compile(r'((?:"[^"\n]*+"|[^;{}])*+)([;{])')
 _BRACE = re.compile(r'"[^"\n]*+"|[{}]')
-_MODIFY = re.compile(r'\s*("[^"]*"|\S+)\.(\w+)\s+(.*)', re.DOTALL)
+_MODIFY = re.compile(r'\s*((?:"[^"]*"|[^\s"])+)\s+(.*)', re.DOTALL)
 
 _INERT = {"global", "filter", "class", "loadshape", "enduse"}
 _ACTIVE = {"script", "import", "export", "link", "extern", "instance", "gui", "intrinsic", "dump"}
@@ -44,7 +44,7 @@ class _Parser:
         self.source = source
         self.text = source.text
         self.at = 0
-        self.model = Model(source, warnings=list(source.warnings))
+        self.model = Model(source)
         self.modifications: list[tuple[int, str]] = []
         self.oddities: dict[str, list[int]] = {}  # the offsets at which each warning applies
 
@@ -53,6 +53,8 @@ class _Parser:
         self.model.index()
         for offset, statement in self.modifications:
             self._modify(offset, statement)
+        if "inherit" in self.text:
+            self.model.inherit()
         for message, offsets in self.oddities.items():
             more = f" (and {counted(len(offsets) - 1, 'more place')})" if offsets[1:] else ""
             self.model.warnings.append(f"{self.source.where(offsets[0])}: {message}{more}")
@@ -201,13 +203,17 @@ class _Parser:
             item.assign(name, value[1].replace('"', "").strip())
 
     def _modify(self, offset: int, statement: str) -> None:
+        """Both an object's name and a property's may hold dots."""
         parts = _MODIFY.fullmatch(statement)
-        matches = self.model.matches(parts[1].strip('"')) if parts else []
-        if parts is None or len(matches) != 1:
-            cause = undefined_cause(statement) or f"modify {quoted(statement)} names no one object"
-            raise self.source.error(offset, cause)
-        matches[0].assign(parts[2], parts[3].replace('"', "").strip())
-        self.model.modified[matches[0], parts[2]] = offset
+        target = parts[1].replace('"', "") if parts else ""
+        for dot in reversed(list(re.finditer(r"\.", target[: limits.VALUE_LENGTH]))):
+            name, matches = target[dot.end() :], self.model.matches(target[: dot.start()])
+            if parts and len(matches) == 1:
+                matches[0].assign(name, parts[2].replace('"', "").strip())
+                self.model.modified[matches[0], name] = offset
+                return
+        cause = undefined_cause(statement) or f"modify {quoted(statement)} names no one object"
+        raise self.source.error(offset, cause)
 
     def _check_depth(self, depth: int) -> None:
         if depth > limits.NESTING:

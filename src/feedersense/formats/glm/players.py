@@ -1,15 +1,16 @@
 """The row of a player's file that holds at one time."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from feedersense.errors import InputError
 from feedersense.files.text import Text
-from feedersense.formats.glm.literals import read_time
+from feedersense.formats.glm.timezones import EPOCH
 from feedersense.wording import quoted
 
-_STEP = re.compile(r"\+(\d{1,9}(?:\.\d*)?)\s*([smhdSMHD]?)", re.ASCII)
+_STEP = re.compile(r"(\+?)(\d{1,12}(?:\.\d*)?)\s*([smhdSMHD]?)", re.ASCII)
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -17,31 +18,30 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 class Row:
     line: int
     values: list[str]
-    zone: str
 
 
-def row_at(text: Text, time: datetime, start: datetime, loops: int) -> Row | None:
-    """The last row at or before `time`, or None if the file begins later.
+def row_at(text: Text, time: datetime, loops: int, to_utc: Callable[[str], datetime]) -> Row | None:
+    """The last row at or before `time`, which is in UTC; or None if the file begins later.
 
-    A row starts with a timestamp, or with a step such as +15m from the row before. Each of the
-    `loops` further passes plays the steps again and leaves out the timestamps.
+    A row starts with a timestamp, with seconds since 1970, or with a step such as +15m from the row
+    before. Each of the `loops` further passes plays the steps again and leaves out the other rows.
     """
-    now, current = start, None
+    now, current = EPOCH, None
     steps: list[tuple[timedelta, Row]] = []
     for number, line in enumerate(text.content.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        stamp, *values = (cell.strip(' \t";') for cell in line.split(","))
+        stamp, *values = (cell.strip(' \t"') for cell in line.partition(";")[0].split(","))
+        row = Row(number, values)
         try:
             if not values:
                 raise ValueError("expected TIME,VALUE")
             if step := _STEP.fullmatch(stamp):
-                gap = timedelta(seconds=float(step[1]) * _SECONDS[step[2].lower()])
-                now, row = now + gap, Row(number, values, "")
-                steps.append((gap, row))
+                gap = timedelta(seconds=float(step[2]) * _SECONDS[step[3].lower()])
+                now = (now if step[1] else EPOCH) + gap
+                steps += [(gap, row)] if step[1] else []
             else:
-                now, zone = read_time(stamp)
-                row = Row(number, values, zone)
+                now = to_utc(stamp)
         except (ValueError, OverflowError) as error:
             raise InputError(f"player row {quoted(line)}: {error}", text.path, number) from None
         if now > time:

@@ -1,15 +1,17 @@
-"""The real power that one node draws at nominal voltage, phase by phase."""
+"""The real power that one node draws with no voltage drop, phase by phase."""
 
 import cmath
 import math
 import re
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
-from feedersense.feeder.zones import Phases, spread
+from feedersense.feeder.zones import Phases
 from feedersense.formats.glm.classes import TRIPLEX_NODES
 from feedersense.formats.glm.model import Object
 from feedersense.formats.glm.network import Network
+from feedersense.formats.glm.voltages import Voltages
 
 _TERM = re.compile(
     r"(?P<name>(?P<declared>constant_|base_)?(?P<form>power|current|impedance|shunt)"
@@ -31,11 +33,11 @@ class Term:
     terminal: str
 
 
-@dataclass(frozen=True, slots=True)
-class Draw:
-    phase_kw: Phases
+class Draw(NamedTuple):
+    parts: list[tuple[Phases, bool]]  # kW; and whether it lies between phases, and needs them both
     exported_kw: float  # negative load, which is generation
-    absent_kw: float  # written for a phase that the node lacks, so never drawn
+    absent_kw: float  # written for a phase that the bus lacks, so never drawn
+    netted_kw: float  # from a current that is written at the wrong angle
 
 
 @cache
@@ -54,57 +56,64 @@ def load_terms(names: tuple[str, ...], triplex: bool) -> tuple[tuple[Term, ...],
     return tuple(terms), tuple(odd)
 
 
-def draw(network: Network, node: Object, terms: tuple[Term, ...]) -> Draw:
+def draw(network: Network, voltages: Voltages, node: Object, terms: tuple[Term, ...]) -> Draw:
     snapshot = network.snapshot
-    own = network.primary(node)
-    delta = "D" in network.phases(node)
-    bases = {t.terminal: snapshot.number(node, t.name, "VA") for t in terms if t.prefix == "base_"}
-    phase_kw = {"A": 0.0, "B": 0.0, "C": 0.0}
-    exported = absent = 0.0
     split_phase = node.kind in TRIPLEX_NODES
+    own = network.primary(node)
+    delta = not split_phase and network.is_delta(node)
+    bases = {t.terminal: snapshot.number(node, t.name, "VA") for t in terms if t.prefix == "base_"}
+    kw: dict[str, float] = {}  # by the phases that it lies across
+    exported = absent = netted = 0.0
     for term in terms:
         across = own if split_phase else _across(term.terminal, delta)
         if term.prefix == "base_":
-            watts = _zip_watts(network, node, term.terminal, bases[term.terminal].real)
+            watts = _zip_watts(network, voltages, node, term.terminal, bases[term.terminal].real)
         elif term.prefix and bases.get(term.terminal):
             continue  # base_power replaces the constant_ values of its phase
         else:
-            watts = _watts(network, node, term, across)
-        if not split_phase and not set(across) <= set(own) and not _fbs_delta(network, across):
+            watts = _watts(network, voltages, node, term, across)
+        if not split_phase and not _is_connected(network, node, own, across):
             absent += abs(watts) / 1e3
-        elif watts < 0 and term.form == "power":
+        elif watts < 0 and term.form != "current":
             exported -= watts / 1e3
         else:
-            for phase in across:
-                phase_kw[phase] += watts / 1e3 / len(across)
-    a, b, c = phase_kw.values()
-    if min(a, b, c) >= 0:
-        return Draw((a, b, c), exported, absent)
-    # A current at the wrong angle gives negative power. Keep the node's total, if it is a load.
-    net = a + b + c
-    kept = spread(max(net, 0.0), [max(kw, 0.0) for kw in (a, b, c)])
-    return Draw(kept, exported - min(net, 0.0), absent)
+            kw[across] = kw.get(across, 0.0) + watts / 1e3
+            netted -= min(watts, 0.0) / 1e3
+    if netted:  # keep the node's total, if it is a load
+        net, drawn = sum(kw.values()), sum(max(part, 0.0) for part in kw.values())
+        kw = {across: part * net / drawn for across, part in kw.items() if part > 0 and net > 0}
+        exported, netted = exported - min(net, 0.0), netted + min(net, 0.0)
+    parts = [(_shared(part, across), not split_phase) for across, part in kw.items() if part]
+    return Draw(parts, exported, absent, netted)
+
+
+def _shared(load_kw: float, across: str) -> Phases:
+    each = load_kw / len(across)
+    return each * ("A" in across), each * ("B" in across), each * ("C" in across)
+
+
+def _is_connected(network: Network, node: Object, own: str, across: str) -> bool:
+    """A child draws on its bus's phases. FBS draws a delta load even where one is lacking."""
+    if across in own or set(across) <= {*own, *network.primary(network.bus(node))}:
+        return True
+    return len(across) == 2 and not uses_newton_raphson(network)
 
 
 def _across(terminal: str, delta: bool) -> str:
     return _DELTA.get(terminal, terminal).rstrip("N") if delta else terminal.rstrip("N")
 
 
-def _fbs_delta(network: Network, across: str) -> bool:
-    """The FBS solver draws a delta load even where the node lacks one of its phases."""
-    return len(across) == 2 and not uses_newton_raphson(network)
-
-
 def uses_newton_raphson(network: Network) -> bool:
-    module = network.model.settings.get("powerflow")
-    return module is not None and module.properties.get("solver_method") == "NR"
+    return network.model.setting("powerflow", "solver_method") == "NR"
 
 
-def _watts(network: Network, node: Object, term: Term, across: str) -> float:
+def _watts(network: Network, voltages: Voltages, node: Object, term: Term, across: str) -> float:
     value = network.snapshot.number(node, term.name, _UNITS[term.form])
     if term.form == "power" or value == 0:
         return value.real
-    volts = _nominal_volts(network, node, term)
+    volts = voltages.at(node)[0]
+    if not volts:
+        raise network.model.error(node, term.name, f"{term.name} needs a nominal_voltage")
     if node.kind in TRIPLEX_NODES:
         # A triplex_load's constant current is relative to its own voltage; a bare one is absolute.
         angle = 0 if term.prefix else _DEGREES[across[0]]
@@ -114,22 +123,23 @@ def _watts(network: Network, node: Object, term: Term, across: str) -> float:
         volts *= math.sqrt(3) if len(across) == 2 else 1
     if term.form == "current":
         return (cmath.rect(volts, math.radians(angle)) * value.conjugate()).real
-    return volts**2 * (1 / value if term.form == "impedance" else value).real
+    return volts * volts * (1 / value if term.form == "impedance" else value).real
 
 
-def _nominal_volts(network: Network, node: Object, term: Term) -> float:
-    for item in network.lineage(node):
-        if volts := network.snapshot.number(item, "nominal_voltage", "V").real:
-            return volts
-    raise network.model.error(node, term.name, f"{term.name} needs a nominal_voltage")
-
-
-def _zip_watts(network: Network, node: Object, terminal: str, base_va: float) -> float:
+def _zip_watts(
+    network: Network, voltages: Voltages, node: Object, terminal: str, base_va: float
+) -> float:
     def read(name: str, default: float) -> float:
         return network.snapshot.number(node, f"{name}_{terminal}", "pu", default).real
 
     fractions = {form: read(f"{form}_fraction", 0) for form in ("current", "impedance")}
-    fractions["power"] = 1 - sum(fractions.values())  # as GridLAB-D does if they miss 1
+    volts, nominal = voltages.at(node) if base_va and any(fractions.values()) else (0, 0)
+    level = volts / nominal if nominal else 1.0  # base_power is what it draws at nominal voltage
+    shares = {
+        "current": fractions["current"] * level,
+        "impedance": fractions["impedance"] * level * level,
+    }
+    shares["power"] = 1 - sum(fractions.values())  # as GridLAB-D does if they miss 1
     return base_va * sum(
-        fraction * abs(read(f"{form}_pf", 1)) for form, fraction in fractions.items() if fraction
+        share * abs(read(f"{form}_pf", 1)) for form, share in shares.items() if share
     )

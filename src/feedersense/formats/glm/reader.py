@@ -11,33 +11,41 @@ from feedersense.formats.glm.model import Model, Object
 from feedersense.formats.glm.network import Link, Network
 from feedersense.formats.glm.power import uses_newton_raphson
 from feedersense.formats.glm.snapshot import Snapshot
+from feedersense.formats.glm.spelling import near_misses
+from feedersense.formats.glm.voltages import Voltages
 from feedersense.formats.options import HOUSE_KW, ReadOptions
 from feedersense.wording import listed, quoted, suggestion
 
 
 def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]) -> Circuit:
     """`meters` holds the user's own figures for objects of the model."""
-    snapshot = Snapshot(model, options.time, options.encoding)
-    network = Network(snapshot)
-    loads = Loads(network, HOUSE_KW if options.house_kw is None else options.house_kw, meters)
-
-    def source(item: Object) -> Source:
-        return Source(item.label, network.number(network.bus(item)))
-
+    near_misses(model)
+    network = Network(
+        Snapshot(model, None if options.at is None else str(options.at), options.encoding)
+    )
+    swings = _swings(model)
+    heads = [] if options.head is None else [_named(network, options.head)]
+    tops = [] if heads or swings else _tops(network)
+    # A head below a swing bus gets its voltage from there.
+    voltages = Voltages(network, [*swings, *tops, *heads])
+    house_kw = HOUSE_KW if options.house_kw is None else options.house_kw
+    loads = Loads(network, voltages, house_kw, meters)
     branches = _branches(network)
-    swings = list(map(source, _swings(model)))
-    head = None if options.head is None else source(_named(network, options.head))
-    tops = [] if head or swings else list(map(source, _tops(network)))
+    marked, chosen, guessed = (
+        [Source(item.label, network.numbers[network.bus(item)]) for item in items]
+        for items in (swings, heads, tops)
+    )
+    notes = *network.warnings, *loads.warnings(), *voltages.warnings()
     return Circuit(
         model.source.entry,
         [bus.label for bus in network.numbers],
         branches,
         loads.all,
-        swings,
-        head,
-        tops,
+        marked,
+        next(iter(chosen), None),
+        guessed,
         {"objects": len(model.objects)},
-        (*model.warnings, *network.warnings, *loads.warnings(), *snapshot.warnings),
+        (*model.source.warnings, *model.warnings, *notes),
     )
 
 
@@ -57,13 +65,13 @@ def sort_meters(
 
 def _branches(network: Network) -> list[Branch]:
     closed = [link for link in network.links if link.item.kind in DEVICES and link.cut != "ABC"]
-    names, number = _device_names(network.model, closed), network.number
+    names, numbers = _device_names(network.model, closed), network.numbers
     return [
         Branch(
             names.get(link) or link.item.label,
             link.item.kind,
-            number(link.start),
-            number(link.finish),
+            numbers[link.start],
+            numbers[link.finish],
             network.own_phases(link.item),
             link.cut,
         )

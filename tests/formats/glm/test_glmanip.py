@@ -1,0 +1,63 @@
+"""To and from glmanip's dictionaries."""
+
+import pytest
+from simulator import solved_flows
+from support import SOURCE, needs_simulator
+
+from feedersense import InputError, read_feeder, to_glmanip
+
+AWKWARD = """
+object line_spacing:1 { distance_AN 5; }
+object overhead_line_conductor:2 { name "4/0 AA:1"; resistance 0.3; geometric_mean_radius 0.02; }
+object line_configuration:33 {
+    conductor_A overhead_line_conductor:2; conductor_N "4/0 AA:1"; spacing line_spacing:1;
+}
+object overhead_line { phases AN; from bus; to 701; length 9; configuration line_configuration:33; }
+object meter { name 701; phases AN; nominal_voltage 2400; groupid "a;b";
+    object load { phases inherit; nominal_voltage inherit; constant_power_A 1000; };
+}
+object fuse:3 { phases AN; current_limit 99; from bus;
+    to object load { name fuse_3; phases AN; nominal_voltage 2400; constant_power_A 2 kW; };
+}
+"""
+
+
+def written_out(dictionary, path):
+    """As glmanip writes objects: by class, each with its name, and with no quotes added."""
+    lines = SOURCE.split("\n")[1:3]
+    for kind, members in dictionary.items():
+        for name, properties in members.items():
+            pairs = {"name": name, **properties}.items()
+            lines += [f"object {kind} {{", *(f"\t{key} {value};" for key, value in pairs), "}"]
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def test_dictionaries_go_both_ways(model, tmp_path):
+    original = model(AWKWARD + "object load { parent bus; power_C 500; voltage_C ${V}; }")
+    dictionary = to_glmanip(tmp_path / "model.glm")
+    assert dictionary["switch"] == {"main": {"phases": "ABCN", "from": "source", "to": "bus"}}
+    assert list(dictionary["line_configuration"]) == ["line_configuration_33"]
+    for source in (dictionary, (dictionary, {}, [], {}, {}, {})):
+        assert [z.phase_kw for z in read_feeder(source).zones] == [
+            z.phase_kw for z in original.zones
+        ]
+    with pytest.raises(InputError, match="property: text"):
+        read_feeder({"node": ["a"]})
+
+
+@needs_simulator
+def test_the_simulator_loads_what_is_written_out(write, tmp_path):
+    path = written_out(to_glmanip(write("in.glm", SOURCE + AWKWARD)), tmp_path / "out.glm")
+    assert solved_flows(path)["main"][0] == pytest.approx(3, rel=1e-3)
+
+
+@needs_simulator
+@pytest.mark.parametrize("name", ["R1-12.47-3", "R5-12.47-1"])
+def test_a_taxonomy_model_solves_the_same_once_written_out(data, tmp_path, name):
+    model, head = data / "taxonomy" / f"{name}.glm", f"{name.replace('.', '-')}_reg_1"
+    dictionary = to_glmanip(model)
+    for kind in ("recorder", "collector", "multi_recorder"):
+        dictionary.pop(kind, None)
+    flow = solved_flows(written_out(dictionary, tmp_path / "out.glm"))[head]
+    assert flow == pytest.approx(solved_flows(model)[head], rel=1e-4)
