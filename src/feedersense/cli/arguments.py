@@ -72,7 +72,12 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("readings", metavar="READINGS.csv", help="sensor,flow_kw and optionally time")
     add("--baseline", metavar="HEALTHY.csv", help="recalibrate from a recent healthy snapshot")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="use its assumptions")
-    add("--dead-band", type=float, metavar="KW", help="dark up to this (default: by sensor)")
+    add(
+        "--dead-band",
+        type=float,
+        metavar="KW",
+        help="dark up to this (default: weigh small readings)",
+    )
     return sub
 
 

@@ -1,38 +1,68 @@
-"""When a reading counts as dark, and when as reversed."""
+"""What a small reading means.
 
-from typing import NamedTuple
+In the paper's model a dead line reads exactly 0 and a lit one never does, and the stated errors
+rest on that. A real dead line may read a little, but so may a small lit load. So a reading of 0 is
+dark, and any other small one is evidence: the odds that a dead line gave it, and not a lit one.
+"""
+
+import math
+from statistics import NormalDist
 
 import numpy as np
 
 from feedersense.feeder.edges import EdgeTree
 from feedersense.model.forecast import Floats, Forecast, flows
 
-_FLOOR_KW = 1.0
-_OF_FLOW = 0.01
+_FLOOR_KW, _OF_FLOW = 1.0, 0.01  # a dead line reads no more than the larger of these
+_ZERO_KW = 1e-9
+# The weight of a dead line that does not read 0. By Markov's inequality, a lit line is taken for
+# one less often than this, so the stated errors hold.
+_OFFSET_WEIGHT = 1e-4
+CERTAIN = math.log(1e4)  # odds beyond which a sensor is simply dark
+_REVERSED = 5.0  # standard deviations; under the law, a load of a few kW can come out below zero
 
 
-class Bands(NamedTuple):
-    """For a sensor on each edge, in kW."""
+class DeadBand:
+    """For a sensor on each edge. If the user gives the band, all within it is dark."""
 
-    dark: Floats  # a reading within this of zero is dark
-    dead: Floats  # below a dark sensor, where no load can be lit, so is one within this
-    reverse: Floats  # one below this flows the wrong way
-
-
-def bands(tree: EdgeTree, forecast: Forecast, several: bool, dead_band_kw: float | None) -> Bands:
-    """By default 1 kW or 1% of the flow, but well under the least that a lit line carries."""
-    least, sigma = _least_lit(tree, forecast, several)
-    if dead_band_kw is None:
+    def __init__(
+        self, tree: EdgeTree, forecast: Forecast, several: bool, given_kw: float | None
+    ) -> None:
+        self._given = given_kw is not None
         usual = np.maximum(_FLOOR_KW, _OF_FLOW * forecast.flow.sum(axis=1))
-        dark = np.minimum(usual, np.clip(least - 3 * sigma, 0.05 * least, 0.25 * least))
-    else:
-        usual = dark = np.full(len(tree), dead_band_kw)
-    # Under the forecast law a load of a few kW can come out a little below zero.
-    return Bands(dark, usual, np.minimum(-dark, least - 4 * sigma))
+        self.width: Floats = usual if given_kw is None else np.full(len(tree), given_kw)
+        self._mean, self._sigma = _lit_flows(tree, forecast, several)
+        lowest = (self._mean - _REVERSED * self._sigma).min(axis=1)
+        # A reading below this flows the wrong way.
+        self.reverse: Floats = np.minimum(-self.width * self._given, lowest)
+
+    def log_odds(self, edge: int, flow: Floats) -> Floats:
+        """That the line is dead, for each snapshot's flows by phase. NaN gives minus infinity."""
+        size = np.abs(flow).sum(axis=1)
+        odds = np.where(size <= self.width[edge], np.inf, -np.inf)
+        if self._given:
+            return odds
+        small = (size > _ZERO_KW) & (odds > 0)
+        # A dead line's reading is as likely to be of one order of magnitude as of another.
+        dead = _OFFSET_WEIGHT / (2 * size[small] * math.log(self.width[edge] / _ZERO_KW))
+        z = (flow[small].sum(axis=1, keepdims=True) - self._mean[edge]) / self._sigma[edge]
+        lit = -0.5 * z**2 - np.log(self._sigma[edge] * math.sqrt(2 * math.pi))
+        odds[small] = np.log(dead) - lit.max(axis=1)
+        return odds
+
+    def allowance(self, edge: int) -> float:
+        """How far off a small reading may be, in kW, before nothing is said to fit it."""
+        width = float(self.width[edge])
+        return width if self._given else min(width, 0.25 * float(self._mean[edge].min()))
+
+    def chance_within(self, edge: int) -> float:
+        """That a healthy line reads within the band."""
+        healthy = NormalDist(self._mean[edge, 0], self._sigma[edge, 0])
+        return healthy.cdf(self.width[edge]) - healthy.cdf(-self.width[edge])
 
 
-def _least_lit(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Floats, Floats]:
-    """The mean and deviation of the smallest flow that outages below each edge can leave."""
+def _lit_flows(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Floats, Floats]:
+    """Means and deviations for each edge: its healthy flow, and the least that outages leave."""
     own = list(zip(forecast.load.sum(axis=1), forecast.variance.sum(axis=1), strict=True))
     whole = flows(tree, np.array(own))
     least = list(own)
@@ -43,5 +73,6 @@ def _least_lit(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Float
             least[edge] = tuple(whole[edge] - whole[max(children, key=lambda c: whole[c, 0])])
         elif forecast.unloaded[edge]:
             least[edge] = min(least[child] for child in children)
-    mean, variance = np.maximum(np.array(least), 0).T
-    return mean, np.sqrt(variance)
+    both = np.maximum(np.stack([whole, np.array(least)], axis=1), 0)
+    mean = both[:, :, 0]
+    return mean, np.maximum(np.sqrt(both[:, :, 1]), 1e-3 * mean + _ZERO_KW)

@@ -1,6 +1,6 @@
 """The local detector: one area, one pattern of dark sensors, many snapshots."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,12 @@ from feedersense.model.jit import Kernel
 MAX_GROUP = 200_000  # hypotheses for one pattern of dark sensors
 _LARGE_GROUP = 3_000  # slow enough to compile for
 _CELLS_AT_ONCE = 1_000_000
+_NEVER = -1e100  # log-odds; minus infinity would give NaN where it is multiplied by 0
 _FIT = 5.0  # standard deviations
 _LOSS_ALLOWANCE = 0.015  # of the flow; five times this covers the losses of a whole feeder
-_POINT_WIDTH = 1e-3  # of the area's smallest load; a measured Δs is never exactly a point mass
+# A measured Δs is never exactly a point mass. Its width is this part of the smallest deviation in
+# its group, so that a rival seldom lands in it; or, if all are point masses, of the smallest load.
+_OF_DEVIATION, _OF_LOAD = 1e-5, 1e-3
 
 
 class Verdicts(NamedTuple):
@@ -38,21 +41,32 @@ class Verdicts(NamedTuple):
 
 
 class Group:
-    """The hypotheses that darken exactly the given child sensors.
+    """The hypotheses that darken the `dark` child sensors, any of the `doubtful`, and no other.
 
     If that takes more outages than are allowed, the search is widened to as many as it takes.
     `outages` is None if there are then too many hypotheses.
     """
 
     def __init__(
-        self, forecast: Forecast, assumptions: Assumptions, members: Members, dark: list[int]
+        self,
+        forecast: Forecast,
+        assumptions: Assumptions,
+        members: Members,
+        dark: Sequence[int],
+        doubtful: Sequence[int] = (),
     ) -> None:
         nodes = nodes_of(forecast, np.array(members, np.int64), False)
         edges, sensed, after = nodes.edge, nodes.sensed, nodes.after
         is_dark = np.isin(edges, dark)
-        lit_before = np.concatenate([[0], np.cumsum(sensed & ~is_dark)])
-        allowed = lit_before[after] == lit_before[:-1]  # no lit sensor at or below the node
-        self.needed = int(fewest_outages(after, allowed, is_dark)[0])
+
+        def clear_of(lit: Flags) -> Flags:
+            """The nodes with no lit sensor at or below them."""
+            before = np.concatenate([[0], np.cumsum(lit)])
+            clear: Flags = before[after] == before[:-1]
+            return clear
+
+        allowed = clear_of(sensed & ~is_dark & ~np.isin(edges, doubtful))
+        self.needed = int(fewest_outages(after, clear_of(sensed & ~is_dark), is_dark)[0])
         self.widened = self.needed > most_outages(assumptions)
         # A dark sensor whose parent is known to be lit can only be out itself.
         lit = {members[0], *edges[~allowed].tolist()}
@@ -68,30 +82,41 @@ class Group:
         sets, self._weight, self._mean, variance, self._through = found
         self.outages = np.append(edges, -1)[sets]
         loads = forecast.load[list(members)]
-        width = _POINT_WIDTH * loads[loads > 0].min() if loads.any() else 0.0
+        width = _OF_LOAD * loads[loads > 0].min() if loads.any() else 0.0
+        if variance.any():
+            width = _OF_DEVIATION * np.sqrt(variance[variance > 0].min())
         self._variance = np.where(variance > 0, variance, (width + 1e-6) ** 2)
+        below = np.array(doubtful, np.int64)
+        top, end = self.outages[:, :, None], np.append(forecast.end, 0)[self.outages][:, :, None]
+        self.darkens: Flags = ((top <= below) & (below < end)).any(axis=1)  # each doubtful sensor
 
-    def decide(self, rows: Ints, delta: Floats, dead_band_kw: float) -> Iterator[Verdicts]:
-        """`delta` is Δs, by snapshot and phase."""
+    def decide(
+        self, rows: Ints, delta: Floats, doubts: Floats, dead_band_kw: float
+    ) -> Iterator[Verdicts]:
+        """By snapshot: `delta` is Δs, and `doubts` the log-odds that each doubtful line is dead."""
         step = max(1, _CELLS_AT_ONCE // self._mean.size)
         for start in range(0, len(rows), step):
             part = delta[start : start + step]
-            score, fits = self._scores(part, self._variance)
+            weight = (
+                self._weight + np.maximum(doubts[start : start + step], _NEVER) @ self.darkens.T
+            )
+            score, fits = self._scores(part, weight, self._variance)
             if not fits.all():
                 # The model has no losses. Before giving up, allow for them, with less confidence.
                 slack = _LOSS_ALLOWANCE * self._through.sum(axis=1, keepdims=True)
                 wider = self._variance + (slack + dead_band_kw / _FIT) ** 2
-                score[~fits], fits[~fits] = self._scores(part[~fits], wider)
+                score[~fits], fits[~fits] = self._scores(part[~fits], weight[~fits], wider)
             score -= score.max(axis=1, keepdims=True)
             posterior = np.exp(score)
             posterior /= posterior.sum(axis=1, keepdims=True)
             yield Verdicts(rows[start : start + step], _winners(score, part), posterior, fits)
 
-    def _scores(self, delta: Floats, variance: Floats) -> tuple[Floats, Flags]:
+    def _scores(self, delta: Floats, weight: Floats, variance: Floats) -> tuple[Floats, Flags]:
         """The logarithm of density times prior, up to a constant; and whether anything fits."""
         distance = ((delta[:, None, :] - self._mean) ** 2 / variance).sum(axis=2)
-        score = self._weight - 0.5 * (distance + np.log(variance).sum(axis=1))
-        return score, distance.min(axis=1) <= _FIT**2 + 3 * (delta.shape[1] - 1)
+        score = weight - 0.5 * (distance + np.log(variance).sum(axis=1))
+        nearest = np.where(weight > _NEVER / 2, distance, np.inf).min(axis=1)
+        return score, nearest <= _FIT**2 + 3 * (delta.shape[1] - 1)
 
 
 def _winners(score: Floats, delta: Floats) -> Ints:

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from feedersense.detection.answers import Candidate, Detection, Outage, Problem, Snapshot
 from feedersense.detection.calibration import Calibration, calibrate, uncalibrated
-from feedersense.detection.deadband import bands
+from feedersense.detection.deadband import CERTAIN, DeadBand
 from feedersense.detection.decision import MAX_GROUP, Group, Verdicts
 from feedersense.detection.readings import Measured, ReadingsSource, measured
 from feedersense.errors import InputError, LimitError
@@ -22,6 +22,7 @@ from feedersense.model.sensors import Devices, sensor_list
 from feedersense.wording import listed
 
 _ALTERNATIVES = 3
+_RISKY = 1e-4  # the chance that a healthy line reads within a dead band that the user gave
 _NEGLIGIBLE = 1e-9  # an alternative less probable than this is not listed
 
 
@@ -39,8 +40,8 @@ def detect(
 
     `readings` and `baseline` are each a CSV file, a DataFrame with its columns, what `simulate`
     returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
-    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark; by default
-    each sensor gets a band that suits its flow.
+    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark. By default
+    a small reading that a lit line could give is weighed with the other evidence.
     """
     tree = tree_of(feeder)
     planned = sensor_list(tree, () if placement is None else placement, encoding)
@@ -58,7 +59,9 @@ def detect(
         healthy = measured(tree, baseline, assumptions.per_phase, encoding)
         calibration = calibrate(tree, assumptions, healthy)
         warnings += healthy.warnings
-    snapshots = _Detector(tree, assumptions, calibration, flows, dead_band_kw).run()
+    detector = _Detector(tree, assumptions, calibration, flows, dead_band_kw)
+    snapshots = detector.run()
+    warnings += detector.band_warnings(dead_band_kw is not None)
     return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))
 
 
@@ -79,10 +82,11 @@ class _Detector:
         self.sensor = {edge: sensor for sensor, edge in enumerate(readings.edges)}
         self.areas = {members[0]: members for members in areas_of(tree, readings.edges)}
         self.below = {root: child_sensors(tree, area) for root, area in self.areas.items()}
-        self.bands = bands(tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw)
+        self.band = DeadBand(tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw)
         self.total = readings.flow.sum(axis=2)
         self.missing = np.isnan(self.total)
-        self.dark, self.dark_above = self._darkness()
+        self.dark, self.dark_above, self.doubts = self._darkness()
+        self.cut = np.zeros_like(self.dark)  # doubtful, and then found to be below an outage
         self.lit = ~self.dark & ~self.missing
         self.suspect = np.zeros_like(self.dark)
         self.outages: dict[int, list[Outage]] = defaultdict(list)
@@ -97,7 +101,9 @@ class _Detector:
             self.notes[row].append(f"no reading, so merged into the area above: {names}")
         self._report(np.flatnonzero(self.dark[0] & ~self.suspect[0]), [0])
         for root in self.areas:
-            trusted = self.lit[self.sensor[root]] & ~self.suspect[self.sensor[root]]
+            sensor = self.sensor[root]
+            self.cut[self._sensors(self.below[root])] |= self.cut[sensor]
+            trusted = self.lit[sensor] & ~self.suspect[sensor] & ~self.cut[sensor]
             for members, children, rows in self._merged_areas(root, np.flatnonzero(trusted)):
                 self._decide_area(members, children, rows)
         found = self.outages, self.problems, self.notes
@@ -106,23 +112,44 @@ class _Detector:
             for row, time in enumerate(self.readings.times)
         )
 
-    def _darkness(self) -> tuple[Flags, Ints]:
-        """Which sensors are dark; and the topmost dark one above each, or -1."""
-        size = np.abs(self.readings.flow).sum(axis=2)
-        dark, topmost = np.zeros(size.shape, bool), np.full(size.shape, -1)
+    def band_warnings(self, given: bool) -> list[str]:
+        names, edges = self.tree.names, self.readings.edges
+        if given:
+            risky = [names[edge] for edge in edges if self.band.chance_within(edge) > _RISKY]
+            cause = (
+                "a healthy line can read within the dead band, which the stated errors leave out"
+            )
+            return [f"{cause}: {listed(risky)}"] if risky else []
+        taken_as_lit = (np.isfinite(self.doubts) & ~self.cut).any(axis=1)
+        small = [names[edges[sensor]] for sensor in np.flatnonzero(taken_as_lit)]
+        advice = "if your dead lines do not read 0, give --dead-band"
+        cause = "small readings that a lit line could give were not taken as dark"
+        return [f"{cause}, at {listed(small)}; {advice}"] if small else []
+
+    def _sensors(self, edges: Sequence[int]) -> Ints:
+        return np.array([self.sensor[edge] for edge in edges], np.int64)
+
+    def _darkness(self) -> tuple[Flags, Ints, Floats]:
+        """Which sensors are dark; the topmost dark one above each, or -1; and any doubt's odds."""
+        flows = zip(self.readings.edges, self.readings.flow, strict=True)
+        odds = np.array([self.band.log_odds(edge, flow) for edge, flow in flows])
+        dark, topmost = odds > CERTAIN, np.full(odds.shape, -1)
+        dark[0] = odds[0] > 0  # no area above can weigh the head's reading
         for root, children in self.below.items():
             sensor = self.sensor[root]
             above = topmost[sensor]
-            band = np.where(above < 0, self.bands.dark[root], self.bands.dead[root])
-            dark[sensor] = size[sensor] <= band
-            passed_on = np.where((above < 0) & dark[sensor], sensor, above)
-            topmost[[self.sensor[child] for child in children]] = passed_on
-        return dark, topmost
+            dark[sensor] |= (above >= 0) & (odds[sensor] > -np.inf)  # no load there can be lit
+            topmost[self._sensors(children)] = np.where((above < 0) & dark[sensor], sensor, above)
+        flowing = np.isneginf(odds) & ~self.missing  # at the sensor, or at one below it
+        for root, children in reversed(self.below.items()):
+            flowing[self.sensor[root]] |= flowing[self._sensors(children)].any(axis=0)
+        odds[dark | flowing] = -np.inf
+        return dark, topmost, odds
 
     def _check_consistency(self) -> None:
         """Mark the sensors whose readings no outage can explain."""
         names, edges = self.tree.names, self.readings.edges
-        reverse = self.lit & (self.total < self.bands.reverse[edges, None])
+        reverse = self.lit & (self.total < self.band.reverse[edges, None])
         for sensor, row in np.argwhere(reverse).tolist():
             name, flow = names[edges[sensor]], self.total[sensor, row]
             message = (
@@ -162,7 +189,7 @@ class _Detector:
         self, flags: Flags, edges: list[int], rows: Ints
     ) -> Iterator[tuple[list[int], Ints]]:
         """Split snapshots by which of these edges' sensors are flagged."""
-        table = flags[[self.sensor[edge] for edge in edges]][:, rows]
+        table = flags[np.ix_(self._sensors(edges), rows)]
         flagged = table.any(axis=0)
         if not flagged.all():
             yield [], rows[~flagged]
@@ -173,18 +200,34 @@ class _Detector:
             yield [edge for edge, on in zip(edges, key, strict=True) if on], np.array(part)
 
     def _decide_area(self, members: Members, children: list[int], rows: Ints) -> None:
-        name = self.tree.names[members[0]]
         for suspects, some in self._patterns(self.suspect, children, rows):
             for flagged, part in self._patterns(self.dark, children, some):
                 dark = [edge for edge in flagged if edge not in suspects]
-                group = Group(self.calibration.forecast, self.assumptions, members, dark)
                 if suspects:
-                    self._report(part, group.certain)
-                elif group.outages is None:
-                    self._too_many(name, group, part)
-                else:
-                    lit = [edge for edge in children if edge not in dark]
-                    self._decide_group(members, lit, group, part)
+                    self._report(part, self._group(members, dark, []).certain)
+                    continue
+                lit = [edge for edge in children if edge not in dark]
+                doubted = np.isfinite(self.doubts[np.ix_(self._sensors(lit), part)])
+                doubtful = [edge for edge, at in zip(lit, doubted, strict=True) if at.any()]
+                self._decide_pattern(members, dark, lit, [], part[~doubted.any(axis=0)])
+                self._decide_pattern(members, dark, lit, doubtful, part[doubted.any(axis=0)])
+
+    def _group(self, members: Members, dark: list[int], doubtful: list[int]) -> Group:
+        return Group(self.calibration.forecast, self.assumptions, members, dark, doubtful)
+
+    def _decide_pattern(
+        self, members: Members, dark: list[int], lit: list[int], doubtful: list[int], rows: Ints
+    ) -> None:
+        """The `doubtful` sensors are among the `lit`."""
+        if not len(rows):
+            return
+        group = self._group(members, dark, doubtful)
+        if group.outages is not None:
+            self._decide_group(members, lit, doubtful, group, rows)
+        elif doubtful:
+            self._decide_pattern(members, dark, lit, [], rows)
+        else:
+            self._too_many(self.tree.names[members[0]], group, rows)
 
     def _too_many(self, name: str, group: Group, rows: Ints) -> None:
         message = f"the area below {name} has more than the limit of {MAX_GROUP:,} hypotheses"
@@ -194,7 +237,9 @@ class _Detector:
         for row in rows.tolist():
             self.problems[row].append(Problem("too_many_hypotheses", name, message))
 
-    def _decide_group(self, members: Members, lit: list[int], group: Group, rows: Ints) -> None:
+    def _decide_group(
+        self, members: Members, lit: list[int], doubtful: list[int], group: Group, rows: Ints
+    ) -> None:
         assert group.outages is not None
         root, name = members[0], self.tree.names[members[0]]
         if group.widened:
@@ -203,12 +248,13 @@ class _Detector:
                     f"the dark sensors below {name} need {group.needed} outages, so the search of "
                     f"that area was widened from {self.assumptions.max_outages}"
                 )
-        delta = self._delta(members, lit, rows)
+        delta, sensors = self._delta(members, lit, rows), self._sensors(doubtful)
+        doubts, allowance = self.doubts[np.ix_(sensors, rows)].T, self.band.allowance(root)
         fits = np.zeros(len(self.readings.times), bool)
-        for verdicts in (
-            group.decide(rows, delta, self.bands.dark[root]) if len(group.outages) else ()
-        ):
+        for verdicts in group.decide(rows, delta, doubts, allowance) if len(group.outages) else ():
             fits[verdicts.rows] = verdicts.fits
+            darkened = group.darkens[verdicts.winner].T & verdicts.fits
+            self.cut[np.ix_(sensors, verdicts.rows)] |= darkened
             self._record(group.outages, verdicts)
         misfits = ~fits[rows]
         # With no hypothesis at all, every load is dark and so the root's own sensor is in doubt.
@@ -225,7 +271,7 @@ class _Detector:
         """Δs, less the area's line losses, which go as the square of its flow."""
         flow, (_, loss, through) = self.readings.flow, self.calibration
         top: Floats = flow[self.sensor[members[0]], rows]
-        passed = flow[np.ix_(np.array([self.sensor[edge] for edge in lit], int), rows)].sum(axis=0)
+        passed = flow[np.ix_(self._sensors(lit), rows)].sum(axis=0)
         then = through[members[0]]
         ratio = np.divide(top, then, out=np.ones_like(top), where=then > 0.01 * then.sum())
         delta: Floats = top - passed - loss[list(members)].sum(axis=0) * ratio**2
