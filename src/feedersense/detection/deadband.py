@@ -14,10 +14,10 @@ from feedersense.feeder.edges import EdgeTree
 from feedersense.model.forecast import Floats, Forecast, flows
 
 _FLOOR_KW, _OF_FLOW = 1.0, 0.01  # a dead line reads no more than the larger of these
-_ZERO_KW = 1e-9
+_ZERO_KW, _FINEST_KW = 1e-8, 1e-3
 # The weight of a dead line that does not read 0. By Markov's inequality, a lit line is taken for
 # one less often than this, so the stated errors hold.
-_OFFSET_WEIGHT = 1e-4
+_OFFSET_WEIGHT = 3e-5
 CERTAIN = math.log(1e4)  # odds beyond which a sensor is simply dark
 _REVERSED = 5.0  # standard deviations; under the law, a load of a few kW can come out below zero
 
@@ -43,8 +43,9 @@ class DeadBand:
         if self._given:
             return odds
         small = (size > _ZERO_KW) & (odds > 0)
-        # A dead line's reading is as likely to be of one order of magnitude as of another.
-        dead = _OFFSET_WEIGHT / (2 * size[small] * math.log(self.width[edge] / _ZERO_KW))
+        # A dead line's reading is as likely to be of one order of magnitude as of another, down to 1 W.
+        orders = 1 + math.log(self.width[edge] / _FINEST_KW)
+        dead = _OFFSET_WEIGHT / (2 * np.maximum(size[small], _FINEST_KW) * orders)
         z = (flow[small].sum(axis=1, keepdims=True) - self._mean[edge]) / self._sigma[edge]
         lit = -0.5 * z**2 - np.log(self._sigma[edge] * math.sqrt(2 * math.pi))
         odds[small] = np.log(dead) - lit.max(axis=1)
