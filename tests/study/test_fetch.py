@@ -2,6 +2,8 @@
 
 import hashlib
 import threading
+import time
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -27,7 +29,11 @@ def serve(monkeypatch):
             if answer == "stall":
                 finished.wait(10)
                 return
-            self.send_response(answer if isinstance(answer, int) else 200)
+            if isinstance(answer, tuple):
+                self.send_response(429)
+                self.send_header("Retry-After", answer[0])
+            else:
+                self.send_response(answer if isinstance(answer, int) else 200)
             self.send_header("Content-Length", str(len(CONTENT)))
             self.end_headers()
             self.wfile.write({"cut": CONTENT[:99], "wrong": CONTENT.upper()}.get(answer, CONTENT))
@@ -66,6 +72,16 @@ def test_a_failed_download_leaves_nothing(serve, tmp_path, faults, cause):
     with pytest.raises(FeedersenseError, match=cause):
         fetch.obtain(f"{base}/a.glm", SHA256, tmp_path / "a.glm")
     assert (len(paths), list(tmp_path.iterdir())) == (len(faults), [])
+
+
+def test_a_download_waits_as_long_as_the_server_asks(serve, tmp_path, monkeypatch):
+    waits = []
+    monkeypatch.setattr(fetch.time, "sleep", waits.append)
+    base, _ = serve(("7",), (formatdate(time.time() + 60, usegmt=True),), "fine", ("9000",))
+    fetch.obtain(f"{base}/a.glm", SHA256, tmp_path / "a.glm")
+    assert waits[1:] == [7, pytest.approx(50, abs=10)]
+    with pytest.raises(FeedersenseError, match="wait 9,000 seconds"):
+        fetch.obtain(f"{base}/a.glm", SHA256, tmp_path / "b.glm")
 
 
 def test_a_mirror_is_a_url_or_a_folder(serve, write, tmp_path):

@@ -30,6 +30,8 @@ options:
   007: {load_scale: 2}
 """
 
+QUICK = ("--", "--config", "targets=[0.1]", "scenarios={optimal: {}}")
+
 
 def prepare(folder):
     (folder / "config").mkdir(parents=True)
@@ -84,6 +86,7 @@ def test_only_what_changed_is_made_again(done):
     assert stamps(folder) == before
     included = folder / "feeders/my site/buildings.glm"
     included.write_text(included.read_text().replace("teaching*180000", "teaching*190000"))
+    os.utime(included, (0, 0))  # as if an older file had been moved into its place
     study(folder)
     changed = [name for name, stamp in stamps(folder).items() if stamp != before[name]]
     per_feeder = [
@@ -141,12 +144,63 @@ def test_a_study_in_which_every_feeder_fails_still_says_why(write, tmp_path):
 
 
 def test_a_model_is_obtained_from_a_mirror_and_then_preferred(data, tmp_path):
-    targets = ("--", "--config", "targets=[0.1]", "scenarios={optimal: {}}")
-    study(tmp_path, "GC-12.47-1", "--mirror", str(data / "taxonomy"), *targets)
-    assert "glm: 1" in study(tmp_path, "GC-12.47-1", *targets).stdout
+    study(tmp_path, "GC-12.47-1", "--mirror", str(data / "taxonomy"), *QUICK)
+    assert "glm: 1" in study(tmp_path, "GC-12.47-1", *QUICK).stdout
     assert (tmp_path / "results/feeders/GC-12.47-1.csv").read_bytes() == catalog.bundled()[
         "GC-12.47-1"
     ].read_bytes()
+
+
+def test_a_model_that_is_there_is_never_replaced(write, tmp_path):
+    edited = catalog.examples()["village"].read_bytes()
+    model = write("feeders/taxonomy/GC-12.47-1.glm", edited)
+    for mirror in ("feeders/taxonomy", "elsewhere"):
+        result = study(tmp_path, "GC-12.47-1", "--mirror", mirror, *QUICK, "--forceall")
+        assert model.read_bytes() == edited
+        assert "checksum differs" in result.stderr
+
+
+def test_what_has_left_the_study_is_removed_and_nothing_else(write, tmp_path):
+    table = "device\tparent\tload_kw\nh\t\t50\na\th\t9\n"
+    for name in ("stays.tsv", "goes.txt", "edited.csv"):
+        write(f"feeders/{name}", table.replace("\n", "\r\n"))
+    write("feeders/map.pdf", "")
+    write("kw.csv", "name,load_kw\na,20\n")
+    config = "feeders: [local]\noptions: {stays: {loads: kw.csv, kappa: 0.1}}\n"
+    write("config/config.yaml", config + "targets: [0.1, 0.2]\nscenarios: {one: {}, two: {}}")
+    warned = study(tmp_path).stderr
+    assert "warning: feeders/map.pdf: ignored" in warned
+    assert "warning: stays: kappa is in percent" in warned
+    ours = [
+        "placements/goes/one/notes.json",
+        "placements/stays/one/target-9.json",
+        "feeders/edited.csv",
+    ]
+    for name in ours:
+        write(f"results/{name}", "{}")
+    for name in ("goes.txt", "edited.csv"):
+        (tmp_path / "feeders" / name).unlink()
+    os.utime(write("kw.csv", "name,load_kw\na,30\n"), (0, 0))
+    write("config/config.yaml", config + "targets: [0.1]\nscenarios: {one: {}}")
+    shutil.rmtree(tmp_path / ".snakemake")
+    study(tmp_path)
+    left = {name.removeprefix("results/") for name in results(tmp_path) if name.count("/") > 1}
+    made = {"feeders/stays.csv", "feeders/stays.json", "placements/stays/one/target-0.1.json"}
+    assert left == {*ours, *made, "figures/density_vs_error.png"}
+    assert sorted(os.listdir(tmp_path / "results/placements")) == ["goes", "stays"]
+    assert list(read_frame(tmp_path / "results/feeders.csv")["load_kw"]) == [80]
+
+
+@pytest.mark.parametrize("sign", [".snakemake/feedersense/recorded", "logs/place"])
+def test_ctrl_c_stops_a_study_without_a_traceback(tmp_path, sign):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([*STUDY, "campus"], cwd=tmp_path, start_new_session=True, **pipes) as run:
+        while not (tmp_path / sign).exists() and run.poll() is None:
+            time.sleep(0.01)
+        time.sleep(0.1)
+        os.killpg(run.pid, signal.SIGINT)
+        printed = run.communicate()[0]
+    assert (run.returncode, "Traceback" in printed) == (130, False)
 
 
 def test_files_that_serve_a_feeder_are_not_feeders(write, tmp_path, monkeypatch):
@@ -173,6 +227,7 @@ def test_files_that_serve_a_feeder_are_not_feeders(write, tmp_path, monkeypatch)
         "kw.csv",
         "meters.csv",
     ]
+    assert list(found.ignored) == ["feeders/notes.txt"]
     assert "options.b.entry" in found.sources["b"].problem
 
 
@@ -185,6 +240,8 @@ def test_files_that_serve_a_feeder_are_not_feeders(write, tmp_path, monkeypatch)
         ("scenarios: {a: {method: greedy, false_alarm: 0.1}}", "scenario a: .*cannot be combined"),
         ("options: {vilage: {}}", "did you mean 'village'"),
         ("options: {R1-12.47-1: {house_kw: 2}}", "needs the .glm model.*make reproduce"),
+        ("seed: 1\nskip: []\nseed: 2", r"config\.yaml:3: .*'seed' is repeated, first at line 1"),
+        ("scenarios:\n  a: {}\n  a: {}", r"config\.yaml:3: .*'a' is repeated"),
         ("targets: [0.1\n", r"config\.yaml:2: not valid YAML"),
     ],
 )

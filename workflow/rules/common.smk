@@ -1,15 +1,25 @@
+import re
+
 from snakemake.exceptions import WorkflowError
 
 from feedersense.errors import FeedersenseError
+from feedersense.study.config import read_config
 from feedersense.study.jobs import Study, command
 from feedersense.study.paths import EXPERIMENT_FIGURES, EXPERIMENTS
 
 # This reads config/config.yaml, applies --config and --configfile, and checks the result
 # against workflow/schemas/config.schema.yaml.
 try:
+    for path in workflow.overwrite_configfiles or ():
+        read_config(path)
     study = Study.load(config)
 except FeedersenseError as error:
     raise WorkflowError(str(error)) from None
+
+
+onstart:
+    for path, warning in study.ignored.items():
+        logger.warning(f"{path}: {warning}")
 
 
 wildcard_constraints:

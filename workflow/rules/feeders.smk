@@ -2,13 +2,17 @@
 # other feeders finish, even those that share a cluster job with it. The rule `check` then fails.
 
 
-if study.settings.get("fetch"):
+# Snakemake deletes a job's outputs before it runs. So this rule is only for the models that are
+# missing, and one that is there, edited or not, is nobody's output.
+if study.missing_models():
 
     rule obtain:
         output:
             "feeders/taxonomy/{feeder}.glm",
         log:
             "logs/obtain/{feeder}.log",
+        wildcard_constraints:
+            feeder="|".join(map(re.escape, study.missing_models())),
         # Compute nodes often have no network.
         localrule: True
         conda:
@@ -47,12 +51,13 @@ rule reduce:
 
 
 # One job does all of a scenario's targets, since most take less time than Python takes to start.
+# Its output lists the placements beside it. Were that the folder, Snakemake would empty it first.
 rule place:
     input:
         rules.reduce.output,
         lambda wildcards: study.site_files(wildcards.feeder, wildcards.scenario),
     output:
-        directory("results/placements/{feeder}/{scenario}"),
+        "results/placements/{feeder}/{scenario}/.done",
     log:
         "logs/place/{feeder}/{scenario}.log",
     conda:

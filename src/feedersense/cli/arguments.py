@@ -6,7 +6,7 @@ from typing import Any
 from feedersense import __version__
 
 _FEEDER = "a .glm model, a feeder table, or the name of a bundled feeder such as R1-12.47-1"
-_SENSORS = "a placement's JSON, or a text file with one device on each line"
+_SENSORS = "what `place -o` wrote, or a text file with one device on each line"
 _EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
 
 
@@ -62,7 +62,12 @@ def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--forbid", metavar="FILE", help="devices that cannot take a sensor")
     add("--costs", metavar="FILE", help="a CSV of device,cost: minimise cost, not count")
     add("--seed", type=int, default=0, metavar="N", help="for annealing (default: 0)")
-    add("-o", "--output", metavar="FILE", help="write the placement as JSON")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the placement as JSON, or a .csv list of its sensors",
+    )
     add("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
     return sub
 

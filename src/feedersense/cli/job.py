@@ -5,6 +5,7 @@ The step's task comes as JSON on standard input. This is not a public command.
 
 import gc
 import json
+import signal
 import sys
 import traceback
 from pathlib import Path
@@ -30,6 +31,7 @@ def main(step: str, log: str, *outputs: str) -> int:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Collecting what Numba and pandas create, above all at exit, is a fifth of a short job.
     gc.set_threshold(50_000)
     status = main(*sys.argv[1:])

@@ -28,7 +28,7 @@ _FIT = 5.0  # standard deviations
 _LOSS_ALLOWANCE = 0.015  # of the flow; five times this covers the losses of a whole feeder
 # A measured Δs is never exactly a point mass. Its width is this part of the smallest deviation in
 # its group, so that a rival seldom lands in it; or, if all are point masses, of the smallest load.
-_OF_DEVIATION, _OF_LOAD = 1e-5, 1e-3
+_OF_DEVIATION, _OF_LOAD = 1e-6, 1e-3
 
 
 class Verdicts(NamedTuple):

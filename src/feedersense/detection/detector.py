@@ -45,11 +45,11 @@ def detect(
     """
     tree = tree_of(feeder)
     planned = sensor_list(tree, () if placement is None else placement, encoding)
-    assumptions = assumptions or planned.assumptions or Assumptions()
+    assumptions, notes = planned.under(assumptions)
     if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
         raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
     flows = measured(tree, readings, assumptions.per_phase, encoding)
-    warnings = [*planned.warnings, *flows.warnings]
+    warnings = [*notes, *flows.warnings]
     if absent := sorted(planned.edges - set(flows.edges)):
         names = listed(tree.names[edge] for edge in absent)
         warnings.append(f"in the placement but never read, so merged into the area above: {names}")

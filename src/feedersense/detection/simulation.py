@@ -31,7 +31,7 @@ def simulate(
     """
     tree = tree_of(feeder)
     found = sensor_list(tree, sensors, encoding)
-    assumptions = assumptions or found.assumptions or Assumptions()
+    assumptions, notes = found.under(assumptions)
     if not isinstance(seed, Integral) or not isinstance(snapshots, Integral):
         raise InputError("the seed and the number of snapshots must be whole numbers")
     if seed < 0 or snapshots < 1:
@@ -55,5 +55,5 @@ def simulate(
 
     times = (None,) if snapshots == 1 else tuple(map(str, range(1, snapshots + 1)))
     idle = [name for name, edge in opened.items() if edge is None]
-    warnings = (*found.warnings, *([idle_warning(idle)] if idle else []))
+    warnings = (*notes, *([idle_warning(idle)] if idle else []))
     return Readings(times, tuple(tree.names[edge] for edge in edges), flow, warnings=warnings)

@@ -57,7 +57,7 @@ def read_feeder(
                 )
         rows, name = read_table(path, table.LAYOUT, encoding), path.stem
     elif isinstance(source, Mapping):
-        return _from_model(from_dictionary(source), "feeder", options, meters, warnings)
+        return _from_model(from_dictionary(source, define), "feeder", options, meters, warnings)
     elif not isinstance(source, tuple) and hasattr(source, "columns"):
         rows, name = frame_table(source, table.LAYOUT), "feeder"
     else:

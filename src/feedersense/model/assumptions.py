@@ -1,5 +1,6 @@
 """What every calculation takes for granted."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -7,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 from feedersense.errors import InputError
+from feedersense.wording import quoted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,3 +72,32 @@ KEYS = tuple(field.name for field in fields(Assumptions))
 def assumptions_in(settings: Mapping[str, Any]) -> Assumptions:
     """The assumptions among other settings."""
     return Assumptions(**{key: settings[key] for key in KEYS if key in settings})
+
+
+def to_words(assumptions: Assumptions) -> str:
+    """Those that are not the default, as `prior=0.1 per_phase=true`."""
+    usual = Assumptions().to_dict()
+    changed = {key: value for key, value in assumptions.to_dict().items() if value != usual[key]}
+    return " ".join(f"{key}={str(value).lower()}" for key, value in changed.items())
+
+
+def from_words(text: str) -> Assumptions:
+    settings = {}
+    for key, _, value in (word.partition("=") for word in text.split()):
+        if key not in KEYS:
+            raise InputError(f"{quoted(key)} is no assumption; expected words such as prior=0.1")
+        try:
+            settings[key] = json.loads(value.lower())
+        except (ValueError, RecursionError):
+            settings[key] = value
+    return Assumptions(**settings)
+
+
+def reminders(assumptions: Assumptions) -> list[str]:
+    """Of values that are allowed, but are more often a slip."""
+    kappa = assumptions.kappa
+    if kappa is None or not 0 < kappa < 1:
+        return []
+    return [
+        f"kappa is in percent: {kappa:g} means {kappa:g}%; for {kappa:.0%}, give {100 * kappa:g}"
+    ]

@@ -11,7 +11,7 @@ from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
-from feedersense.model.sensors import Devices, sensor_list
+from feedersense.model.sensors import Devices, digest, sensor_list
 from feedersense.wording import counted
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         return {
             "feeder": self.feeder.name,
+            "feeder_digest": digest(tree_of(self.feeder), self.assumptions),
             "sensors": list(self.sensors),
             **{name: round(getattr(self, name), 12) for name in FIGURES},
             "hypotheses": self.hypotheses,
@@ -88,8 +89,8 @@ def evaluate(
     """
     tree = tree_of(feeder)
     found = sensor_list(tree, sensors, encoding)
-    model = ErrorModel(tree, assumptions or found.assumptions or Assumptions())
-    return evaluate_edges(feeder, model, found.edges, found.warnings)
+    assumptions, warnings = found.under(assumptions)
+    return evaluate_edges(feeder, ErrorModel(tree, assumptions), found.edges, warnings)
 
 
 def evaluate_edges(

@@ -8,6 +8,7 @@ import hashlib
 import os
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -65,6 +66,29 @@ def _compile(function: Any) -> Any:
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:12]}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(copy)
-    except RuntimeError:  # there is no folder that the cache can be written to
+        return _surviving(numba.njit(cache=True, **_OPTIONS)(copy), numba.njit(**_OPTIONS)(copy))
+    except (RuntimeError, OSError):  # there is no folder that the cache can be written to
         return numba.njit(**_OPTIONS)(copy)
+
+
+def _surviving(cached: Any, uncached: Any) -> Callable[..., Any]:
+    """A cache only saves time, so one that is corrupt or cannot be written must stop nothing.
+
+    Numba passes on whatever unpickling or writing raises, which can be any exception. A fault in
+    the kernel itself is raised again by the copy that has no cache.
+    """
+    chosen = cached
+
+    def run(*arguments: Any) -> Any:
+        nonlocal chosen
+        try:
+            return chosen(*arguments)
+        except Exception:
+            with suppress(Exception):
+                if not cached.signatures:  # it failed to load; this empties the cache
+                    cached.recompile()
+                return chosen(*arguments)
+            chosen = uncached
+        return chosen(*arguments)
+
+    return run

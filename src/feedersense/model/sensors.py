@@ -1,7 +1,9 @@
-"""Lists of sensors: the JSON that `place` writes, or one device on each line."""
+"""Lists of sensors: the JSON or the table that `place` writes, or one device on each line."""
 
+import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,16 +11,26 @@ from typing import Any
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import tree_of
 from feedersense.files.tables import Layout, has_header, parse_table, unescape
 from feedersense.files.text import FilePath, Text, read_text
-from feedersense.model.assumptions import Assumptions, assumptions_in
+from feedersense.model.assumptions import Assumptions, assumptions_in, from_words, reminders
 from feedersense.wording import listed
 
 PLACEMENT_FORMAT = 1
 
 Devices = FilePath | Iterable[str]  # a file, or the names themselves
 
-_LAYOUT = Layout(("device",), synonyms={"sensor": "device", "sensors": "device", "name": "device"})
+# What `place -o plan.csv` writes. Of these, only the device and the assumptions are read back.
+LIST_COLUMNS = ("device", "kind", "status", "equivalent", "fed_from", "phases", "load_kw")
+_LAYOUT = Layout(
+    ("device",),
+    (*LIST_COLUMNS[1:], "assumptions"),
+    synonyms={"sensor": "device", "sensors": "device", "name": "device"},
+)
+_JSON = re.compile(r'\s*[\[{]\s*(?:["\]}]|$)')
+
+_Named = list[tuple[str, int | None]]  # with each one's line
 
 
 @dataclass(frozen=True)
@@ -27,23 +39,47 @@ class SensorList:
     assumptions: Assumptions | None  # those that a placement was made under
     warnings: tuple[str, ...]
 
+    def under(self, given: Assumptions | None) -> tuple[Assumptions, tuple[str, ...]]:
+        """The assumptions to use, and all the warnings so far."""
+        assumptions = given or self.assumptions or Assumptions()
+        return assumptions, (*self.warnings, *reminders(assumptions))
 
-def sensor_list(tree: EdgeTree, source: Any, encoding: str | None = None) -> SensorList:
-    """The edges named by a file, a placement or a collection of names."""
+
+def sensor_list(
+    tree: EdgeTree, source: Any, encoding: str | None = None, *, any_feeder: bool = False
+) -> SensorList:
+    """The edges named by a file, a placement or a collection of names.
+
+    A placement that was made for another feeder gets a warning, unless `any_feeder` will do.
+    """
     path: Path | None = None
     assumptions = getattr(source, "assumptions", None)
     warnings: list[str] = []
-    named: list[tuple[str, int | None]]
+    named: _Named
+    same = True
     if isinstance(source, str | os.PathLike):
         text = read_text(source, encoding)
-        path, warnings = text.path, text.guess_warnings()
-        if text.content.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json":
-            named, assumptions = _from_json(text)
+        path = text.path
+        first = text.content.lstrip().partition("\n")[0].strip()
+        if path.suffix.lower() == ".json" or (
+            _JSON.match(text.content) and first not in tree.index
+        ):
+            record = _parsed(text)
+            named, assumptions = _from_record(record, path)
+            same = _is_for(tree, record, assumptions or Assumptions())
+            warnings = text.guess_warnings()
         else:
-            named = _from_lines(tree, text)
+            named, assumptions, warnings = _from_lines(tree, text)
             warnings += [] if named else [f"{path.name} names no device"]
     else:
         named = [(str(name), None) for name in getattr(source, "sensors", source)]
+        if assumptions is not None and (theirs := tree_of(source.feeder)) is not tree:
+            same = digest(theirs, assumptions) == digest(tree, assumptions)
+    if not same and not any_feeder:
+        warnings.append(
+            f"{path.name if path else 'the placement'} was made for another feeder, or with other "
+            "loads, so the errors that it states do not hold here; check --at and --loads"
+        )
     edges, idle = set(), []
     for name, line in named:
         try:
@@ -59,37 +95,64 @@ def sensor_list(tree: EdgeTree, source: Any, encoding: str | None = None) -> Sen
     return SensorList(frozenset(edges), assumptions, tuple(warnings))
 
 
+def digest(tree: EdgeTree, assumptions: Assumptions) -> str:
+    """Of all in a feeder that its errors depend on. A model and its table have the same."""
+    lines = []
+    for name, parent, chain in zip(tree.names, tree.parent, tree.chains, strict=True):
+        zone = chain[-1]
+        figures = [zone.load_kw, -1 if zone.sigma_kw is None else zone.sigma_kw, zone.unmetered_kw]
+        figures += (zone.phase_kw or ()) if assumptions.per_phase else ()
+        lines.append(f"{name} {parent} " + " ".join(f"{round(kw, 9):.6g}" for kw in figures))
+    return hashlib.sha256("\n".join(lines).encode("utf-8", "replace")).hexdigest()[:16]
+
+
+def _is_for(tree: EdgeTree, record: dict[str, Any], assumptions: Assumptions) -> bool:
+    if "feeder_digest" in record:
+        return bool(record["feeder_digest"] == digest(tree, assumptions))
+    try:  # the first release recorded only the load that each outage loses
+        lost = {row["device"]: float(row["load_kw"]) for row in record["errors"] if row["device"]}
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return True
+    ours = zip(tree.names[1:], tree.below_kw[1:], strict=True)
+    return len(lost) == len(tree) - 1 and all(
+        abs(lost.get(name, -1) - kw * assumptions.load_scale) < 1e-5 for name, kw in ours
+    )
+
+
 def idle_warning(names: Iterable[str]) -> str:
     return f"ignored, because there is no load below: {listed(names)}"
 
 
-def _from_json(text: Text) -> tuple[list[tuple[str, int | None]], Assumptions | None]:
+def _parsed(text: Text) -> dict[str, Any]:
     try:
         content = json.loads(text.content)
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", text.path, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is too deep or too large", text.path) from None
-    record = content if isinstance(content, dict) else {"sensors": content}
+    return content if isinstance(content, dict) else {"sensors": content}
+
+
+def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumptions | None]:
     if record.get("format", 1) not in range(1, PLACEMENT_FORMAT + 1):
-        raise InputError(f"format {record['format']!r} needs a newer feedersense", text.path)
+        raise InputError(f"format {record['format']!r} needs a newer feedersense", path)
     names, settings = record.get("sensors"), record.get("assumptions")
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise InputError('"sensors" must be a list of device names', text.path)
+        raise InputError('"sensors" must be a list of device names', path)
     if not isinstance(settings, dict | None):
-        raise InputError('"assumptions" must be an object', text.path)
+        raise InputError('"assumptions" must be an object', path)
     try:
         assumptions = None if settings is None else assumptions_in(settings)
     except InputError as error:
-        raise InputError(error.cause, text.path) from None
+        raise InputError(error.cause, path) from None
     return [(name, None) for name in names], assumptions
 
 
-def _from_lines(tree: EdgeTree, text: Text) -> list[tuple[str, int | None]]:
+def _from_lines(tree: EdgeTree, text: Text) -> tuple[_Named, Assumptions | None, list[str]]:
     def known(name: str) -> bool:
         return name in tree.index or name in tree.idle
 
-    named: list[tuple[str, int | None]] = []
+    named: _Named = []
     for number, line in enumerate(text.content.split("\n"), 1):
         name = line.strip()
         if not known(name):  # a spreadsheet may have quoted it, or padded it with empty cells
@@ -101,5 +164,12 @@ def _from_lines(tree: EdgeTree, text: Text) -> list[tuple[str, int | None]]:
             named.append((name, number))
     if named and not known(named[0][0]) and has_header(text, _LAYOUT):
         table = parse_table(text, _LAYOUT)
-        return list(zip(table.names("device"), table.lines, strict=True))
-    return named
+        rows: _Named = list(zip(table.names("device"), table.lines, strict=True))
+        written = next(filter(None, table.names("assumptions")), None)
+        try:
+            return rows, None if written is None else from_words(written), table.warnings
+        except InputError as error:
+            raise table.error(
+                table.names("assumptions").index(written or ""), error.cause
+            ) from None
+    return named, None, text.guess_warnings()

@@ -7,7 +7,7 @@ from feedersense.errors import InfeasibleError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import ErrorModel
-from feedersense.model.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions, reminders
 from feedersense.model.evaluation import (
     NO_OUTAGE,
     Evaluation,
@@ -58,6 +58,7 @@ def place(
     tree = tree_of(feeder)
     assumptions = assumptions or Assumptions()
     sites = read_sites(tree, existing, forbid, costs, encoding)
+    warnings = (*sites.warnings, *reminders(assumptions))
     for margin in _PER_PHASE_MARGINS if assumptions.per_phase else _MARGINS:
         planned = _search(
             tree, sites, replace(question, margin=margin), assumptions, seed, progress
@@ -65,7 +66,7 @@ def place(
         if planned is None:
             break
         solution, used = planned
-        result = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors, sites.warnings)
+        result = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors, warnings)
         if _meets(result, question):
             return _placement(result, solution, question, sites)
     raise _infeasible(feeder, question, assumptions, sites)

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from feedersense.feeder.feeder import tree_of
 from feedersense.files.atomic import write_json
+from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
+from feedersense.model.assumptions import to_words
 from feedersense.model.evaluation import (
     Evaluation,
     OutageError,
     error_record,
 )
-from feedersense.model.sensors import PLACEMENT_FORMAT
+from feedersense.model.sensors import LIST_COLUMNS, PLACEMENT_FORMAT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +56,25 @@ class Placement(Evaluation):
         }
 
     def save(self, path: FilePath) -> None:
-        write_json(path, self.to_dict())
+        """Write the placement as JSON; or, if the name ends in .csv, the list of its sensors."""
+        if str(path).lower().endswith(".csv"):
+            write_table(path, *self._sensor_rows(), decimals=3)
+        else:
+            write_json(path, self.to_dict())
+
+    def _sensor_rows(self) -> tuple[list[str], list[list[object]]]:
+        """The detector needs any assumption that is not the default, so the list carries those."""
+        tree, assumed = tree_of(self.feeder), to_words(self.assumptions)
+        rows: list[list[object]] = []
+        for name in self.sensors:
+            edge = tree.index[name]
+            zone, below = tree.chains[edge][0], tree.chains[edge : tree.end[edge]]
+            loads = [chain[-1].phase_kw or (0, 0, 0) for chain in below]
+            phases = "".join(p for n, p in enumerate("ABC") if any(kw[n] for kw in loads))
+            status = "existing" if name in self.existing else "new"
+            site = [name, zone.kind, status, " | ".join(tree.equivalent[edge]), zone.parent, phases]
+            rows.append([*site, float(tree.below_kw[edge]), *[assumed] * bool(assumed)])
+        return [*LIST_COLUMNS, *["assumptions"] * bool(assumed)], rows
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw the tree with its sensors and areas, and save it (PNG, SVG or PDF) if asked."""

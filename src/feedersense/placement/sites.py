@@ -47,7 +47,8 @@ def read_sites(
     encoding: str | None = None,
 ) -> Sites:
     there, barred = (
-        sensor_list(tree, () if s is None else s, encoding) for s in (existing, forbid)
+        sensor_list(tree, () if s is None else s, encoding, any_feeder=True)
+        for s in (existing, forbid)
     )
     if both := sorted(there.edges & barred.edges):
         names = listed(tree.names[edge] for edge in both)
@@ -58,9 +59,11 @@ def read_sites(
     unpriced = [name for e, name in enumerate(tree.names) if e not in fixed and e not in given]
     if costs is not None and unpriced:
         warnings.append(f"no cost is given for {listed(unpriced)}, so each costs 1")
+    # A forbidden device with no load below it is no news.
+    barred_notes = [note for note in barred.warnings if not note.startswith(idle_warning(()))]
     prohibitive = sum(price) + 1
     price = [prohibitive if edge in barred.edges else p for edge, p in enumerate(price)]
-    return Sites(price, there.edges, barred.edges, (*there.warnings, *warnings))
+    return Sites(price, there.edges, barred.edges, (*there.warnings, *barred_notes, *warnings))
 
 
 def _prices(tree: EdgeTree, costs: Costs, encoding: str | None) -> tuple[dict[int, int], list[str]]:

@@ -35,20 +35,24 @@ def gather(
             continue
         summary = json.loads(paths.summary(key).read_bytes())
         errors = [summary["error"]] if "error" in summary else []
+        warnings = list(summary.get("warnings", ()))
         for scenario in () if errors else scenarios:
             folder = paths.placements(key, scenario)
-            if (folder / paths.FAILURES).exists():
+            written = json.loads((folder / paths.DONE).read_bytes())
+            if paths.FAILURES in written:
                 errors += json.loads((folder / paths.FAILURES).read_bytes())["errors"]
             for goal in goals[scenario]:
                 file = folder / paths.placement_name(*goal)
-                if file.exists() or not errors:
-                    curves.append((name, scenario, *goal, *_figures(json.loads(file.read_bytes()))))
+                if file.name in written:
+                    plan = json.loads(file.read_bytes())
+                    curves.append((name, scenario, *goal, *_figures(plan)))
+                    warnings += plan["warnings"]
         listing.append(
             {column: summary.get(column) for column in _FEEDER_COLUMNS}
             | {
                 "status": "failed" if errors else "ok",
                 "sha256": summary["checksums"][0][1] if "checksums" in summary else None,
-                "warnings": "; ".join(summary.get("warnings", ())),
+                "warnings": "; ".join(dict.fromkeys(warnings)),
                 "error": "; ".join(dict.fromkeys(errors)),
             }
         )

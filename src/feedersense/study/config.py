@@ -1,5 +1,6 @@
 """A study's settings: read them in layers, and check them against the schema."""
 
+import copy
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import yaml
 
 from feedersense.errors import InputError
 from feedersense.files.bundle import BUNDLE
-from feedersense.files.text import read_text
+from feedersense.files.text import FilePath, read_text
 from feedersense.model.assumptions import KEYS
 from feedersense.study import paths
 
@@ -32,10 +33,10 @@ def load_settings(*overrides: Mapping[str, Any]) -> Settings:
     """The packaged config, then the folder's, then overrides. A top-level key replaces whole."""
     path = BUNDLE / paths.CONFIG
     # In a checkout the packaged config is the user's own, and its options are for that folder.
-    settings: Settings = _read_yaml(path) | {"options": {}}
+    settings: Settings = read_config(path) | {"options": {}}
     if paths.CONFIG.is_file():
         path = paths.CONFIG
-        settings |= _read_yaml(path)
+        settings |= read_config(path)
     if ARGUMENTS_VARIABLE in os.environ:
         settings |= json.loads(read_text(os.environ[ARGUMENTS_VARIABLE]).content)
     for override in overrides:
@@ -49,11 +50,19 @@ class _Loader(yaml.SafeLoader):
     """Keeps keys as they are written, so that a feeder called 007 or no keeps its name."""
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if (name := str(key.value)) in lines and name != "<<":
+                cause = f"the key {name!r} is repeated, first at line {lines[name]}"
+                raise yaml.MarkedYAMLError(problem=cause, problem_mark=key.start_mark)
+            lines[name] = key.start_mark.line + 1
+        node = copy.copy(node)  # merging changes a node, and an alias may bring it here again
+        node.value = list(node.value)
         self.flatten_mapping(node)
         return {str(key.value): self.construct_object(value, True) for key, value in node.value}
 
 
-def _read_yaml(path: Path) -> Settings:
+def read_config(path: FilePath) -> Settings:
     try:
         content = yaml.load(read_text(path).content, _Loader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:

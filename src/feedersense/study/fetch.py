@@ -2,9 +2,13 @@
 
 import hashlib
 import http.client
+import os
+import re
 import time
 import urllib.error
 import urllib.request
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 from feedersense.errors import FeedersenseError, InputError
@@ -13,6 +17,7 @@ from feedersense.files.atomic import write_bytes
 TIMEOUT_S = 30.0  # for each attempt
 ATTEMPTS = 3
 PAUSE_S = 2.0  # before the second attempt; it doubles after that
+_LONGEST_WAIT_S = 120  # if a server asks for longer, we stop and say so
 _MOST_BYTES = 50_000_000
 _WORTH_RETRYING = {408, 429}  # and any error of the server's own
 
@@ -20,7 +25,7 @@ _WORTH_RETRYING = {408, 429}  # and any error of the server's own
 def obtain(url: str, sha256: str, target: Path, mirror: str | None = None) -> None:
     """Download `url`, or take the file of that name from `mirror`, a folder or a base URL.
 
-    Nothing is written unless the checksum matches.
+    Nothing is written unless the checksum matches, and a file that is there is never replaced.
     """
     name = url.rpartition("/")[2]
     if mirror is None or mirror.startswith(("http://", "https://")):
@@ -33,7 +38,8 @@ def obtain(url: str, sha256: str, target: Path, mirror: str | None = None) -> No
             raise InputError(f"cannot read it from the mirror: {error.strerror}", source) from None
         if fault := _mismatch(content, sha256):
             raise InputError(fault, source)
-    write_bytes(target, content)
+    if not os.path.lexists(target):
+        write_bytes(target, content)
 
 
 def _mismatch(content: bytes, sha256: str) -> str | None:
@@ -43,13 +49,19 @@ def _mismatch(content: bytes, sha256: str) -> str | None:
 
 def _download(url: str, sha256: str) -> bytes:
     fault: object = None
+    asked_s = 0.0
     for attempt in range(ATTEMPTS):
-        time.sleep(PAUSE_S * 2 ** (attempt - 1) if attempt else 0)
+        time.sleep(max(asked_s, PAUSE_S * 2 ** (attempt - 1)) if attempt else 0)
+        asked_s = 0.0
         try:
             content = _get(url)
         except urllib.error.HTTPError as error:
             fault = error
-            if error.code < 500 and error.code not in _WORTH_RETRYING:
+            asked_s = _retry_after(error.headers.get("Retry-After", ""))
+            if asked_s > _LONGEST_WAIT_S:
+                fault = f"{error}, and the server asks us to wait {asked_s:,.0f} seconds"
+                break
+            if error.code < 500 and error.code not in _WORTH_RETRYING and not asked_s:
                 break
         except (OSError, ValueError, http.client.HTTPException) as error:
             fault = error
@@ -60,6 +72,17 @@ def _download(url: str, sha256: str) -> bytes:
         f"cannot download {url}: {fault}; with a copy of the models, use "
         "`make reproduce MIRROR=FOLDER` or `feedersense study --mirror FOLDER`"
     )
+
+
+def _retry_after(header: str) -> float:
+    """The seconds that a server asks us to wait. It gives either those, or a date."""
+    if re.fullmatch("[0-9]{1,30}", header.strip()):
+        return float(header)
+    try:
+        until = parsedate_to_datetime(header)
+    except (ValueError, OverflowError):
+        return 0.0
+    return max(0.0, until.replace(tzinfo=until.tzinfo or UTC).timestamp() - time.time())
 
 
 def _get(url: str) -> bytes:

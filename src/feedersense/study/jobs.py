@@ -9,6 +9,7 @@ import json
 import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,9 @@ from feedersense.paper import published
 from feedersense.placement.question import Question
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
-from feedersense.study.sources import MODEL, Finder
-from feedersense.wording import quoted, suggestion
+from feedersense.study.leftovers import checksum
+from feedersense.study.sources import MODEL, SHIPPED, Finder
+from feedersense.wording import listed, quoted, suggestion
 
 _SITE_KEYS = ("existing", "forbid", "costs")
 _PLACE_KEYS = (*KEYS, *_SITE_KEYS, "method", "objective", "false_alarm", "seed", "encoding")
@@ -36,7 +38,8 @@ def command(step: str) -> str:
     """The shell command of a rule. The task goes in on standard input, which has no size limit."""
     # Through a variable, so that starting the same Python by another path reruns nothing.
     os.environ["FEEDERSENSE_PYTHON"] = sys.executable
-    job = f'"$FEEDERSENSE_PYTHON" -P -m feedersense.cli.job {step}'
+    # Ctrl-C is ignored until the job has started up, and can stop without a traceback.
+    job = f'trap "" INT; "$FEEDERSENSE_PYTHON" -P -m feedersense.cli.job {step}'
     return job + " {log:q} {output:q} <<< {params.task:q}"
 
 
@@ -51,6 +54,14 @@ class Study:
         self._skipped = set(settings.get("skip", ()))
         self._members = {name: self._members_of(name) for name in self._scenarios}
         self._files: dict[str, list[str]] = {}
+        self._missing = {
+            source.name
+            for source in self.sources.values()
+            if settings.get("fetch")
+            and source.path.parent == paths.DOWNLOADS
+            and not os.path.lexists(source.path)
+        }
+        self.ignored = self._finder.ignored if "local" in settings["feeders"] else {}
         self._check()
 
     @classmethod
@@ -67,7 +78,8 @@ class Study:
     def _check(self) -> None:
         """Refuse at once what would otherwise fail in every job."""
         if not self.sources:
-            raise InputError(f"the study has no feeders; put some in {paths.FEEDERS}/")
+            unread = f"; it cannot read {listed(self.ignored)}" if self.ignored else ""
+            raise InputError(f"the study has no feeders; put some in {paths.FEEDERS}/{unread}")
         draw = self.settings.get("draw")
         mentioned = {*(self.settings.get("options") or ()), *self._skipped}
         mentioned |= set(draw) if isinstance(draw, list) else set()
@@ -76,6 +88,10 @@ class Study:
                 hint = suggestion(name, self._names)
                 raise InputError(f"the config names {quoted(name)}, which is no feeder{hint}")
         for key, source in self.sources.items():
+            if source.path.resolve() == paths.table(key).resolve():
+                raise InputError(
+                    "the study would write over this; copy it to feeders/", source.path
+                )
             needing = ReadOptions(**self._read_options(key)).needing_model()
             if needing and source.origin != MODEL:
                 raise InputError(f"{source.name}: {needs_model(source.name, needing)}")
@@ -107,6 +123,9 @@ class Study:
     def task(self, **content: Any) -> str:
         return json.dumps({**content, "code": self._code})
 
+    def missing_models(self) -> list[str]:
+        return sorted(self._missing)
+
     def obtain_task(self, name: str) -> str:
         entry = catalog.taxonomy()[name]
         return json.dumps(
@@ -122,7 +141,7 @@ class Study:
         """A file that is missing is left for the job to report, so that it fails alone."""
         source = self.sources[key]
         if key not in self._files:
-            if self.settings.get("fetch") and source.path.parent == paths.DOWNLOADS:
+            if source.name in self._missing:
                 files = [source.path]
             elif source.origin == MODEL and not source.problem:
                 files = [f for f in self._finder.files(source.path, source.name) if f.is_file()]
@@ -137,7 +156,7 @@ class Study:
     def reduce_task(self, key: str) -> str:
         source = self.sources[key]
         where = {"path": str(source.path), "origin": source.origin, "problem": source.problem}
-        digests = _unwatched(self._reduce_files(key))
+        digests = list(map(_digest, self._reduce_files(key)))
         return self.task(
             name=source.name, **where, digests=digests, options=self._read_options(key)
         )
@@ -158,8 +177,9 @@ class Study:
 
     def place_task(self, key: str, scenario: str) -> str:
         options = self._place_options(key, scenario)
-        digests = _unwatched(_present(options, _SITE_KEYS))
-        return self.task(key=key, digests=digests, goals=self._goals(scenario), options=options)
+        inputs = _present(options, _SITE_KEYS)
+        files = {"inputs": inputs, "digests": list(map(_digest, inputs))}
+        return self.task(key=key, **files, goals=self._goals(scenario), options=options)
 
     def _scenarios_of(self, key: str) -> list[str]:
         return [
@@ -173,7 +193,9 @@ class Study:
 
     def placements(self) -> list[str]:
         return [
-            str(paths.placements(k, name)) for k in self.sources for name in self._scenarios_of(k)
+            str(paths.placements(k, name) / paths.DONE)
+            for k in self.sources
+            for name in self._scenarios_of(k)
         ]
 
     def aggregate_task(self) -> str:
@@ -181,9 +203,16 @@ class Study:
             (source.name, key, None if source.name in self._skipped else self._scenarios_of(key))
             for key, source in self.sources.items()
         ]
-        return self.task(
-            feeders=feeders, goals={name: self._goals(name) for name in self._scenarios}
-        )
+        goals = {name: self._goals(name) for name in self._scenarios}
+        return self.task(feeders=feeders, goals=goals, inputs=self._inputs_in_results())
+
+    def _inputs_in_results(self) -> list[str]:
+        """A result of an earlier study may be an input of this one, and must then stay."""
+        blocks = [*self._scenarios.values(), *(self.settings.get("options") or {}).values()]
+        files = [file for block in blocks for file in _present(block, (*_SITE_KEYS, "loads"))]
+        files += (str(source.path) for source in self.sources.values() if source.origin != SHIPPED)
+        results = paths.RESULTS.resolve()
+        return sorted({file for file in files if Path(file).resolve().is_relative_to(results)})
 
     def report_task(self) -> str:
         draw = self.settings.get("draw", _DRAWINGS)
@@ -213,10 +242,12 @@ def _watched(files: list[str]) -> list[str]:
     return [file for file in files if not set(file) & set("{}<>")]
 
 
-def _unwatched(files: list[str]) -> list[str]:
-    """The checksums of the other files, which rerun a job by changing its task."""
-    others = (file for file in files if not _watched([file]))
-    return [hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in others]
+def _digest(file: str) -> str | None:
+    """Checksums rerun a job by changing its task. A file's date would miss an older file."""
+    with suppress(OSError):
+        return checksum(Path(file))
+    entry = catalog.taxonomy().get(Path(file).stem)  # it is about to be obtained
+    return entry.sha256 if entry else None
 
 
 def _present(options: Mapping[str, Any], keys: tuple[str, ...]) -> list[str]:

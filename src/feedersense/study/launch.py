@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from feedersense.study.jobs import Study
 from feedersense.study.steps import feeder_rows
 
 _STATE = Path(".snakemake/feedersense")
+_RECORDED = _STATE / "recorded"
 _CONFIG_OPTIONS = ("--config", "-C", "--directory", "-d")
 _RESULTS = (paths.REPORT, paths.HEADLINE, paths.DENSITIES, paths.FEEDER_LIST)
 
@@ -41,27 +43,37 @@ def launch(
     settings: Mapping[str, Any], options: Sequence[str], *, slurm: bool, keep_stdout: bool
 ) -> Outcome:
     """`options` go to Snakemake. With `keep_stdout`, all that it prints goes to standard error."""
-    if not any(option.startswith(_CONFIG_OPTIONS) for option in options):
-        Study.load(settings)  # a wrong setting is reported more plainly from here
+    ignored: dict[str, str] = {}
+    try:
+        ignored = Study.load(settings).ignored
+    except FeedersenseError:  # it is reported more plainly from here, unless an option mends it
+        if not any(option.startswith(_CONFIG_OPTIONS) for option in options):
+            raise
     if slurm and importlib.util.find_spec("snakemake_executor_plugin_slurm") is None:
         raise FeedersenseError('--slurm needs the slurm extra: pip install ".[slurm]" in a clone')
     profile = BUNDLE / "workflow" / "profiles" / ("slurm" if slurm else "local")
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(BUNDLE / "Snakefile")]
-    command += ["--profile", str(profile), "--nolock", *options]
+    command += ["--profile", str(profile)]
     with _lock() as lock:
         arguments = _STATE / "arguments.json"
         write_json(arguments, settings)
         paths.CHECK_LOG.unlink(missing_ok=True)
+        # Without Snakemake's records of them, results would be judged by their dates alone.
+        unrecorded = paths.TABLES.exists() and not _RECORDED.exists()
+        command += ["--forceall"] * unrecorded + ["--nolock", *options]
         environment = os.environ | {ARGUMENTS_VARIABLE: str(arguments.resolve())}
-        stdout = sys.__stderr__ if keep_stdout else None
-        status = _wait(subprocess.Popen(command, env=environment, stdout=stdout, pass_fds=[lock]))
+        if not unrecorded:
+            _RECORDED.touch()
+        status = _run(command, environment, lock, keep_stdout)
+        if paths.CHECK_LOG.exists():
+            _RECORDED.touch()
     checked = paths.CHECK_LOG.exists()
     if (status and not checked) or not all(path.exists() for path in _RESULTS):
-        return Outcome(status)
+        return Outcome(status, warnings=ignored)
     rows = feeder_rows()
     failed = {row["feeder"]: row["error"] for row in rows if row["error"]} if status else {}
     sources = Counter(row["source"] for row in rows if row["source"])
-    warnings = {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
+    warnings = ignored | {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
     files = list(map(str, _RESULTS))
     return Outcome(2 if failed else status, files, dict(sources), failed, warnings)
 
@@ -88,14 +100,36 @@ def _lock() -> Iterator[int]:
         os.close(descriptor)
 
 
-def _wait(snakemake: "subprocess.Popen[bytes]") -> int:
-    """Let Snakemake stop its jobs and clean up, whatever signal ends the run."""
-    before = signal.signal(signal.SIGTERM, lambda number, _: snakemake.send_signal(number))
+def _run(command: list[str], environment: Mapping[str, str], lock: int, keep_stdout: bool) -> int:
+    """Let Snakemake stop its jobs and clean up, whatever signal ends the run.
+
+    The terminal sends Ctrl-C to it and to every job. What they print as they stop is of no use.
+    """
+    interrupted = False
+
+    def note(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+
+    stdout = sys.__stderr__ if keep_stdout else None
+    snakemake = subprocess.Popen(
+        command, env=environment, stdout=stdout, stderr=subprocess.PIPE, pass_fds=[lock]
+    )
+    handlers: dict[int, Any] = {
+        signal.SIGINT: note,
+        signal.SIGTERM: lambda n, _: snakemake.send_signal(n),
+    }
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
-        while True:
-            try:
-                return snakemake.wait()
-            except KeyboardInterrupt:
-                continue  # the terminal sent it to Snakemake too
+        with snakemake:
+            for line in snakemake.stderr or ():
+                if line.startswith(b"Traceback"):
+                    time.sleep(0.2)  # the signal may reach us a moment later
+                if not interrupted:
+                    sys.stderr.write(line.decode(errors="replace"))
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if interrupted:
+        raise KeyboardInterrupt
+    return snakemake.returncode

@@ -1,5 +1,9 @@
 """Where a study's files are, relative to the folder that it runs in."""
 
+import hashlib
+import os
+import re
+import unicodedata
 from pathlib import Path
 
 CONFIG = Path("config/config.yaml")
@@ -14,7 +18,12 @@ SENSITIVITY = RESULTS / "sensitivity.csv"
 CLAIMS = RESULTS / "claims.csv"
 REPORT = RESULTS / "report.html"
 CHECK_LOG = Path("logs/check.log")
-FAILURES = "failed.json"  # in a scenario's folder, if a placement could not be made
+TABLES = RESULTS / "feeders"
+PLACEMENTS = RESULTS / "placements"
+# In a scenario's folder.
+FAILURES = "failed.json"  # if a placement could not be made
+DONE = ".done"  # the job's output: the checksum of each file that it wrote
+WRITTEN = ".written"  # the same, but Snakemake does not delete it before the job runs again
 
 EXPERIMENTS = ("sweep", "histogram", "objectives", "variance_shift")
 EXPERIMENT_FIGURES = (
@@ -28,8 +37,17 @@ EXPERIMENT_FIGURES = (
 )
 
 
+def key_of(name: str) -> str:
+    """A feeder's name in file names and cluster commands, where not every character is safe."""
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,80}", name):
+        return name
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:60] or "feeder"
+    return f"{stem}-{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
+
+
 def table(key: str) -> Path:
-    return RESULTS / "feeders" / f"{key}.csv"
+    return TABLES / f"{key}.csv"
 
 
 def summary(key: str) -> Path:
@@ -37,7 +55,7 @@ def summary(key: str) -> Path:
 
 
 def placements(key: str, scenario: str) -> Path:
-    return RESULTS / "placements" / key / scenario
+    return PLACEMENTS / key / scenario
 
 
 def placement_name(target: float | None, budget: float | None) -> str:

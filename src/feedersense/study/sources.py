@@ -1,18 +1,19 @@
 """Find a study's feeders, and the files that each one is read from."""
 
-import hashlib
 import os
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from feedersense.errors import InputError
-from feedersense.feeder import catalog
+from feedersense.feeder import catalog, table
 from feedersense.feeder.zones import natural
+from feedersense.files.tables import has_header
+from feedersense.files.text import read_text
 from feedersense.formats.glm.macros import files_used
 from feedersense.formats.read import is_model
 from feedersense.paper import published
@@ -24,7 +25,7 @@ SHIPPED, MODEL, TABLE = "shipped table", "glm", "table"
 
 _RESERVED = {"catalog.csv", "tables", "examples", "taxonomy"}  # in feeders/
 _FILE_OPTIONS = ("loads", "existing", "forbid", "costs")
-_SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,80}")
+_NOTES = re.compile(r"readme.*|licen[cs]e.*|.*\.md", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,7 @@ class Source:
 
     @property
     def key(self) -> str:
-        """The name in file names and cluster commands, where not every character is safe."""
-        if _SAFE_NAME.fullmatch(self.name):
-            return self.name
-        plain = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode()
-        stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:60] or "feeder"
-        return f"{stem}-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:8]}"
+        return paths.key_of(self.name)
 
 
 class Finder:
@@ -50,6 +46,7 @@ class Finder:
         self._options: Mapping[str, Mapping[str, Any]] = settings.get("options") or {}
         self._taxonomy = catalog.taxonomy()
         self._examples = catalog.examples()
+        self.ignored: dict[str, str] = {}  # why, for each file in feeders/ that serves nothing
         self._local: dict[str, Source] | None = None
 
     def read_options(self, name: str) -> dict[str, Any]:
@@ -112,10 +109,11 @@ class Finder:
                 serving.update(used, (file.parent for file in used))
             self._local = {}
             for path in entries:
-                feeder = (
-                    _models_in(path) if path.is_dir() else path.suffix.lower() in (".glm", ".csv")
-                )
-                if feeder and path.resolve() not in serving:
+                if path.resolve() in serving or _NOTES.fullmatch(path.name):
+                    continue
+                if not _is_feeder(path):
+                    self.ignored[str(path)] = "ignored: it is neither a model nor a feeder table"
+                else:
                     source = self._at(path)
                     if source.name in self._local:
                         source = replace(source, name=path.name)
@@ -150,6 +148,15 @@ class Finder:
         choices = listed(str(model.relative_to(path)) for model in tops)
         cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no .glm file"
         return Source(name, path, MODEL, f"{path}: cannot tell which file to read; {cause}")
+
+
+def _is_feeder(path: Path) -> bool:
+    if path.is_dir():
+        return bool(_models_in(path))
+    if path.suffix.lower() == ".txt":
+        with suppress(InputError):
+            return is_model(path) or has_header(read_text(path), table.LAYOUT)
+    return path.suffix.lower() in (".glm", ".csv", ".tsv")
 
 
 def _models_in(folder: Path) -> list[Path]:

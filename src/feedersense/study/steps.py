@@ -3,7 +3,6 @@
 Each imports what it needs itself: a batch starts thousands of jobs, and most need little.
 """
 
-import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,6 +16,7 @@ from feedersense.files.atomic import write_json, write_text
 from feedersense.files.tables import Layout, read_table
 from feedersense.formats.glm.macros import files_used
 from feedersense.study import paths
+from feedersense.study.leftovers import checksum, placed, remove_departed
 from feedersense.wording import counted, listed
 
 Task = dict[str, Any]
@@ -38,30 +38,49 @@ def reduce(task: Task, table: Path, summary: Path) -> Iterator[str]:
         feeder = feedersense.read_feeder(path, **options)
     except FeedersenseError as error:
         write_text(table, "")
-        write_json(summary, record | {"error": str(error)})
+        write_json(summary, record | {"error": str(error), "table_sha256": checksum(table)})
         yield f"error: {error}"
         return
     is_model = task["origin"] == "glm"
     files = files_used(path, options.get("define"), options.get("encoding")) if is_model else [path]
     files += [Path(options["loads"])] if "loads" in options else []
-    checksums = [(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in files]
+    checksums = [(file.name, checksum(file)) for file in files]
     entry = catalog.taxonomy().get(task["name"])
     if entry and is_model and checksums[0][1] != entry.sha256:
         changed = "this model's checksum differs from the catalog's"
         feeder = replace(feeder, warnings=(*feeder.warnings, changed))
     feeder.save(table)
-    write_json(summary, feeder.to_dict() | record | {"checksums": checksums})
+    write_json(
+        summary,
+        feeder.to_dict() | record | {"checksums": checksums, "table_sha256": checksum(table)},
+    )
     yield f"read {path} ({task['origin']}): {counted(feeder.devices, 'device')}"
     yield from (f"warning: {warning}" for warning in feeder.warnings)
 
 
-def place(task: Task, folder: Path) -> Iterator[str]:
+def place(task: Task, done: Path) -> Iterator[str]:
+    folder, written = done.parent, {}
+    for file in placed(folder):
+        if not any(map(file.samefile, task["inputs"])):
+            file.unlink()
+    for name, content in _placements(task):
+        write_json(folder / name, content)
+        written[name] = checksum(folder / name)
+        write_json(folder / paths.WRITTEN, written)
+        if name == paths.FAILURES:
+            yield from (f"error: {error}" for error in content["errors"])
+        else:
+            yield f"{name}: {counted(len(content['sensors']), 'sensor')}"
+            yield from (f"warning: {warning}" for warning in content["warnings"])
+    write_json(done, written)
+
+
+def _placements(task: Task) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name and content of each file. There are none if the feeder could not be read."""
     from feedersense.model.assumptions import KEYS, assumptions_in
 
-    folder.mkdir(parents=True, exist_ok=True)
     summary = json.loads(paths.summary(task["key"]).read_bytes())
     if "error" in summary:
-        yield "skipped: the feeder could not be read"
         return
     table = feedersense.read_feeder(paths.table(task["key"]))
     feeder = replace(table, name=summary["feeder"], classes=summary["classes"])
@@ -76,13 +95,10 @@ def place(task: Task, folder: Path) -> Iterator[str]:
             )
         except FeedersenseError as error:
             failures.append(str(error))
-            yield f"{name}: error: {error}"
-            continue
-        plan.save(folder / name)
-        yield f"{name}: {counted(len(plan.sensors), 'sensor')}"
-        yield from (f"warning: {warning}" for warning in plan.warnings)
+        else:
+            yield name, plan.to_dict()
     if failures:
-        write_json(folder / paths.FAILURES, {"errors": failures})
+        yield paths.FAILURES, {"errors": failures}
 
 
 def aggregate(task: Task, feeders: Path, densities: Path) -> Iterator[str]:
@@ -92,6 +108,9 @@ def aggregate(task: Task, feeders: Path, densities: Path) -> Iterator[str]:
     aggregation.write_frame(feeders, listing)
     aggregation.write_frame(densities, curves)
     yield f"{counted(len(listing), 'feeder')}, {counted(len(curves), 'placement')}"
+    staying = {key: scenarios for _, key, scenarios in task["feeders"] if scenarios is not None}
+    if removed := remove_departed(staying, task["inputs"]):
+        yield f"removed {counted(removed, 'file')} of feeders and scenarios that have left"
 
 
 def headline(task: Task, table: Path, figure: Path) -> Iterator[str]:

@@ -46,6 +46,14 @@ def test_dictionaries_go_both_ways(model, tmp_path):
         read_feeder({"node": ["a"]})
 
 
+def test_define_applies_to_a_dictionary_and_an_unused_one_gets_a_warning(write):
+    path = write("m.glm", SOURCE + "object load { parent bus; power_A ${WATTS}; }")
+    for source in (path, to_glmanip(path)):
+        feeder = read_feeder(source, define={"WATTS": "2000", "WATS": "1"})
+        assert (feeder.load_kw, len(feeder.warnings)) == (2, 1)
+        assert "--define WATS has no effect" in feeder.warnings[0]
+
+
 @needs_simulator
 def test_the_simulator_loads_what_is_written_out(write, tmp_path):
     path = written_out(to_glmanip(write("in.glm", SOURCE + AWKWARD)), tmp_path / "out.glm")

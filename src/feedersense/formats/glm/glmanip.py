@@ -7,7 +7,8 @@ from pathlib import Path
 
 from feedersense.errors import InputError
 from feedersense.formats.glm.model import Model, Object
-from feedersense.formats.glm.source import Source, as_written, undefined
+from feedersense.formats.glm.source import Source, as_written
+from feedersense.formats.glm.variables import Variables
 
 Dictionary = Mapping[str, Mapping[str, Mapping[str, object]]]
 
@@ -18,9 +19,11 @@ _REFERENCE = re.compile(
 )
 
 
-def from_dictionary(dictionary: Dictionary) -> Model:
+def from_dictionary(dictionary: Dictionary, define: Mapping[str, str] | None = None) -> Model:
     """Build a model. The dictionary has no clock or schedules, so values must be plain."""
     model = Model(Source(Path("<dictionary>")))
+    variables = Variables("", {name: str(value) for name, value in (define or {}).items()})
+    model.source.variables = variables
     for heading, members in dictionary.items():
         kind, _, number = str(heading).rpartition(".")[2].partition(":")
         if not isinstance(members, Mapping) or not all(
@@ -28,11 +31,13 @@ def from_dictionary(dictionary: Dictionary) -> Model:
         ):
             raise InputError(f"expected {{name: {{property: text}}}} under the class {heading!r}")
         for name, properties in members.items():
-            values = {str(key): _clean(value) for key, value in properties.items()}
-            values.setdefault("name", _clean(name))
+            values = {str(key): _clean(value, variables) for key, value in properties.items()}
+            values.setdefault("name", _clean(name, variables))
             ident = number if re.fullmatch("[0-9]{1,18}", number) else ""
             model.objects.append(Object(kind, ident, 0, values))
     model.index()
+    for warning in variables.unused():
+        model.source.warn("define", warning)
     return model
 
 
@@ -95,6 +100,6 @@ def _protected(value: str) -> str:
     return f'"{value}"' if re.search(r"[;\n]", value) else value
 
 
-def _clean(value: object) -> str:
+def _clean(value: object, variables: Variables) -> str:
     text = str(value).replace('"', "").strip().removesuffix(";").strip()
-    return re.sub(r"\$\{([^${}]*)\}", lambda variable: undefined(variable[1]), text)
+    return re.sub(r"\$\{([^${}]*)\}", lambda variable: variables.expand(variable[1]), text)

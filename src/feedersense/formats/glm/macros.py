@@ -100,6 +100,8 @@ class _Expander:
     def run(self) -> None:
         self._read(self.source.entry)
         self.source.text = "".join(self.parts)
+        for warning in self.variables.unused():
+            self.source.warn("define", warning)
 
     def _error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
         return kind(cause, self.file, self.line)
@@ -119,6 +121,7 @@ class _Expander:
             self.source.files.append(path)
         text = read_text(path, self.encoding)
         self._grow(len(text.content))
+        self.variables.note(text.content)
         for warning in text.guess_warnings(comment="//") if first_time else ():
             self.source.warn("encoding", warning)
         self.open_files.append(path.resolve())

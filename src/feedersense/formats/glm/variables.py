@@ -47,12 +47,23 @@ class Variables(dict[str, str]):
             self["platform"] = system
         self.update(given)
         self._identifiers = 0
+        # The simulator's own, and those of its modules, have an effect without being named.
+        own = {*_PREDEFINED, "WINDOWS", "APPLE"}
+        self._unused = [name for name in given if name not in own and "::" not in name]
+
+    def note(self, text: str) -> None:
+        """Some text of the model, which may name a variable that the user gave."""
+        self._unused = [name for name in self._unused if name not in text]
+
+    def unused(self) -> list[str]:
+        return [f"--define {name} has no effect: the model never uses it" for name in self._unused]
 
     def is_defined(self, name: str) -> bool:
         return name in self or name == "GUID"
 
     def expand(self, written: str) -> str:
         """What `${written}` stands for."""
+        self.note(written)
         if written in self:
             return self[written]
         if written == "GUID":
