@@ -7,9 +7,18 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from feedersense.detection.answers import Detection as Detection
-    from feedersense.detection.detector import detect as detect
+    from feedersense.detection.backtesting import Backtest as Backtest
+    from feedersense.detection.backtesting import backtest as backtest
+    from feedersense.detection.detect import detect as detect
+    from feedersense.detection.evaluate import evaluate as evaluate
+    from feedersense.detection.events import Event as Event
+    from feedersense.detection.events import Monitoring as Monitoring
+    from feedersense.detection.inspection import inspect_history as inspect_history
+    from feedersense.detection.monitoring import Monitor as Monitor
+    from feedersense.detection.monitoring import monitor as monitor
     from feedersense.detection.readings import Readings as Readings
     from feedersense.detection.simulation import simulate as simulate
+    from feedersense.detection.synthetic import simulate_days as simulate_days
     from feedersense.errors import FeedersenseError as FeedersenseError
     from feedersense.errors import InfeasibleError as InfeasibleError
     from feedersense.errors import InputError as InputError
@@ -20,7 +29,6 @@ if TYPE_CHECKING:
     from feedersense.formats.read import to_glmanip as to_glmanip
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
-    from feedersense.model.evaluation import evaluate as evaluate
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
 
@@ -36,13 +44,21 @@ _HOMES = {
     "to_glmanip": "formats.read",
     "Assumptions": "model.assumptions",
     "Evaluation": "model.evaluation",
-    "evaluate": "model.evaluation",
+    "evaluate": "detection.evaluate",
     "Placement": "placement.result",
     "place": "placement.place",
     "Detection": "detection.answers",
     "Readings": "detection.readings",
-    "detect": "detection.detector",
+    "detect": "detection.detect",
     "simulate": "detection.simulation",
+    "Monitor": "detection.monitoring",
+    "monitor": "detection.monitoring",
+    "Monitoring": "detection.events",
+    "Event": "detection.events",
+    "backtest": "detection.backtesting",
+    "Backtest": "detection.backtesting",
+    "simulate_days": "detection.synthetic",
+    "inspect_history": "detection.inspection",
 }
 __all__ = sorted(_HOMES)  # noqa: PLE0605
 

@@ -34,3 +34,16 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """A 'did you mean' tail for a message, or nothing."""
     meant = nearest(name, known)
     return f" (did you mean {meant!r}?)" if meant else ""
+
+
+class Spellings:
+    """Some names, each also in any letter case that no other has."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._folded: dict[str, str | None] = {}
+        for name in self.names:
+            self._folded[name.casefold()] = None if name.casefold() in self._folded else name
+
+    def get(self, name: str) -> str | None:
+        return name if name in self.names else self._folded.get(name.casefold())

@@ -203,10 +203,10 @@ def test_snapshots_with_gaps_equal_the_same_snapshots_alone():
 @pytest.mark.parametrize(
     ("rows", "line", "cause"),
     [
-        ("t,h,1\nt,nope,1", 3, "no device 'nope'"),
+        ("t,nope,1", 2, "none of the names is on this feeder: nope"),
         ("t,h,1\nt,a,1\nt,a,2", 4, "repeated"),
         ("t,h,1\nt,c,1\nt,c2,1", 4, "repeated"),
-        ("t,h,1\nu,a,1", 3, "no reading for the head"),
+        ("t,a,1\nu,a,1", 2, "no reading for the head"),
         ("t,h,1\n,a,1", 3, "no time"),
         ("t,h,inf", 2, "finite"),
     ],

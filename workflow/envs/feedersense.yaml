@@ -10,8 +10,10 @@ dependencies:
   - networkx
   - numba
   - numpy
+  - openpyxl
   - pandas
   - pyyaml
+  - scipy
   - snakemake-minimal>=9.10,<10
   - tqdm
   - tzdata

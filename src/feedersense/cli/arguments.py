@@ -7,6 +7,7 @@ from feedersense import __version__
 
 _FEEDER = "a .glm model, a feeder table, or the name of a bundled feeder such as R1-12.47-1"
 _SENSORS = "what `place -o` wrote, or a text file with one device on each line"
+_HISTORY = "metered loads over time, by zone or by customer"
 _EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
 
 
@@ -43,9 +44,28 @@ def _parser() -> argparse.ArgumentParser:
     evaluate = command("evaluate", "work out the errors of a set of sensors")
     evaluate.add_argument("--sensors", required=True, metavar="FILE", help=_SENSORS)
     detect = _detect(command("detect", "locate outages from readings"))
+    monitor = _monitor(
+        command("monitor", "follow readings over time, and report outages as events")
+    )
+    backtest = _backtest(command("backtest", "replay a history through the monitor, with outages"))
     simulate = _simulate(command("simulate", "draw readings, with some devices open"))
     study = _study(command("study", "run the workflow in the current folder", feeder=False))
-    for sub in (inspect, reduce, place, evaluate, detect, simulate, study):
+    inspect.add_argument("--history", metavar="FILE", help="report on it, and fit the forecast law")
+    for sub in (place, evaluate):
+        sub.add_argument(
+            "--history", metavar="FILE", help=f"{_HISTORY}; the errors are then monitor's"
+        )
+        sub.add_argument("--until", metavar="TIME", help="use only the history before this")
+    for sub in (place, evaluate, monitor, backtest):
+        sub.add_argument(
+            "--false-alarms-per-year",
+            type=float,
+            metavar="N",
+            help="the monitor's limit (default: 6)",
+        )
+    for sub in (inspect, place, evaluate, detect, monitor, backtest):
+        _series(sub.add_argument_group("reading time series").add_argument)
+    for sub in (inspect, reduce, place, evaluate, detect, monitor, backtest, simulate, study):
         _reading(sub.add_argument_group("reading the feeder").add_argument)
         _assumptions(sub.add_argument_group("assumptions").add_argument)
     return parser
@@ -76,6 +96,7 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
     add("readings", metavar="READINGS.csv", help="sensor,flow_kw and optionally time")
     add("--baseline", metavar="HEALTHY.csv", help="recalibrate from a recent healthy snapshot")
+    add("--forecast", metavar="FILE", help="the loads to expect at each snapshot")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="use its assumptions")
     add(
         "--dead-band",
@@ -86,14 +107,63 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     return sub
 
 
+def _monitor(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = sub.add_argument
+    add("readings", metavar="READINGS", help="a table of flows over time, or - for standard input")
+    add("--history", metavar="FILE", help=f"{_HISTORY} (default: learn from the readings)")
+    add("--placement", "--sensors", dest="sensors", metavar="FILE", help="the sensors to expect")
+    add("--jsonl", action="store_true", help="print a line of JSON as each event is raised or ends")
+    add("--plot", metavar="FILE", help="draw flows and events, as .png, .svg or .pdf")
+    return sub
+
+
+def _backtest(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = sub.add_argument
+    add("--sensors", "--placement", required=True, metavar="FILE", help=_SENSORS)
+    add("--history", required=True, metavar="FILE", help=_HISTORY)
+    add(
+        "--from",
+        dest="start",
+        metavar="TIME",
+        help="replay from here (default: what was not placed from)",
+    )
+    add(
+        "--gain-error",
+        type=float,
+        default=0.0,
+        metavar="FRACTION",
+        help="each sensor's fixed error (0)",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    return sub
+
+
 def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
-    add("--sensors", required=True, metavar="FILE", help=_SENSORS)
-    add("--open", action="append", default=[], metavar="DEVICE", help="may be repeated")
-    add("--snapshots", type=int, default=1, metavar="N", help="default: 1")
+    add("--sensors", metavar="FILE", help=_SENSORS)
+    add(
+        "--open",
+        action="append",
+        default=[],
+        metavar="DEVICE",
+        help="may be repeated; with --days, also DEVICE@TIME/90m",
+    )
+    add("--snapshots", type=int, metavar="N", help="default: 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("-o", "--output", required=True, metavar="READINGS.csv")
+    add("-o", "--output", metavar="READINGS.csv")
+    add = sub.add_argument_group("realistic loads over time, from 1 January 2024").add_argument
+    add("--days", type=int, metavar="N", help="of history, which the readings follow")
+    add("--history", dest="history_output", metavar="FILE", help="where to write the history")
+    add("--reading-days", type=int, metavar="N", help="default: 7")
+    add("--solar", type=float, metavar="FRACTION", help="peak generation over mean load (0)")
     return sub
+
+
+def _series(add: Any) -> None:
+    add("--names", metavar="FILE", help="a table of tag,name and optionally scale and phase")
+    add("--day-first", action="store_const", const=True, help="03/11/2024 is 3 November")
+    add("--month-first", dest="day_first", action="store_const", const=False, help="or 11 March")
+    add("--timezone", metavar="NAME", help="of the feeder's clocks, such as America/Chicago")
 
 
 def _study(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:

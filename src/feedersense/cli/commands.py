@@ -1,23 +1,45 @@
 """One function for each command: read the arguments, call the package, show the result."""
 
 import os
+import sys
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 import feedersense
-from feedersense.cli import output
+from feedersense.cli import monitor_output, output
 from feedersense.errors import InputError
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder
 from feedersense.formats.options import READ_KEYS
 from feedersense.model.assumptions import KEYS, Assumptions
 
-_INPUTS = ("feeder", "loads", "sensors", "existing", "forbid", "costs")
+_INPUTS = (
+    "feeder",
+    "loads",
+    "sensors",
+    "existing",
+    "forbid",
+    "costs",
+    "history",
+    "names",
+    "readings",
+)
+_SERIES = ("names", "day_first", "timezone", "encoding")
+_LEARNING = ("history", "until", "false_alarms_per_year", *_SERIES)
 
 
 def inspect(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
-    output.show(arguments.json, feeder.to_dict, lambda: output.feeder_text(feeder))
+    if arguments.history is None:
+        output.show(arguments.json, feeder.to_dict, lambda: output.feeder_text(feeder))
+        return
+    report = feedersense.inspect_history(feeder, arguments.history, **_given(arguments, *_SERIES))
+    output.warn(report.warnings)
+    output.show(
+        arguments.json,
+        lambda: feeder.to_dict() | {"history": report.to_dict()},
+        lambda: (*output.feeder_text(feeder), *monitor_output.history_text(report)),
+    )
 
 
 def reduce(arguments: Namespace) -> None:
@@ -30,19 +52,15 @@ def reduce(arguments: Namespace) -> None:
 
 def place(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
-    if arguments.plot:
-        from feedersense.pictures.style import picture_format
-
-        picture_format(arguments.plot)  # refuse a wrong name before the search, not after it
+    _check_picture(arguments.plot)
     names = ("budget", "method", "objective", "false_alarm", "existing", "forbid", "costs", "seed")
     with output.progress_bar() as progress:
         plan = feedersense.place(
             feeder,
             arguments.target,
             assumptions=_assumptions(arguments, feeder),
-            encoding=arguments.encoding,
             progress=progress,
-            **{name: getattr(arguments, name) for name in names},
+            **_given(arguments, *names, *_LEARNING),
         )
     output.warn(plan.warnings)
     if arguments.output:
@@ -55,7 +73,9 @@ def place(arguments: Namespace) -> None:
 
 def evaluate(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
-    result = feedersense.evaluate(feeder, arguments.sensors, **_common(arguments, feeder))
+    result = feedersense.evaluate(
+        feeder, arguments.sensors, **_common(arguments, feeder, *_LEARNING)
+    )
     output.warn(result.warnings)
     output.show(arguments.json, result.to_dict, lambda: output.evaluation_text(result))
 
@@ -68,7 +88,7 @@ def detect(arguments: Namespace) -> None:
         placement=arguments.sensors,
         baseline=arguments.baseline,
         dead_band_kw=arguments.dead_band,
-        **_common(arguments, feeder),
+        **_common(arguments, feeder, "forecast", *_SERIES),
     )
     output.warn(result.warnings)
     if arguments.json and (unexplained := sum(bool(s.problems) for s in result.snapshots)):
@@ -76,13 +96,118 @@ def detect(arguments: Namespace) -> None:
     output.show(arguments.json, result.to_dict, lambda: output.detection_text(result))
 
 
+def monitor(arguments: Namespace) -> None:
+    feeder = _feeder(arguments)
+    _check_picture(arguments.plot)
+    if arguments.json and arguments.jsonl:
+        raise InputError("give --json or --jsonl, not both")
+    options = _given(arguments, "history", "false_alarms_per_year", *_SERIES)
+    options |= {"placement": arguments.sensors, "assumptions": _for_monitor(arguments, feeder)}
+    if arguments.readings == "-":
+        _follow(arguments, feedersense.Monitor(feeder, **options))
+        return
+    with output.progress_bar("Monitoring") as progress:
+        result = feedersense.monitor(feeder, arguments.readings, progress=progress, **options)
+    output.warn(result.warnings)
+    if arguments.plot:
+        result.plot(arguments.plot)
+    if arguments.jsonl:
+        for event in monitor_output.as_they_happened(result.events):
+            monitor_output.announce(event, as_json=True)
+    else:
+        output.show(
+            arguments.json,
+            result.to_dict,
+            lambda: monitor_output.events_text(result),
+            arguments.plot,
+        )
+
+
+def _follow(arguments: Namespace, watcher: "feedersense.Monitor") -> None:
+    from feedersense.detection.following import follow
+    from feedersense.files.stream import lines_of
+
+    if arguments.plot:
+        raise InputError("--plot needs a file of readings, since a stream is not kept")
+    lines = lines_of(sys.stdin, arguments.encoding)
+    for event in follow(watcher, lines, lambda warning: output.warn([warning])):
+        if not arguments.json:
+            monitor_output.announce(event, arguments.jsonl)
+    if arguments.json:
+        events = [event.to_dict() for event in watcher.events]
+        output.show(True, lambda: {"events": events, "warnings": list(watcher.warnings)}, list)
+
+
+def backtest(arguments: Namespace) -> None:
+    feeder = _feeder(arguments)
+    options = _given(
+        arguments, "history", "start", "false_alarms_per_year", "gain_error", "seed", *_SERIES
+    )
+    with output.progress_bar("Replaying") as progress:
+        result = feedersense.backtest(
+            feeder,
+            arguments.sensors,
+            assumptions=_for_monitor(arguments, feeder),
+            progress=progress,
+            **options,
+        )
+    output.warn(result.warnings)
+    output.show(arguments.json, result.to_dict, lambda: monitor_output.backtest_text(result))
+
+
+def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
+    if arguments.snapshots is not None:
+        raise InputError("give --days or --snapshots, not both")
+    if not (arguments.output or arguments.history_output):
+        raise InputError("name a file to write: --history for the history, -o for the readings")
+    if arguments.output and arguments.output == arguments.history_output:
+        raise InputError("--history and -o name the same file")
+    given = {
+        key: value
+        for key, value in _given(arguments, "reading_days", "solar").items()
+        if value is not None
+    }
+    made = feedersense.simulate_days(
+        feeder,
+        arguments.days,
+        arguments.sensors or (),
+        arguments.open,
+        **given,
+        **_common(arguments, feeder, "seed"),
+    )
+    output.warn(made.readings.warnings)
+    if arguments.history_output:
+        made.save_history(arguments.history_output)
+    if arguments.output:
+        made.readings.save(arguments.output)
+    summary = {"snapshots": len(made.readings.times), "sensors": made.readings.sensors[1:]}
+    summary |= {"open": arguments.open, "seed": arguments.seed, "days": arguments.days}
+    summary["outages"] = [outage._asdict() for outage in made.outages]
+    text = list(
+        monitor_output.simulation_text(made, bool(arguments.history_output), bool(arguments.output))
+    )
+    output.show(
+        arguments.json, lambda: summary, lambda: text, arguments.history_output, arguments.output
+    )
+
+
 def simulate(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
+    if arguments.days is not None:
+        _simulate_days(arguments, feeder)
+        return
+    if any(
+        value is not None
+        for value in _given(arguments, "history_output", "reading_days", "solar").values()
+    ):
+        raise InputError("--history, --reading-days and --solar need --days")
+    if not (arguments.sensors and arguments.output):
+        raise InputError("give --sensors and -o, or else --days")
     readings = feedersense.simulate(
         feeder,
         arguments.sensors,
         arguments.open,
-        snapshots=arguments.snapshots,
+        snapshots=1 if arguments.snapshots is None else arguments.snapshots,
         seed=arguments.seed,
         **_common(arguments, feeder),
     )
@@ -128,7 +253,9 @@ def _feeder(arguments: Namespace) -> Feeder:
 
 def _keep_inputs(arguments: Namespace) -> None:
     """Refuse to write over a file that the same command reads. A placement may be updated."""
-    for target in filter(None, (getattr(arguments, key, None) for key in ("output", "plot"))):
+    for target in filter(
+        None, (getattr(arguments, key, None) for key in ("output", "plot", "history_output"))
+    ):
         for key in _INPUTS if os.path.exists(target) else ():
             source = getattr(arguments, key, None)
             updating = key == "existing" and target.endswith(".json")
@@ -147,12 +274,29 @@ def _given_assumptions(arguments: Namespace) -> dict[str, Any]:
 
 def _assumptions(arguments: Namespace, feeder: Feeder) -> Assumptions:
     """The flags given, on top of the placement file's assumptions or the defaults."""
-    from feedersense.model.sensors import sensor_list
+    from feedersense.model.sensors import read_sensors
 
-    named = getattr(arguments, "sensors", None) or ()
-    recorded = sensor_list(tree_of(feeder), named, arguments.encoding).assumptions
-    return replace(recorded or Assumptions(), **_given_assumptions(arguments))
+    recorded = read_sensors(getattr(arguments, "sensors", None), arguments.encoding, feeder)
+    return replace(recorded.assumptions or Assumptions(), **_given_assumptions(arguments))
 
 
-def _common(arguments: Namespace, feeder: Feeder) -> dict[str, Any]:
-    return {"assumptions": _assumptions(arguments, feeder), "encoding": arguments.encoding}
+def _for_monitor(arguments: Namespace, feeder: Feeder) -> Assumptions:
+    """A placement's prior is for `detect`, and needs no warning unless it is asked for."""
+    unused: dict[str, Any] = {"prior": None, "max_outages": 1} | _given_assumptions(arguments)
+    return replace(_assumptions(arguments, feeder), **unused)
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _common(arguments: Namespace, feeder: Feeder, *names: str) -> dict[str, Any]:
+    return {"assumptions": _assumptions(arguments, feeder), **_given(arguments, "encoding", *names)}
+
+
+def _check_picture(path: str | None) -> None:
+    """Refuse a wrong name before the work, not after it."""
+    if path:
+        from feedersense.pictures.style import picture_format
+
+        picture_format(path)

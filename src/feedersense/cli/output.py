@@ -23,13 +23,13 @@ _MOST_MISSED = 5
 _MOST_FEEDERS = 20
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """A name from a file must not steer the terminal."""
     return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
 def complain(kind: str, message: str) -> None:
-    print(_plain(f"{kind}: {message}"), file=sys.stderr)
+    print(plain(f"{kind}: {message}"), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -44,14 +44,20 @@ def show(
     *written: str | None,
 ) -> None:
     if as_json:
-        print(json.dumps(record(), indent=1))
+        content = record()
+        # Indenting is slow, and nobody reads a thousand snapshots.
+        print(json.dumps(content, indent=None if _is_long(content) else 1))
         return
-    for line in (*text(), *(f"Wrote {path}" for path in written if path)):
-        print(_plain(line))
+    if lines := [*text(), *(f"Wrote {path}" for path in written if path)]:
+        print(plain("\n".join(line.replace("\n", " ") for line in lines)))
+
+
+def _is_long(content: Mapping[str, Any]) -> bool:
+    return any(isinstance(value, list) and len(value) > 1000 for value in content.values())
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], None] | None]:
+def progress_bar(doing: str = "Searching") -> Iterator[Callable[[float], None] | None]:
     """A bar on a terminal, once a search has run for half a second."""
     if not sys.stderr.isatty():
         yield None
@@ -60,7 +66,7 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
 
     # A fixed size, because a terminal that reports none would otherwise get no bar.
     style: dict[str, Any] = {"bar_format": "{l_bar}{bar}| {elapsed}", "ncols": 60, "nrows": 20}
-    with tqdm(total=1.0, desc="Searching", leave=False, delay=0.5, **style) as bar:
+    with tqdm(total=1.0, desc=doing, leave=False, delay=0.5, **style) as bar:
 
         def advance(done: float) -> None:
             bar.update(max(0.0, done - bar.n))
@@ -68,7 +74,7 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
         yield advance
 
 
-def _pairs(rows: Sequence[tuple[str, str]]) -> Iterator[str]:
+def pairs(rows: Sequence[tuple[str, str]]) -> Iterator[str]:
     width = max(len(label) for label, _ in rows)
     return (f"  {label:{width}}  {value}" for label, value in rows)
 
@@ -85,7 +91,7 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
     ]
     if feeder.classes:
         rows.append(("model", ", ".join(f"{k} {n:,}" for k, n in feeder.classes.items() if n)))
-    yield from _pairs(rows)
+    yield from pairs(rows)
 
 
 def _assumed(assumptions: Assumptions) -> str:
@@ -99,12 +105,17 @@ def _figures(result: Evaluation) -> Iterator[str]:
     rows = [
         ("max error", f"{result.max_error:.4f}"),
         ("mean error", f"{result.mean_error:.4f}"),
-        ("false alarm", f"{result.false_alarm:.4f} (a healthy snapshot reports an outage)"),
+        (
+            "false alarms",
+            f"at most {result.history['false_alarms_per_year']:g} a year from `monitor`",
+        )
+        if result.history
+        else ("false alarm", f"{result.false_alarm:.4f} (a healthy snapshot reports an outage)"),
         ("density", f"{result.density:.1%} of {counted(feeder.devices, 'device')}"),
         ("edge density", f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')}"),
     ]
     assumed = _assumed(result.assumptions)
-    return _pairs(rows + ([("assuming", assumed)] if assumed else []))
+    return pairs(rows + ([("assuming", assumed)] if assumed else []))
 
 
 def _missed(rows: Iterable[OutageError]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """What the detector reports."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from feedersense.model.assumptions import Assumptions
@@ -30,7 +30,7 @@ class Outage:
 class Problem:
     """Readings that no hypothesis explains. The areas concerned name no doubtful device."""
 
-    kind: str  # "lit_under_dark", "reversed_flow", "no_fit" or "too_many_hypotheses"
+    kind: str  # "lit_under_dark", "reversed_flow", "no_fit", "no_head" or "too_many_hypotheses"
     sensor: str
     message: str
 
@@ -48,6 +48,32 @@ class Snapshot:
         return "unexplained" if self.problems else "outage" if self.outages else "healthy"
 
 
+def _record(snapshot: Snapshot) -> dict[str, Any]:
+    """As `asdict` would give it, but many times as fast."""
+    outages = tuple(
+        {
+            "device": o.device,
+            "equivalent": o.equivalent,
+            "probability": o.probability,
+            "load_kw": o.load_kw,
+            "alternatives": tuple(
+                {"devices": a.devices, "probability": a.probability} for a in o.alternatives
+            ),
+        }
+        for o in snapshot.outages
+    )
+    problems = tuple(
+        {"kind": p.kind, "sensor": p.sensor, "message": p.message} for p in snapshot.problems
+    )
+    return {
+        "time": snapshot.time,
+        "status": snapshot.status,
+        "outages": outages,
+        "problems": problems,
+        "notes": snapshot.notes,
+    }
+
+
 @dataclass(frozen=True)
 class Detection:
     snapshots: tuple[Snapshot, ...]
@@ -56,9 +82,7 @@ class Detection:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "snapshots": [
-                {"time": s.time, "status": s.status, **asdict(s)} for s in self.snapshots
-            ],
+            "snapshots": [_record(snapshot) for snapshot in self.snapshots],
             "assumptions": self.assumptions.to_dict(),
             "warnings": list(self.warnings),
         }

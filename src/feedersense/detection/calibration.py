@@ -47,7 +47,7 @@ def calibrate(tree: EdgeTree, assumptions: Assumptions, baseline: Measured) -> C
     if dead.any():
         names = listed(tree.names[edges[sensor]] for sensor in np.flatnonzero(dead))
         raise InputError(
-            f"the baseline is not healthy: no flow, or reversed, at {names}", baseline.path
+            f"the baseline is not healthy: no flow, or reversed, at {names}", baseline.series.path
         )
 
     factors, loss = np.full(prior.load.shape, overall), np.zeros(prior.load.shape)

@@ -10,8 +10,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from feedersense.detection.outlook import Outlook
 from feedersense.feeder.edges import EdgeTree
-from feedersense.model.forecast import Floats, Forecast, flows
+from feedersense.model.forecast import Flags, Floats, Forecast, flows
 
 _FLOOR_KW, _OF_FLOW = 1.0, 0.01  # a dead line reads no more than the larger of these
 _ZERO_KW, _FINEST_KW = 1e-8, 1e-3
@@ -26,15 +27,41 @@ class DeadBand:
     """For a sensor on each edge. If the user gives the band, all within it is dark."""
 
     def __init__(
-        self, tree: EdgeTree, forecast: Forecast, several: bool, given_kw: float | None
+        self,
+        tree: EdgeTree,
+        forecast: Forecast,
+        several: bool,
+        given_kw: float | None,
+        outlook: Outlook | None = None,
     ) -> None:
         self._given = given_kw is not None
         usual = np.maximum(_FLOOR_KW, _OF_FLOW * forecast.flow.sum(axis=1))
         self.width: Floats = usual if given_kw is None else np.full(len(tree), given_kw)
         self._mean, self._sigma = _lit_flows(tree, forecast, several)
-        lowest = (self._mean - _REVERSED * self._sigma).min(axis=1)
-        # A reading below this flows the wrong way.
-        self.reverse: Floats = np.minimum(-self.width * self._given, lowest)
+        self._outlook = outlook and (
+            outlook.flow.sum(axis=2),
+            np.sqrt(flows(tree, outlook.variance.sum(axis=2))),
+        )
+        if outlook is not None:
+            self._exports = 2 * flows(tree, np.minimum(outlook.load, 0).sum(axis=2))
+
+    def _lit(self, edge: int, rows: Flags | slice) -> tuple[Floats, Floats]:
+        """Means and deviations of what the line may carry while lit; by snapshot if they vary."""
+        if self._outlook is None:
+            return self._mean[edge][None], self._sigma[edge][None]
+        mean, sigma = (figures[edge, rows, None] for figures in self._outlook)
+        scale = mean / self._mean[edge, 0]
+        least = self._mean[edge, 1] * scale, self._sigma[edge, 1] * sigma / self._sigma[edge, 0]
+        return np.hstack([mean, least[0]]), np.hstack([sigma, least[1]]) + _ZERO_KW
+
+    def reverse(self, edge: int) -> Floats:
+        """A reading below this flows the wrong way."""
+        mean, sigma = self._lit(edge, slice(None))
+        lowest = (mean - _REVERSED * sigma).min(axis=1)
+        # Under a forecast with generation, an outage can leave only the part that exports.
+        lowest = lowest if self._outlook is None else np.minimum(lowest, self._exports[edge])
+        limit: Floats = np.minimum(-self.width[edge] * self._given, lowest)
+        return limit
 
     def log_odds(self, edge: int, flow: Floats) -> Floats:
         """That the line is dead, for each snapshot's flows by phase. NaN gives minus infinity."""
@@ -43,11 +70,12 @@ class DeadBand:
         if self._given:
             return odds
         small = (size > _ZERO_KW) & (odds > 0)
-        # A dead line's reading is as likely to be of one order of magnitude as of another, down to 1 W.
+        # A dead line's reading is as likely of one order of magnitude as another, down to 1 W.
         orders = 1 + math.log(self.width[edge] / _FINEST_KW)
         dead = _OFFSET_WEIGHT / (2 * np.maximum(size[small], _FINEST_KW) * orders)
-        z = (flow[small].sum(axis=1, keepdims=True) - self._mean[edge]) / self._sigma[edge]
-        lit = -0.5 * z**2 - np.log(self._sigma[edge] * math.sqrt(2 * math.pi))
+        mean, sigma = self._lit(edge, small)
+        z = (flow[small].sum(axis=1, keepdims=True) - mean) / sigma
+        lit = -0.5 * z**2 - np.log(sigma * math.sqrt(2 * math.pi))
         odds[small] = np.log(dead) - lit.max(axis=1)
         return odds
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedersense.detection.outlook import Outlook
 from feedersense.model.areas import Members, most_outages
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import SAME
@@ -87,36 +88,64 @@ class Group:
             width = _OF_DEVIATION * np.sqrt(variance[variance > 0].min())
         self._variance = np.where(variance > 0, variance, (width + 1e-6) ** 2)
         below = np.array(doubtful, np.int64)
-        top, end = self.outages[:, :, None], np.append(forecast.end, 0)[self.outages][:, :, None]
+        self._nodes, self._root, self._noise = nodes, members[0], assumptions.sensor_error
+        self._end = np.append(forecast.end, 0)
+        top, end = self.outages[:, :, None], self._end[self.outages][:, :, None]
         self.darkens: Flags = ((top <= below) & (below < end)).any(axis=1)  # each doubtful sensor
 
     def decide(
-        self, rows: Ints, delta: Floats, doubts: Floats, dead_band_kw: float
+        self,
+        rows: Ints,
+        delta: Floats,
+        doubts: Floats,
+        dead_band_kw: float,
+        outlook: Outlook | None = None,
     ) -> Iterator[Verdicts]:
         """By snapshot: `delta` is Δs, and `doubts` the log-odds that each doubtful line is dead."""
         step = max(1, _CELLS_AT_ONCE // self._mean.size)
         for start in range(0, len(rows), step):
-            part = delta[start : start + step]
+            some, part = rows[start : start + step], delta[start : start + step]
             weight = (
                 self._weight + np.maximum(doubts[start : start + step], _NEVER) @ self.darkens.T
             )
-            score, fits = self._scores(part, weight, self._variance)
+            usual = self._mean[None], self._variance[None], self._through[None]
+            mean, variance, through = usual if outlook is None else self._moments(outlook, some)
+            score, fits = _scores(part[:, None] - mean, weight, variance)
             if not fits.all():
                 # The model has no losses. Before giving up, allow for them, with less confidence.
-                slack = _LOSS_ALLOWANCE * self._through.sum(axis=1, keepdims=True)
-                wider = self._variance + (slack + dead_band_kw / _FIT) ** 2
-                score[~fits], fits[~fits] = self._scores(part[~fits], weight[~fits], wider)
+                slack = _LOSS_ALLOWANCE * np.abs(through).sum(axis=2, keepdims=True)
+                wider = variance + (slack + dead_band_kw / _FIT) ** 2
+                again, fit_again = _scores(part[:, None] - mean, weight, wider)
+                score, fits = np.where(fits[:, None], score, again), fits | fit_again
             score -= score.max(axis=1, keepdims=True)
             posterior = np.exp(score)
             posterior /= posterior.sum(axis=1, keepdims=True)
-            yield Verdicts(rows[start : start + step], _winners(score, part), posterior, fits)
+            yield Verdicts(some, _winners(score, part), posterior, fits)
 
-    def _scores(self, delta: Floats, weight: Floats, variance: Floats) -> tuple[Floats, Flags]:
-        """The logarithm of density times prior, up to a constant; and whether anything fits."""
-        distance = ((delta[:, None, :] - self._mean) ** 2 / variance).sum(axis=2)
-        score = weight - 0.5 * (distance + np.log(variance).sum(axis=1))
-        nearest = np.where(weight > _NEVER / 2, distance, np.inf).min(axis=1)
-        return score, nearest <= _FIT**2 + 3 * (delta.shape[1] - 1)
+    def _moments(self, outlook: Outlook, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """The sums of `hypotheses.moments`, for each snapshot's own forecast."""
+        assert self.outages is not None
+        edges = np.append(self._root, self._nodes.edge)
+        sensed = np.append(False, self._nodes.sensed)
+        top, end = self.outages[:, :, None], self._end[self.outages][:, :, None]
+        lit = np.asarray(~((top <= edges) & (edges < end)).any(axis=1))
+        load, variance, flow = (figures[np.ix_(edges, rows)] for figures in outlook)
+
+        def total(figures: Floats, where: Flags) -> Floats:
+            return np.tensordot(lit[:, where], figures[where], 1).transpose(1, 0, 2)
+
+        mean = total(load, ~sensed)
+        through = mean + total(flow, sensed)
+        spread = total(variance, ~sensed) + self._noise**2 * (total(flow**2, sensed) + through**2)
+        return mean, np.where(spread > 0, spread, self._variance.min()), through
+
+
+def _scores(miss: Floats, weight: Floats, variance: Floats) -> tuple[Floats, Flags]:
+    """The logarithm of density times prior, up to a constant; and whether anything fits."""
+    distance = (miss**2 / variance).sum(axis=2)
+    score = weight - 0.5 * (distance + np.log(variance).sum(axis=2))
+    nearest = np.where(weight > _NEVER / 2, distance, np.inf).min(axis=1)
+    return score, nearest <= _FIT**2 + 3 * (miss.shape[2] - 1)
 
 
 def _winners(score: Floats, delta: Floats) -> Ints:

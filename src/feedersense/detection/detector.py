@@ -1,24 +1,21 @@
 """The paper's Algorithm 1: skip dark areas, decide each lit one alone, and combine."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from feedersense.detection.answers import Candidate, Detection, Outage, Problem, Snapshot
-from feedersense.detection.calibration import Calibration, calibrate, uncalibrated
+from feedersense.detection.answers import Candidate, Outage, Problem, Snapshot
+from feedersense.detection.calibration import Calibration
 from feedersense.detection.deadband import CERTAIN, DeadBand
 from feedersense.detection.decision import MAX_GROUP, Group, Verdicts
-from feedersense.detection.readings import Measured, ReadingsSource, measured
-from feedersense.errors import InputError, LimitError
+from feedersense.detection.outlook import Outlook
+from feedersense.detection.readings import Measured
+from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
-from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import Flags, Floats, Ints
-from feedersense.model.sensors import Devices, sensor_list
 from feedersense.wording import listed
 
 _ALTERNATIVES = 3
@@ -26,46 +23,7 @@ _RISKY = 1e-4  # the chance that a healthy line reads within a dead band that th
 _NEGLIGIBLE = 1e-9  # an alternative less probable than this is not listed
 
 
-def detect(
-    feeder: Feeder,
-    readings: ReadingsSource,
-    *,
-    placement: Devices | Evaluation | None = None,
-    baseline: ReadingsSource | None = None,
-    assumptions: Assumptions | None = None,
-    dead_band_kw: float | None = None,
-    encoding: str | None = None,
-) -> Detection:
-    """Locate the outages in each snapshot.
-
-    `readings` and `baseline` are each a CSV file, a DataFrame with its columns, what `simulate`
-    returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
-    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark. By default
-    a small reading that a lit line could give is weighed with the other evidence.
-    """
-    tree = tree_of(feeder)
-    planned = sensor_list(tree, () if placement is None else placement, encoding)
-    assumptions, notes = planned.under(assumptions)
-    if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
-        raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
-    flows = measured(tree, readings, assumptions.per_phase, encoding)
-    warnings = [*notes, *flows.warnings]
-    if absent := sorted(planned.edges - set(flows.edges)):
-        names = listed(tree.names[edge] for edge in absent)
-        warnings.append(f"in the placement but never read, so merged into the area above: {names}")
-    if baseline is None:
-        calibration = uncalibrated(tree, assumptions)
-    else:
-        healthy = measured(tree, baseline, assumptions.per_phase, encoding)
-        calibration = calibrate(tree, assumptions, healthy)
-        warnings += healthy.warnings
-    detector = _Detector(tree, assumptions, calibration, flows, dead_band_kw)
-    snapshots = detector.run()
-    warnings += detector.band_warnings(dead_band_kw is not None)
-    return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))
-
-
-class _Detector:
+class Detector:
     """Works on all snapshots at once. Arrays are indexed by sensor, then by snapshot."""
 
     def __init__(
@@ -73,16 +31,19 @@ class _Detector:
         tree: EdgeTree,
         assumptions: Assumptions,
         calibration: Calibration,
+        outlook: Outlook | None,
         readings: Measured,
         dead_band_kw: float | None,
     ) -> None:
         self.tree, self.assumptions, self.calibration = tree, assumptions, calibration
-        self.readings = readings
+        self.readings, self.outlook, self.times = readings, outlook, readings.times
         self.lost_kw = calibration.forecast.flow.sum(axis=1).round(6).tolist()
         self.sensor = {edge: sensor for sensor, edge in enumerate(readings.edges)}
         self.areas = {members[0]: members for members in areas_of(tree, readings.edges)}
         self.below = {root: child_sensors(tree, area) for root, area in self.areas.items()}
-        self.band = DeadBand(tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw)
+        self.band = DeadBand(
+            tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw, outlook
+        )
         self.total = readings.flow.sum(axis=2)
         self.missing = np.isnan(self.total)
         self.dark, self.dark_above, self.doubts = self._darkness()
@@ -96,9 +57,11 @@ class _Detector:
     def run(self) -> tuple[Snapshot, ...]:
         self._check_consistency()
         for row in np.flatnonzero(self.missing.any(axis=0)).tolist():
-            edges = (self.readings.edges[s] for s in np.flatnonzero(self.missing[:, row]))
-            names = listed(self.tree.names[edge] for edge in edges)
-            self.notes[row].append(f"no reading, so merged into the area above: {names}")
+            edges = [self.readings.edges[s] for s in np.flatnonzero(self.missing[:, row])]
+            if names := listed(self.tree.names[edge] for edge in edges if edge):
+                self.notes[row].append(f"no reading, so merged into the area above: {names}")
+            if edges[0] == 0:
+                self._without_head(row)
         self._report(np.flatnonzero(self.dark[0] & ~self.suspect[0]), [0])
         for root in self.areas:
             sensor = self.sensor[root]
@@ -109,8 +72,24 @@ class _Detector:
         found = self.outages, self.problems, self.notes
         return tuple(
             Snapshot(time, *(tuple(kind.get(row, ())) for kind in found))  # type: ignore[arg-type]
-            for row, time in enumerate(self.readings.times)
+            for row, time in enumerate(self.times)
         )
+
+    def _without_head(self, row: int) -> None:
+        """Nothing shows the head's area, so only the areas below it are decided."""
+        head = self.tree.names[0]
+        message = (
+            f"there is no reading for the head, {head}, so outages in its area are not looked for"
+        )
+        self.problems[row].append(Problem("no_head", head, message))
+        for members, children, rows in self._merged_areas(0, np.array([row])):
+            dark = [
+                edge
+                for edge in children
+                if self.dark[self.sensor[edge], row] and not self.suspect[self.sensor[edge], row]
+            ]
+            if dark and len(dark) < len(children):
+                self._report(rows, self._group(members, dark, []).certain)
 
     def band_warnings(self, given: bool) -> list[str]:
         names, edges = self.tree.names, self.readings.edges
@@ -149,7 +128,9 @@ class _Detector:
     def _check_consistency(self) -> None:
         """Mark the sensors whose readings no outage can explain."""
         names, edges = self.tree.names, self.readings.edges
-        reverse = self.lit & (self.total < self.band.reverse[edges, None])
+        reverse = self.lit & np.array(
+            [row < self.band.reverse(e) for e, row in zip(edges, self.total, strict=True)]
+        )
         for sensor, row in np.argwhere(reverse).tolist():
             name, flow = names[edges[sensor]], self.total[sensor, row]
             message = (
@@ -250,8 +231,10 @@ class _Detector:
                 )
         delta, sensors = self._delta(members, lit, rows), self._sensors(doubtful)
         doubts, allowance = self.doubts[np.ix_(sensors, rows)].T, self.band.allowance(root)
-        fits = np.zeros(len(self.readings.times), bool)
-        for verdicts in group.decide(rows, delta, doubts, allowance) if len(group.outages) else ():
+        fits = np.zeros(len(self.times), bool)
+        for verdicts in (
+            group.decide(rows, delta, doubts, allowance, self.outlook) if len(group.outages) else ()
+        ):
             fits[verdicts.rows] = verdicts.fits
             darkened = group.darkens[verdicts.winner].T & verdicts.fits
             self.cut[np.ix_(sensors, verdicts.rows)] |= darkened
@@ -297,14 +280,22 @@ class _Detector:
                 for h, p in zip(order, best[i], strict=True)
                 if h != winner and p >= _NEGLIGIBLE
             )[:_ALTERNATIVES]
-            self.outages[row] += (self._outage(e, marginal[e][i], others) for e in edges[winner])
+            self.outages[row] += (
+                self._outage(e, row, marginal[e][i], others) for e in edges[winner]
+            )
 
     def _report(self, rows: Ints, edges: list[int]) -> None:
         """Outages that are certain."""
-        outages = [self._outage(edge, 1.0, ()) for edge in edges]
-        for row in rows.tolist() if outages else ():
-            self.outages[row] += outages
+        for row in rows.tolist() if edges else ():
+            self.outages[row] += (self._outage(edge, row, 1.0, ()) for edge in edges)
 
-    def _outage(self, edge: int, probability: float, others: tuple[Candidate, ...]) -> Outage:
+    def _outage(
+        self, edge: int, row: int, probability: float, others: tuple[Candidate, ...]
+    ) -> Outage:
         tree, chance = self.tree, min(probability, 1.0)
-        return Outage(tree.names[edge], tree.equivalent[edge], chance, self.lost_kw[edge], others)
+        lost = (
+            self.lost_kw[edge]
+            if self.outlook is None
+            else round(float(self.outlook.flow[edge, row].sum()), 6)
+        )
+        return Outage(tree.names[edge], tree.equivalent[edge], chance, lost, others)

@@ -1,6 +1,5 @@
 """Snapshots of measured flows: reading them, checking them against a feeder, writing them."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,23 +7,24 @@ from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 
+from feedersense.detection.tags import Conventions, Meaning, columns, to_kw
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.files.tables import Layout, read_table, write_table
+from feedersense.files.headings import KW, TOTAL, Unit
+from feedersense.files.series import Series, read_series
+from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
-from feedersense.model.forecast import Floats, Ints
+from feedersense.model.forecast import Floats
 from feedersense.model.sensors import idle_warning
 from feedersense.wording import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_CELLS = 100_000_000  # snapshots times sensors
+_MOST_TAGS = 1_000_000  # in a stream, other feeders' included
 _FLOWS = ("flow_kw", "flow_a_kw", "flow_b_kw", "flow_c_kw")
-_LAYOUT = Layout(
-    ("sensor", "flow_kw"), ("time", *_FLOWS[1:]), _FLOWS, {"timestamp": "time", "device": "sensor"}
-)
-_LARGEST_KW = 1e12
+_REPEATED = "is repeated: a device equivalent to it has a reading too"
+PHASES_NEEDED = "per-phase detection needs flow_a_kw, flow_b_kw and flow_c_kw"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +34,6 @@ class Readings:
     times: tuple[str | None, ...]
     sensors: tuple[str, ...]
     _flows: Floats  # by sensor, snapshot and column of `_FLOWS`; NaN where there is no reading
-    _lines: Ints | None = None  # by sensor and snapshot; 0 where there is no row
-    _path: Path | None = None
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -57,14 +55,6 @@ class Readings:
         names = [self.sensors[sensor] for sensor in sensors.tolist()]
         return {**times, "sensor": names, **dict(zip(_FLOWS, values, strict=False))}
 
-    def _error(self, cause: str, sensor: int | None, snapshot: int | None = None) -> InputError:
-        """An error at the first row of a sensor, of a snapshot, or of both."""
-        if self._lines is None:
-            return InputError(cause)
-        lines = self._lines[... if sensor is None else sensor]
-        lines = lines if snapshot is None else lines[..., snapshot]
-        return InputError(cause, self._path, int(lines[lines > 0].min()))
-
 
 ReadingsSource = Union[Readings, FilePath, "pd.DataFrame", Mapping[str, float]]
 
@@ -73,123 +63,142 @@ ReadingsSource = Union[Readings, FilePath, "pd.DataFrame", Mapping[str, float]]
 class Measured:
     """Readings matched to a feeder's edges, in order, so that the head is first."""
 
-    times: tuple[str | None, ...]
+    series: Series  # for its times; its values have been let go
     edges: list[int]
     flow: Floats  # by sensor, snapshot and phase; NaN where there is no reading
-    path: Path | None
     warnings: list[str]
 
+    @property
+    def times(self) -> list[str | None]:
+        return [None if label is None else str(label) for label in self.series.labels]
 
-def measured(
-    tree: EdgeTree, source: ReadingsSource, per_phase: bool, encoding: str | None
-) -> Measured:
-    readings = _load(source, encoding)
-    present = ~np.isnan(readings._flows[:, :, 0])
-    values = readings._flows[:, :, 1:] if per_phase else readings._flows[:, :, :1]
-    flows: dict[int, Floats] = {}
-    idle = []
-    for sensor, name in enumerate(readings.sensors):
+
+def as_series(source: ReadingsSource, conventions: Conventions) -> Series:
+    if isinstance(source, Readings):
+        values = dict(enumerate(source._flows.transpose(2, 0, 1)))
+        labels, tags, notes = list(source.times), list(source.sensors), list(source.warnings)
+    elif isinstance(source, Mapping):
         try:
-            edge = tree.find(name)
-        except InputError as error:
-            raise readings._error(error.cause, sensor) from None
-        if edge is None:
+            values = {TOTAL: np.array(list(source.values()), float).reshape(len(source), 1)}
+        except (TypeError, ValueError):
+            raise InputError("a flow is not a number", "<mapping>") from None
+        if not source or (np.abs(values[TOTAL]) > 1e12).any():
+            raise InputError(
+                "a flow is too large" if source else "there are no readings", "<mapping>"
+            )
+        labels, tags, notes = [None], list(map(str, source)), []
+    else:
+        return read_series(source, conventions.calendar, conventions.encoding)
+    units, calendar = [KW] * len(tags), conventions.calendar
+    return Series(
+        Path("<readings>"), labels, tags, values, units, calendar=calendar, warnings=notes
+    )
+
+
+def measured(tree: EdgeTree, series: Series, per_phase: bool, conventions: Conventions) -> Measured:
+    found: dict[int, dict[int, Floats]] = {}
+    warnings: list[str] = []
+    idle = []
+    for name, tag, values in columns(series, conventions, tree.spellings, warnings):
+        if name in tree.idle:
             idle.append(name)
             continue
-        if not values.shape[2] or (present[sensor] & np.isnan(values[sensor, :, 0])).any():
-            at = (present[sensor] & np.isnan(values[sensor]).all(axis=1)).argmax()
-            cause = "per-phase detection needs flow_a_kw, flow_b_kw and flow_c_kw"
-            raise readings._error(cause, sensor, int(at) if present[sensor].any() else None)
-        if edge not in flows:
-            flows[edge] = values[sensor]
-            continue
-        if (twice := present[sensor] & ~np.isnan(flows[edge][:, 0])).any():
-            cause = f"{quoted(name)} is repeated: a device equivalent to it has a reading too"
-            raise readings._error(cause, sensor, int(twice.argmax()))
-        flows[edge] = np.where(present[sensor, :, None], values[sensor], flows[edge])
-    headless = np.isnan(flows[0][:, 0]) if 0 in flows else np.ones(len(readings.times), bool)
-    if headless.any():
-        time = readings.times[headless.argmax()]
-        snapshot = "the snapshot" if time is None else f"the snapshot at {quoted(time)}"
-        cause = f"{snapshot} has no reading for the head, {quoted(tree.names[0])}"
-        raise readings._error(cause, None, int(headless.argmax()))
-    edges = sorted(flows)
-    warnings = [*readings.warnings, *([idle_warning(idle)] if idle else [])]
-    flow = np.stack([flows[edge] for edge in edges])
-    return Measured(readings.times, edges, flow, readings._path, warnings)
+        held = found.setdefault(tree.index[name], {})
+        for kind, flows in values.items():
+            earlier = held.setdefault(kind, flows)
+            if earlier is not flows and (twice := ~np.isnan(flows + earlier)).any():
+                cause = f"{quoted(series.tags[tag])} {_REPEATED}"
+                raise series.error(cause, tag, int(twice.argmax()))
+            held[kind] = flows if earlier is flows else np.where(np.isnan(flows), earlier, flows)
+    series.values = {}
+    edges = sorted(found)
+    flow = np.empty((len(edges), len(series.labels), 3 if per_phase else 1))
+    for sensor, edge in enumerate(edges):
+        flow[sensor] = _flows(found.pop(edge), per_phase, series)
+    if not edges or edges[0] or np.isnan(flow[0]).all():
+        raise series.error(f"there is no reading for the head, {quoted(tree.names[0])}", snapshot=0)
+    return Measured(series, edges, flow, warnings + ([idle_warning(idle)] if idle else []))
 
 
-def _load(source: ReadingsSource, encoding: str | None) -> Readings:
-    if isinstance(source, Readings):
-        return source
-    if isinstance(source, str | os.PathLike):
-        table = read_table(source, _LAYOUT, encoding)
-        numbers = {name: table.numbers(name, signed=True) for name in _FLOWS if name in table.cells}
-        labels = table.names("time"), table.names("sensor")
-        return _pivot(*labels, numbers, table.lines, table.path, table.warnings)
-    if isinstance(source, Mapping):
-        labels = [""] * len(source), [str(name) for name in source]
-        numbers = {"flow_kw": list(source.values())}
-        return _pivot(*labels, numbers, range(1, len(source) + 1), Path("<mapping>"), [])
-    columns = {_LAYOUT.column(str(name)): source[name] for name in getattr(source, "columns", ())}
-    if not set(_LAYOUT.required) <= set(columns):
-        raise InputError("readings are a file, a mapping, or a DataFrame with sensor and flow_kw")
-    times = columns.get("time", [""] * len(source))
-    arrays = {name: columns[name] for name in _FLOWS if name in columns}
-    rows = np.arange(1, len(source) + 1)
-    return _pivot(times, columns["sensor"], arrays, rows, Path("<DataFrame>"), [])
-
-
-def _coded(labels: Any) -> tuple[Ints, list[str]]:
-    """Number the distinct labels in the order in which they first appear."""
-    if hasattr(labels, "factorize"):
-        codes, distinct = labels.factorize(use_na_sentinel=False)
-        blank = distinct.isna()
-        return codes, ["" if blank[i] else str(label) for i, label in enumerate(distinct)]
-    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
-    return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), list(numbers)
-
-
-def _pivot(
-    time: Any, sensor: Any, numbers: Mapping[str, Any], lines: Any, path: Path, notes: Sequence[str]
-) -> Readings:
-    """From one row for each reading to an array by sensor and snapshot."""
-    (snapshot, times), (column, sensors) = _coded(time), _coded(sensor)
-    if not sensors:
-        raise InputError("there are no readings", path)
-    if len(times) * len(sensors) > MAX_CELLS:
-        cause = f"snapshots times sensors is past the limit of {MAX_CELLS:,}; split the file"
-        raise LimitError(cause, path)
-
-    def refuse(wrong: Any, cause: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(f"{quoted(sensors[column[row]])} {cause}", path, int(lines[row]))
-
-    if "" in sensors:
-        row = int((column == sensors.index("")).argmax())
-        raise InputError("the row names no sensor", path, int(lines[row]))
-    if "" in times and len(times) > 1:
-        refuse(snapshot == times.index(""), "has no time, though other rows have one")
-    values = np.full((len(column), 1 if len(numbers) == 1 else len(_FLOWS)), np.nan)
-    for name, cells in numbers.items():
-        try:
-            values[:, _FLOWS.index(name)] = np.asarray(cells, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"{name} holds something that is not a number", path) from None
-    refuse((np.abs(values) > _LARGEST_KW).any(axis=1), "has a flow that is too large")
-    if len(numbers) > 1:  # a blank phase is 0 beside a figure, and a blank total is their sum
-        phased = ~np.isnan(values[:, 1:]).all(axis=1)
-        values[phased, 1:] = np.nan_to_num(values[phased, 1:])
-        values[:, 0] = np.where(np.isnan(values[:, 0]), values[:, 1:].sum(axis=1), values[:, 0])
-    rows = np.zeros((len(sensors), len(times)), np.int64)
-    rows[column, snapshot] = lines
-    if np.count_nonzero(rows) < len(column):
-        again = np.ones(len(column), bool)
-        again[np.unique(snapshot * len(sensors) + column, return_index=True)[1]] = False
-        refuse(again, "is repeated within one snapshot")
-    flows = np.full((len(sensors), len(times), values.shape[1]), np.nan)
-    flows[column, snapshot] = values
-    return Readings(
-        tuple(t or None for t in times), tuple(sensors), flows, rows, path, tuple(notes)
+def _flows(held: dict[int, Floats], per_phase: bool, series: Series) -> Floats:
+    """One sensor's, by snapshot and phase. It need not have a tag for a phase that it lacks."""
+    blank = np.full(len(series.labels), np.nan)
+    total = held.get(TOTAL, blank)
+    phased = held.keys() & {1, 2, 3}
+    phases = np.stack(
+        [held.get(n, np.zeros_like(blank) if phased else blank) for n in (1, 2, 3)], 1
     )
+    summed = phases.sum(axis=1)
+    if not per_phase:
+        return np.where(np.isnan(total), summed, total)[:, None]
+    if np.isnan(summed).all() and not np.isnan(total).all():
+        raise series.error(PHASES_NEEDED, snapshot=int((~np.isnan(total)).argmax()))
+    return np.where(np.isnan(summed)[:, None], np.nan, phases)
+
+
+class SnapshotReader:
+    """Matches one snapshot at a time, and remembers what each tag means."""
+
+    def __init__(self, tree: EdgeTree, per_phase: bool, conventions: Conventions) -> None:
+        self._tree, self._per_phase, self._conventions = tree, per_phase, conventions
+        self._meanings: dict[str, Meaning | None] = {}
+        self._phases: dict[int, set[int]] = {}  # of each edge, that have tags of their own
+        self._foreign: list[str] = []
+        self._idle: list[str] = []
+        self.units: Mapping[str, Unit] = {}  # of the tags that are not in kW
+        self.step_hours: float | None = None
+
+    def meaning(self, tag: str) -> Meaning | None:
+        if tag not in self._meanings:
+            if len(self._meanings) >= _MOST_TAGS:
+                raise LimitError(f"there are more than the limit of {_MOST_TAGS:,} tags")
+            found = self._conventions.meaning(tag, self._tree.spellings)
+            if found is None or found.name in self._tree.idle:
+                (self._idle if found else self._foreign).append(tag)
+                found = None
+            elif found.phase:
+                self._phases.setdefault(self._tree.index[found.name], set()).add(found.phase)
+            self._meanings[tag] = found
+        return self._meanings[tag]
+
+    def read(self, flows: Mapping[str, float | Sequence[float] | None]) -> Floats:
+        """By edge and phase."""
+        table = np.full((len(self._tree), 4), np.nan)
+        for tag, value in flows.items():
+            meaning = self.meaning(str(tag))
+            if meaning is None or value is None:
+                continue
+            try:
+                figures = np.array(value, float)
+            except (TypeError, ValueError):
+                figures = np.empty(0)
+            if figures.shape not in ((), (3,)) or (np.abs(figures) > 1e12).any():
+                raise InputError(f"the flow of {quoted(str(tag))} is not a finite number, or three")
+            figures *= to_kw(tag, meaning, self.units.get(tag, KW), self._step)
+            held = slice(1, 4) if figures.shape else slice(meaning.phase, meaning.phase + 1)
+            cells = table[self._tree.index[meaning.name], held]
+            if not np.isnan(cells + figures).all():
+                raise InputError(f"{quoted(str(tag))} {_REPEATED}")
+            cells[:] = np.where(np.isnan(figures), cells, figures)
+        for edge, phases in self._phases.items():
+            table[edge, list({1, 2, 3} - phases)] = 0.0
+        summed = table[:, 1:].sum(axis=1)
+        if not self._per_phase:
+            return np.where(np.isnan(table[:, 0]), summed, table[:, 0])[:, None]
+        if np.isnan(summed).all() and not np.isnan(table[:, 0]).all():
+            raise InputError(PHASES_NEEDED)
+        return np.where(np.isnan(summed)[:, None], np.nan, table[:, 1:])
+
+    def _step(self) -> float:
+        if self.step_hours is None:
+            raise InputError("an energy needs its interval; give kW, or a scale in --names")
+        return self.step_hours
+
+    def warnings(self) -> list[str]:
+        known = self._tree.spellings
+        found = [self._conventions.foreign(self._foreign, known)] if self._foreign else []
+        return [
+            *self._conventions.warnings,
+            *found,
+            *([idle_warning(self._idle)] if self._idle else []),
+        ]

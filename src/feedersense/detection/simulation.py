@@ -5,13 +5,14 @@ from numbers import Integral
 
 import numpy as np
 
-from feedersense.detection.readings import MAX_CELLS, Readings
+from feedersense.detection.readings import Readings
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.files.series import MAX_CELLS
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows, forecast_of
-from feedersense.model.sensors import Devices, idle_warning, sensor_list
+from feedersense.model.sensors import Devices, idle_warning, read_sensors
 
 
 def simulate(
@@ -30,8 +31,10 @@ def simulate(
     negative. Unless `assumptions` are given, a placement's own are used.
     """
     tree = tree_of(feeder)
-    found = sensor_list(tree, sensors, encoding)
-    assumptions, notes = found.under(assumptions)
+    named = read_sensors(sensors, encoding, feeder)
+    assumptions, notes = named.under(assumptions)
+    sensed, more = named.on(tree)
+    notes += (*named.for_detect(feeder), *more)
     if not isinstance(seed, Integral) or not isinstance(snapshots, Integral):
         raise InputError("the seed and the number of snapshots must be whole numbers")
     if seed < 0 or snapshots < 1:
@@ -47,7 +50,7 @@ def simulate(
     for edge in opened.values():
         if edge is not None:
             load[edge : tree.end[edge]] = 0
-    edges = [0, *sorted(found.edges)]
+    edges = [0, *sorted(sensed)]
     flow = flows(tree, load)[edges]
     flow *= 1 + assumptions.sensor_error * random.standard_normal(flow.shape)
     if assumptions.per_phase:

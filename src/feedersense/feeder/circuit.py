@@ -33,6 +33,7 @@ class Load(NamedTuple):
     sigma_kw: float | None = None
     whole: bool = False  # it needs every one of its phases, as a delta load does
     fault: InputError | None = None  # why it could not be read, unless `--loads` replaces its zone
+    names: tuple[str, ...] = ()  # of the object that draws it, and of those that it hangs from
 
 
 class Source(NamedTuple):
@@ -51,5 +52,6 @@ class Circuit:
     sources: Sequence[Source]  # those that the model marks
     head: Source | None = None  # the one that the user chose
     tops: Sequence[Source] = ()  # the buses that could be the source, if none is marked
+    objects: Mapping[str, Bus] = field(default_factory=dict)  # all that a meter could be named for
     counts: Mapping[str, int] = field(default_factory=dict)  # of what only the format has
     warnings: Sequence[str] = ()

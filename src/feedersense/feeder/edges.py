@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from feedersense.errors import InputError
 from feedersense.feeder.zones import Zone
-from feedersense.wording import quoted, suggestion
+from feedersense.wording import Spellings, quoted, suggestion
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,19 @@ class EdgeTree:
     def __len__(self) -> int:
         return len(self.names)
 
+    @cached_property
+    def spellings(self) -> Spellings:
+        return Spellings([*self.index, *self.idle])
+
     def find(self, name: str) -> int | None:
         """The edge that a device belongs to, or None for an idle device."""
-        if name in self.index or name in self.idle:
-            return self.index.get(name)
-        raise InputError(f"the feeder has no device {quoted(name)}{suggestion(name, self.index)}")
+        if name not in self.index and name not in self.idle:
+            known = self.spellings.get(name)
+            if known is None:
+                hint = suggestion(name, self.index)
+                raise InputError(f"the feeder has no device {quoted(name)}{hint}")
+            name = known
+        return self.index.get(name)
 
 
 def edge_tree(zones: Sequence[Zone]) -> EdgeTree:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import InputError
 from feedersense.feeder import table
+from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
 from feedersense.feeder.zones import Zone, in_tree_order
 from feedersense.files.tables import write_table
@@ -29,6 +30,7 @@ class Feeder:
     warnings: tuple[str, ...] = ()
     # How many objects, fuses, switches and so on the model held; empty for a table.
     classes: Mapping[str, int] = field(default_factory=dict, hash=False)
+    _customers: Customers = field(default_factory=Customers, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "zones", in_tree_order(self.zones))
@@ -91,10 +93,14 @@ class Feeder:
         return graph
 
 
-def tree_of(feeder: Feeder) -> EdgeTree:
-    """The edges of a feeder that has something to study."""
+def check_type(feeder: object) -> None:
     if not isinstance(feeder, Feeder):
         raise InputError(f"expected a Feeder from read_feeder, not a {type(feeder).__name__}")
+
+
+def tree_of(feeder: Feeder) -> EdgeTree:
+    """The edges of a feeder that has something to study."""
+    check_type(feeder)
     if causes := nothing_to_study(feeder.zones, feeder.classes):
         raise InputError(f"{feeder.name}: {causes[0]}")
     return feeder._tree

@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load
+from feedersense.feeder.customers import Customers
 from feedersense.feeder.feeder import Feeder, nothing_to_study
 from feedersense.feeder.meters import Metered, apply_to_zones
 from feedersense.feeder.supply import Supply, components
@@ -58,7 +59,9 @@ def reduce_circuit(
     warnings = [*circuit.warnings, *supply.warnings]
     warnings += _topology_warnings(supply, in_loop, unserved_kw)
     warnings += nothing_to_study(zones, classes)
-    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes)
+    sections = names | {part: names[whole] for part, whole in merged.items()}
+    customers = Customers(circuit.objects, supply.sections, sections, served)
+    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes, customers)
 
 
 def _banks(supply: Supply, source: Bus) -> tuple[list[Bank], list[Bank]]:

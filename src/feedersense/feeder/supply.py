@@ -29,11 +29,11 @@ class Supply:
         self.devices = [branch for branch in self.closed if branch.kind in device_kinds]
         self.warnings: list[str] = []
         plain = (branch for branch in self.closed if branch.kind not in device_kinds)
-        self._sections = components((branch.start, branch.finish) for branch in plain)
+        self.sections = components((branch.start, branch.finish) for branch in plain)
         self._islands = components(map(self.ends, self.devices))
 
     def section(self, bus: Bus) -> Bus:
-        return self._sections.get(bus, bus)
+        return self.sections.get(bus, bus)
 
     def ends(self, branch: Branch) -> tuple[Bus, Bus]:
         return self.section(branch.start), self.section(branch.finish)

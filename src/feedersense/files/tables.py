@@ -17,7 +17,7 @@ from feedersense.wording import listed, quoted, suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _TITLE_LINES = 50  # how far down the header may be
 _Columns = tuple[list[int], list[list[str]]]  # each row's line, and each column's cells
 _FORMULA = re.compile(r"'*[=+\-@]")
@@ -133,7 +133,7 @@ def _find_header(text: Text, layout: Layout) -> tuple[int, str, list[str], list[
     """The best candidate: its line index, delimiter, column names and missing columns."""
     best: tuple[int, str, list[str], list[str]] = (0, ",", [], list(layout.required))
     for index, line in enumerate(text.content.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
+        for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
             row = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
             header = [layout.column(heading) for heading in row]
             missing = [name for name in layout.required if name not in header]

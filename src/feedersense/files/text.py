@@ -1,14 +1,18 @@
 """Decode a text file, however it was saved."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import stat
 import unicodedata
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
+from feedersense.files.workbooks import sheet_as_csv
 
 FilePath = str | os.PathLike[str]
 
@@ -22,11 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "this is a workbook or a zip archive, not text; save or unpack it as text",
-    b"\xd0\xcf\x11\xe0": "this is an Excel workbook, not text; save it as CSV",
-    b"\x1f\x8b": "this is a gzip archive, not text; unpack it first",
-}
+_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Text:
     path: Path
     content: str
     guessed: bool  # neither Unicode nor named by the user, so read as Windows-1252
+    notes: tuple[str, ...] = ()  # warnings from a workbook
 
     def guess_warnings(self, comment: str | None = None) -> list[str]:
         """A warning if a guessed code page may have changed text outside the comments."""
@@ -45,16 +46,39 @@ class Text:
                     f"{self.path.name}:{number}: the file is not UTF-8 and was read as "
                     "Windows-1252; if names look wrong, name its code page with --encoding"
                 ]
-        return []
+        return list(self.notes)
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> Text:
     """Read a regular file. `encoding` is used only if the file is not recognisably Unicode."""
-    path = Path(path)
-    raw = _read_bytes(path)
-    for magic, cause in _NOT_TEXT.items():
-        if raw.startswith(magic):
-            raise InputError(cause, path)
+    raw, notes = read_bytes(Path(path), MAX_FILE_BYTES)
+    return replace(decode(raw, Path(path), encoding), notes=notes)
+
+
+def read_bytes(path: Path, limit: int) -> tuple[bytes, tuple[str, ...]]:
+    """Unpacked if it is gzipped, and as CSV if it is a workbook; with any warnings."""
+    raw = _read_bytes(path, limit)
+    if raw.startswith(_GZIP):
+        raw = _unpacked(raw, path, limit)
+    if raw.startswith(_OLD_EXCEL):
+        cause = "this is an old or encrypted Excel workbook; save it as .xlsx or CSV"
+        raise InputError(cause, path)
+    return sheet_as_csv(raw, path) if raw.startswith(_ZIP) else (raw, ())
+
+
+def _unpacked(raw: bytes, path: Path, limit: int) -> bytes:
+    unpacked = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(raw)) as file:
+            while part := file.read(1 << 24):
+                if unpacked.write(part) and unpacked.tell() > limit:
+                    raise LimitError(f"unpacked, it is over the limit of {limit:,} bytes", path)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip archive is damaged: {error}", path) from None
+    return unpacked.getvalue()
+
+
+def decode(raw: bytes, path: Path, encoding: str | None) -> Text:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw)
     guessed = False
     try:
@@ -73,16 +97,16 @@ def read_text(path: FilePath, encoding: str | None = None) -> Text:
     if "\0" in content:
         line = content.count("\n", 0, content.index("\0")) + 1
         raise InputError("this is not a text file: it holds a NUL byte", path, line)
-    return Text(path, _tidy(content), guessed)
+    return Text(path, tidy(content), guessed)
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):  # a pipe or a device could block for ever
             raise InputError("this is not a regular file", path)
-        if status.st_size > MAX_FILE_BYTES:
-            raise LimitError(f"the file is over the limit of {MAX_FILE_BYTES:,} bytes", path)
+        if status.st_size > limit:
+            raise LimitError(f"the file is over the limit of {limit:,} bytes", path)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}", path) from None
@@ -97,7 +121,7 @@ def _wide(raw: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _tidy(content: str) -> str:
+def tidy(content: str) -> str:
     if "\r" in content:
         content = re.sub("\r\r?\n|\r", "\n", content)
     if not content.isascii():

@@ -65,6 +65,9 @@ class ErrorModel:
         self.tree = tree
         self.assumptions = assumptions
         self.forecast = forecast_of(tree, assumptions)
+        self.exact = not assumptions.per_phase  # or else they depend on the lines that are given
+        # Whether a larger area never has smaller errors. A noisy sensor can make a small one worse.
+        self.grows = self.exact and assumptions.sensor_error == 0
         self._arrays = tuple(self.forecast)  # Numba recognises a plain tuple far more quickly
         most = most_outages(assumptions)
         self.limit = MAX_HYPOTHESES if most > 1 else _NO_LIMIT
@@ -73,6 +76,10 @@ class ErrorModel:
         self._settings = (most, self.limit, log_prior(assumptions), assumptions.sensor_error)
         # Several outages or phases make even an area of a few edges slow to interpret.
         self._small = _LARGE_AREA if most == 1 and not assumptions.per_phase else 0
+
+    def effort(self, quick: bool) -> float:
+        """How much more work than usual a search needs. A `quick` one is for a maximum error."""
+        return 1.5 if self.assumptions.per_phase else 1.0
 
     def summary(self, members: Members, lines: Floats, stop_above: float) -> Summary:
         """Once one error is above `stop_above`, that is given as the worst, and work stops."""

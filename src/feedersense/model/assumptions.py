@@ -60,10 +60,20 @@ class Assumptions:
         """The forecast-error law: the standard deviation of a zone with this mean load."""
         if self.kappa is not None:
             return load_kw * self.kappa / 100
-        return math.sqrt(self.law_a * load_kw + self.law_b * load_kw * load_kw) / 100
+        return math.sqrt(_law(self, load_kw)) / 100
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def _law(assumptions: Assumptions, load_kw: Any) -> Any:
+    return assumptions.law_a * load_kw + assumptions.law_b * load_kw * load_kw
+
+
+def variances(assumptions: Assumptions, loads_kw: Any) -> Any:
+    """The squares of `sigma_kw`, for an array."""
+    kappa = assumptions.kappa
+    return (_law(assumptions, loads_kw) if kappa is None else (loads_kw * kappa) ** 2) / 1e4
 
 
 KEYS = tuple(field.name for field in fields(Assumptions))

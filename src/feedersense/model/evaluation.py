@@ -1,7 +1,7 @@
 """How well a set of sensors locates outages."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
-from feedersense.model.sensors import Devices, digest, sensor_list
+from feedersense.model.sensors import digest
 from feedersense.wording import counted
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class Evaluation:
     hypotheses: int  # how many there are, over all areas
     errors: tuple[OutageError, ...] = field(repr=False)
     warnings: tuple[str, ...]
+    # If the errors are the monitor's: the history's `start` and `end`, and `false_alarms_per_year`.
+    history: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each edge's outage and each area's "no outage"."""
@@ -65,6 +67,7 @@ class Evaluation:
             **{name: round(getattr(self, name), 12) for name in FIGURES},
             "hypotheses": self.hypotheses,
             "assumptions": self.assumptions.to_dict(),
+            **({"history": dict(self.history)} if self.history else {}),
             "warnings": list(self.warnings),
             "errors": [error_record(row) for row in self.errors],
         }
@@ -74,23 +77,6 @@ def error_record(row: OutageError) -> dict[str, Any]:
     figures = {"error": round(row.error, 12), "load_kw": round(row.load_kw, 6)}
     others = {"mistaken_for": row.mistaken_for, "equivalent": list(row.equivalent)}
     return {"device": row.device, "area": row.area, **figures, **others}
-
-
-def evaluate(
-    feeder: Feeder,
-    sensors: Devices | Evaluation,
-    *,
-    assumptions: Assumptions | None = None,
-    encoding: str | None = None,
-) -> Evaluation:
-    """Evaluate device names, a placement, or a file of either.
-
-    Unless `assumptions` are given, a placement is evaluated under those that it was made with.
-    """
-    tree = tree_of(feeder)
-    found = sensor_list(tree, sensors, encoding)
-    assumptions, warnings = found.under(assumptions)
-    return evaluate_edges(feeder, ErrorModel(tree, assumptions), found.edges, warnings)
 
 
 def evaluate_edges(

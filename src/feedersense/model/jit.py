@@ -6,6 +6,7 @@ that it compiles, and both ways give the same bits.
 
 import hashlib
 import os
+import re
 import types
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +19,7 @@ Result = TypeVar("Result")
 
 _CALLS_BEFORE_COMPILING = 800  # enough for one placement on a typical feeder
 _OPTIONS = {"error_model": "numpy"}  # no checks for division by zero, which never happens
+_USES_THIS = re.compile(rb"model\.jit import|^TAG_BITS|^def jitable", re.MULTILINE)
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 
 
@@ -60,9 +62,11 @@ def _compile(function: Any) -> Any:
         numba.extending.register_jitable(**_OPTIONS, **options)(helper)
     # Numba's cache notices edits to the kernel's own file only, so name the copy that it sees
     # after the source of everything that kernels use.
-    folder = Path(__file__).parent
-    sources = ("jit.py", "forecast.py", "hypotheses.py", "confusion.py")
-    digest = hashlib.sha256(b"".join((folder / name).read_bytes() for name in sources))
+    folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
+    sources = (
+        path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
+    )
+    digest = hashlib.sha256(b"".join(text for text in sources if _USES_THIS.search(text)))
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:12]}"
     try:

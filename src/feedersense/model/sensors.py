@@ -4,18 +4,18 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import tree_of
+from feedersense.feeder.feeder import Feeder, check_type, tree_of
 from feedersense.files.tables import Layout, has_header, parse_table, unescape
 from feedersense.files.text import FilePath, Text, read_text
 from feedersense.model.assumptions import Assumptions, assumptions_in, from_words, reminders
-from feedersense.wording import listed
+from feedersense.wording import Spellings, listed
 
 PLACEMENT_FORMAT = 1
 
@@ -35,64 +35,78 @@ _Named = list[tuple[str, int | None]]  # with each one's line
 
 @dataclass(frozen=True)
 class SensorList:
-    edges: frozenset[int]  # without the head, which is always measured
-    assumptions: Assumptions | None  # those that a placement was made under
-    warnings: tuple[str, ...]
+    """Names, with what a placement says of how they were chosen."""
+
+    named: _Named
+    path: Path | None = None
+    assumptions: Assumptions | None = None
+    warnings: tuple[str, ...] = ()
+    record: Mapping[str, Any] = field(default_factory=dict)
 
     def under(self, given: Assumptions | None) -> tuple[Assumptions, tuple[str, ...]]:
         """The assumptions to use, and all the warnings so far."""
         assumptions = given or self.assumptions or Assumptions()
         return assumptions, (*self.warnings, *reminders(assumptions))
 
+    def on(self, tree: EdgeTree) -> tuple[frozenset[int], tuple[str, ...]]:
+        """The edges, without the head, which is always measured; and any warning."""
+        edges, idle = set(), []
+        for name, line in self.named:
+            try:
+                edge = tree.find(name)
+            except InputError as error:
+                raise InputError(error.cause, self.path, line) from None
+            if edge is None:
+                idle.append(name)
+            elif edge:
+                edges.add(edge)
+        return frozenset(edges), (idle_warning(idle),) if idle else ()
 
-def sensor_list(
-    tree: EdgeTree, source: Any, encoding: str | None = None, *, any_feeder: bool = False
-) -> SensorList:
-    """The edges named by a file, a placement or a collection of names.
+    @property
+    def history(self) -> Mapping[str, Any]:
+        found = self.record.get("history")
+        return found if isinstance(found, Mapping) else {}
 
-    A placement that was made for another feeder gets a warning, unless `any_feeder` will do.
-    """
-    path: Path | None = None
-    assumptions = getattr(source, "assumptions", None)
-    warnings: list[str] = []
-    named: _Named
-    same = True
-    if isinstance(source, str | os.PathLike):
-        text = read_text(source, encoding)
-        path = text.path
-        first = text.content.lstrip().partition("\n")[0].strip()
-        if path.suffix.lower() == ".json" or (
-            _JSON.match(text.content) and first not in tree.index
-        ):
-            record = _parsed(text)
-            named, assumptions = _from_record(record, path)
-            same = _is_for(tree, record, assumptions or Assumptions())
-            warnings = text.guess_warnings()
-        else:
-            named, assumptions, warnings = _from_lines(tree, text)
-            warnings += [] if named else [f"{path.name} names no device"]
-    else:
-        named = [(str(name), None) for name in getattr(source, "sensors", source)]
-        if assumptions is not None and (theirs := tree_of(source.feeder)) is not tree:
-            same = digest(theirs, assumptions) == digest(tree, assumptions)
-    if not same and not any_feeder:
-        warnings.append(
-            f"{path.name if path else 'the placement'} was made for another feeder, or with other "
-            "loads, so the errors that it states do not hold here; check --at and --loads"
+    @property
+    def alarms_per_year(self) -> Any:
+        return self.history.get("false_alarms_per_year")
+
+    def for_detect(self, feeder: Feeder) -> tuple[str, ...]:
+        """A warning if the errors that a placement states are not `detect`'s on this feeder."""
+        subject = self.path.name if self.path else "the placement"
+        if self.history:
+            return (
+                f"{subject} was made from a history, and the errors that it states are `monitor`'s",
+            )
+        if _is_for(tree_of(feeder), self.record, self.assumptions or Assumptions()):
+            return ()
+        return (
+            f"{subject} was made for another feeder, or with other loads, so the errors that it "
+            "states do not hold here; check --at and --loads",
         )
-    edges, idle = set(), []
-    for name, line in named:
-        try:
-            edge = tree.find(name)
-        except InputError as error:
-            raise InputError(error.cause, path, line) from None
-        if edge is None:
-            idle.append(name)
-        elif edge:
-            edges.add(edge)
-    if idle:
-        warnings.append(idle_warning(idle))
-    return SensorList(frozenset(edges), assumptions, tuple(warnings))
+
+
+def read_sensors(source: Any, encoding: str | None, feeder: Feeder) -> SensorList:
+    """From a file, a placement, a collection of names, or None."""
+    check_type(feeder)
+    if not isinstance(source, str | os.PathLike):
+        names = getattr(source, "sensors", () if source is None else source)
+        found = SensorList([(str(name), None) for name in names])
+        if assumptions := getattr(source, "assumptions", None):
+            record: dict[str, Any] = {"history": source.history}
+            if source.feeder is not feeder:
+                record["feeder_digest"] = digest(tree_of(source.feeder), assumptions)
+            return replace(found, assumptions=assumptions, record=record)
+        return found
+    text, known = read_text(source, encoding), feeder._tree.spellings
+    path, first = text.path, text.content.lstrip().partition("\n")[0].strip()
+    if path.suffix.lower() == ".json" or (_JSON.match(text.content) and not known.get(first)):
+        record = _parsed(text)
+        named, assumptions = _from_record(record, path)
+        return SensorList(named, path, assumptions, tuple(text.guess_warnings()), record)
+    named, assumptions, warnings = _from_lines(known, text)
+    warnings += [] if named else [f"{path.name} names no device"]
+    return SensorList(named, path, assumptions, tuple(warnings))
 
 
 def digest(tree: EdgeTree, assumptions: Assumptions) -> str:
@@ -106,7 +120,7 @@ def digest(tree: EdgeTree, assumptions: Assumptions) -> str:
     return hashlib.sha256("\n".join(lines).encode("utf-8", "replace")).hexdigest()[:16]
 
 
-def _is_for(tree: EdgeTree, record: dict[str, Any], assumptions: Assumptions) -> bool:
+def _is_for(tree: EdgeTree, record: Mapping[str, Any], assumptions: Assumptions) -> bool:
     if "feeder_digest" in record:
         return bool(record["feeder_digest"] == digest(tree, assumptions))
     try:  # the first release recorded only the load that each outage loses
@@ -148,9 +162,9 @@ def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumption
     return [(name, None) for name in names], assumptions
 
 
-def _from_lines(tree: EdgeTree, text: Text) -> tuple[_Named, Assumptions | None, list[str]]:
+def _from_lines(spellings: Spellings, text: Text) -> tuple[_Named, Assumptions | None, list[str]]:
     def known(name: str) -> bool:
-        return name in tree.index or name in tree.idle
+        return spellings.get(name) is not None
 
     named: _Named = []
     for number, line in enumerate(text.content.split("\n"), 1):

@@ -5,12 +5,13 @@ from itertools import combinations, product
 
 import pandas as pd
 
+from feedersense.detection.evaluate import evaluate
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.feeder.zones import Zone
 from feedersense.model.areas import ErrorModel, Members, areas_of
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
-from feedersense.model.evaluation import FIGURES, evaluate
+from feedersense.model.evaluation import FIGURES
 from feedersense.paper import networks
 from feedersense.placement.place import place
 

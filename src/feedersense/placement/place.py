@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING
 
+from feedersense.detection.evaluate import need_history
 from feedersense.errors import InfeasibleError
-from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, check_type, tree_of
 from feedersense.model.areas import ErrorModel
 from feedersense.model.assumptions import Assumptions, reminders
 from feedersense.model.evaluation import (
@@ -23,6 +25,10 @@ from feedersense.placement.sites import UNIT, Costs, Sites, read_sites
 from feedersense.placement.strategy import Strategy
 from feedersense.placement.work import Share, Work
 from feedersense.wording import listed
+
+if TYPE_CHECKING:
+    from feedersense.detection.history import HistorySource
+    from feedersense.detection.tags import Names
 
 # The search's own figures can differ from the final evaluation: in the last digit, or per phase in
 # the fourth. If that takes a placement over a limit, it is searched again with more room.
@@ -45,6 +51,12 @@ def place(
     seed: int = 0,
     encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
+    history: "HistorySource | None" = None,
+    until: str | datetime | None = None,
+    false_alarms_per_year: float | None = None,
+    names: "Names | None" = None,
+    day_first: bool | None = None,
+    timezone: str | None = None,
 ) -> Placement:
     """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
 
@@ -53,41 +65,59 @@ def place(
     `existing` and `forbid` are device names and `costs` maps names to costs; each may be a file.
     `progress` is called with the fraction of the work limit spent. Raises `InfeasibleError` if
     no placement is found.
+
+    With a `history`, the errors are those that `monitor` is expected to make, from the readings
+    before `until`. The arguments after that are as for `monitor`.
     """
     question = Question(target, budget, method, objective, false_alarm, costs is not None)
-    tree = tree_of(feeder)
     assumptions = assumptions or Assumptions()
-    sites = read_sites(tree, existing, forbid, costs, encoding)
-    warnings = (*sites.warnings, *reminders(assumptions))
-    for margin in _PER_PHASE_MARGINS if assumptions.per_phase else _MARGINS:
-        planned = _search(
-            tree, sites, replace(question, margin=margin), assumptions, seed, progress
+    warnings = reminders(assumptions)
+    if history is None:
+        need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
+        model = ErrorModel(tree_of(feeder), assumptions)
+    else:
+        from feedersense.detection.expected import HistoryModel, experience_of, restated
+        from feedersense.detection.tags import Conventions
+
+        check_type(feeder)
+        conventions, rate = Conventions(names, day_first, timezone, encoding), false_alarms_per_year
+        experience = experience_of(
+            feeder, history, until, assumptions, rate, conventions, false_alarm
         )
+        feeder, model = experience.feeder, HistoryModel(experience)
+        warnings += experience.warnings
+        question = replace(question, false_alarm=None)  # the monitor's thresholds keep that limit
+    sites = read_sites(feeder, existing, forbid, costs, encoding)
+    for margin in _MARGINS if model.exact else _PER_PHASE_MARGINS:
+        planned = _search(model, sites, replace(question, margin=margin), seed, progress)
         if planned is None:
             break
         solution, used = planned
-        result = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors, warnings)
+        result = evaluate_edges(feeder, used, solution.sensors, (*sites.warnings, *warnings))
         if _meets(result, question):
-            return _placement(result, solution, question, sites)
-    raise _infeasible(feeder, question, assumptions, sites)
+            stated = result if history is None else restated(result, experience)
+            return _placement(stated, solution, replace(question, false_alarm=false_alarm), sites)
+    raise _infeasible(feeder, question, model, sites)
 
 
 def _search(
-    tree: EdgeTree,
+    model: ErrorModel,
     sites: Sites,
     question: Question,
-    assumptions: Assumptions,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
-) -> tuple[Solution, Assumptions] | None:
-    """The sensors; and the assumptions, with the prior if one was chosen."""
+) -> tuple[Solution, ErrorModel] | None:
+    """The sensors; and the model, with the prior if one was chosen."""
+    tree, assumptions = model.tree, model.assumptions
     choosing = question.false_alarm is not None and assumptions.prior is None
     expected = Share.ALL_PRIORS if choosing else Share.ALL
-    work = Work.for_feeder(len(tree), assumptions.per_phase, progress, expected)
+    quick = question.target is not None and question.objective == "max"
+    if quick and question.false_alarm is None and not model.grows:
+        expected = Share.UNPROVABLE
+    work = Work.for_feeder(len(tree), model.effort(quick), progress, expected)
     if not choosing:
-        scorer = Scorer(ErrorModel(tree, assumptions), sites, work)
-        solution = Strategy(scorer, question, seed).answer(work)
-        return None if solution is None else (solution, assumptions)
+        solution = Strategy(Scorer(model, sites, work), question, seed).answer(work)
+        return None if solution is None else (solution, model)
 
     def under(
         prior: float, hints: Sequence[frozenset[int]], share: Work
@@ -97,7 +127,7 @@ def _search(
         return None if solution is None else (solution, scorer.figures(solution.sensors))
 
     chosen = best_prior(question, under, work)
-    return None if chosen is None else (chosen[0], replace(assumptions, prior=chosen[1]))
+    return chosen and (chosen[0], ErrorModel(tree, replace(assumptions, prior=chosen[1])))
 
 
 def _error(result: Evaluation, question: Question) -> float:
@@ -131,14 +161,13 @@ def _placement(
 
 
 def _infeasible(
-    feeder: Feeder, question: Question, assumptions: Assumptions, sites: Sites
+    feeder: Feeder, question: Question, model: ErrorModel, sites: Sites
 ) -> InfeasibleError:
     """Say how near any allowed placement comes, and which outages stand in the way."""
-    tree = tree_of(feeder)
     # Before anything else, this raises the error for too many hypotheses, if that is the cause.
-    best = evaluate_edges(feeder, ErrorModel(tree, assumptions), sites.allowed)
+    best = evaluate_edges(feeder, model, sites.allowed)
     unlimited = replace(question, target=None, budget=1e15, method="optimal")
-    planned = question.target is not None and _search(tree, sites, unlimited, assumptions)
+    planned = question.target is not None and _search(model, sites, unlimited)
     if not planned:
         return InfeasibleError(
             f"no placement was found that keeps false alarms within {question.false_alarm}; "
@@ -148,7 +177,7 @@ def _infeasible(
             _error(best, question),
         )
     solution, used = planned
-    found = evaluate_edges(feeder, ErrorModel(tree, used), solution.sensors)
+    found = evaluate_edges(feeder, used, solution.sensors)
     if question.false_alarm is not None or _error(found, question) < _error(best, question):
         best = found
     missed = [row for row in best.errors if row.error > (question.target or 0)]

@@ -43,7 +43,7 @@ class Scorer:
         self.work = work
         self.scores: dict[Members, Score] = {}
         self.refusals = 0  # areas that `meets` turned down for their size, which proves nothing
-        self.exact = not model.assumptions.per_phase  # whether scores are exact
+        self.exact = model.exact
         self._rough = directions(1 if self.exact else _ROUGH_LINES)
         self._fine = self._rough if self.exact else directions(_FINE_LINES)
 

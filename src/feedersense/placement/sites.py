@@ -7,9 +7,10 @@ from numbers import Real
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
-from feedersense.model.sensors import Devices, idle_warning, sensor_list
+from feedersense.model.sensors import Devices, idle_warning, read_sensors
 from feedersense.wording import listed, quoted
 
 Costs = FilePath | Mapping[str, float]
@@ -40,30 +41,28 @@ class Sites:
 
 
 def read_sites(
-    tree: EdgeTree,
+    feeder: Feeder,
     existing: Devices | None = None,
     forbid: Devices | None = None,
     costs: Costs | None = None,
     encoding: str | None = None,
 ) -> Sites:
-    there, barred = (
-        sensor_list(tree, () if s is None else s, encoding, any_feeder=True)
-        for s in (existing, forbid)
-    )
-    if both := sorted(there.edges & barred.edges):
+    tree = tree_of(feeder)
+    lists = [read_sensors(source, encoding, feeder) for source in (existing, forbid)]
+    # A forbidden device with no load below it is no news.
+    (there, idle), (barred, _) = (named.on(tree) for named in lists)
+    if both := sorted(there & barred):
         names = listed(tree.names[edge] for edge in both)
         raise InputError(f"both --existing and --forbid name {names}, or an equivalent device")
     given, warnings = ({}, []) if costs is None else _prices(tree, costs, encoding)
-    fixed = there.edges | barred.edges | {0}
+    fixed = there | barred | {0}
     price = [0 if edge in fixed else given.get(edge, UNIT) for edge in range(len(tree))]
     unpriced = [name for e, name in enumerate(tree.names) if e not in fixed and e not in given]
     if costs is not None and unpriced:
         warnings.append(f"no cost is given for {listed(unpriced)}, so each costs 1")
-    # A forbidden device with no load below it is no news.
-    barred_notes = [note for note in barred.warnings if not note.startswith(idle_warning(()))]
     prohibitive = sum(price) + 1
-    price = [prohibitive if edge in barred.edges else p for edge, p in enumerate(price)]
-    return Sites(price, there.edges, barred.edges, (*there.warnings, *barred_notes, *warnings))
+    price = [prohibitive if edge in barred else p for edge, p in enumerate(price)]
+    return Sites(price, there, barred, (*lists[0].warnings, *lists[1].warnings, *idle, *warnings))
 
 
 def _prices(tree: EdgeTree, costs: Costs, encoding: str | None) -> tuple[dict[int, int], list[str]]:

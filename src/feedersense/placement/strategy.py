@@ -65,9 +65,8 @@ class Strategy:
         return None if self._is_greedy else every_area(self.scorer)
 
     def _errors_grow(self, cap: float) -> bool:
-        """The paper's Conjecture 1. A noisy sensor can make a small area the worse one."""
-        noisy = self.scorer.model.assumptions.sensor_error > 0
-        return cap < PROOF_CAP and self.scorer.exact and not noisy and not self._is_greedy
+        """The paper's Conjecture 1."""
+        return cap < PROOF_CAP and self.scorer.model.grows and not self._is_greedy
 
     def _is_exact(self, goal: Goal) -> bool:
         """Whether `cheapest` settles the goal by itself."""

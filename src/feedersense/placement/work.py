@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 _BASE, _PER_EDGE = 3_000_000, 150  # a unit is about a microsecond
-_PER_PHASE = 1.5
 _REPORT_EVERY = 20_000
 
 
@@ -58,12 +57,13 @@ class Work:
     def for_feeder(
         cls,
         edges: int,
-        per_phase: bool,
+        effort: float,
         progress: Callable[[float], None] | None = None,
         expected: float = Share.ALL,
     ) -> "Work":
-        """`progress` is told how much of the `expected` share has been spent."""
-        size = (_BASE + _PER_EDGE * edges) * (_PER_PHASE if per_phase else 1)
+        """`effort` multiplies the usual limit. `progress` is told how much of the `expected` share
+        has been spent."""
+        size = (_BASE + _PER_EDGE * edges) * effort
         return cls(int(size), _Count(int(size) * expected, progress))
 
     def share(self, fraction: float, plus: float = 0.0) -> "Work":

@@ -63,13 +63,14 @@ class Loads:
             if not replaced:
                 self.all.append(Load(network.numbers[network.bus(item)], (0, 0, 0), fault=fault))
             return
+        bus = network.bus(item)
+        names = (item.label,) if bus is item else tuple(o.label for o in network.lineage(item))
         for phase_kw, whole in parts:
-            bus = network.bus(item)
             primary_kw = self._voltages.on_primary(bus, phase_kw)
             if owner is not None:
                 self._under_meter[owner].append(primary_kw)
             elif any(primary_kw):
-                self.all.append(Load(network.numbers[bus], primary_kw, None, whole))
+                self.all.append(Load(network.numbers[bus], primary_kw, None, whole, None, names))
 
     def _parts(self, item: Object, replaced: bool) -> list[tuple[Phases, bool]]:
         """What one object draws. Nothing is noted of one whose load is `replaced`."""
@@ -127,7 +128,8 @@ class Loads:
         load_kw = sum(written) if meter.load_kw is None else meter.load_kw
         like = meter.phase_kw or (written if any(written) else self._evenly(item, 1.0))
         bus = self._network.numbers[self._network.bus(item)]
-        self.all.append(Load(bus, spread(load_kw, like), meter.sigma_kw))
+        names = tuple(above.label for above in self._network.lineage(item))
+        self.all.append(Load(bus, spread(load_kw, like), meter.sigma_kw, names=names))
 
     def _evenly(self, item: Object, load_kw: float) -> Phases:
         own = self._network.primary(item)

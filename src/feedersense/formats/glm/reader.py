@@ -35,6 +35,12 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
         [Source(item.label, network.numbers[network.bus(item)]) for item in items]
         for items in (swings, heads, tops)
     )
+    metered = NODES | HOUSES | SIMULATED
+    objects = {
+        item.label: network.numbers[network.bus(item)]
+        for item in model.objects
+        if item.kind in metered
+    }
     notes = *network.warnings, *loads.warnings(), *voltages.warnings()
     return Circuit(
         model.source.entry,
@@ -44,6 +50,7 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
         marked,
         next(iter(chosen), None),
         guessed,
+        objects,
         {"objects": len(model.objects)},
         (*model.source.warnings, *model.warnings, *notes),
     )

@@ -1,0 +1,124 @@
+"""Histories, events and backtests as text for a person."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from feedersense.cli.output import pairs, plain
+from feedersense.wording import counted, listed
+
+if TYPE_CHECKING:
+    from feedersense import Backtest, Event, Monitoring
+    from feedersense.detection.inspection import HistoryReport
+    from feedersense.detection.synthetic import Simulation
+
+_FLAT_DAYS = 2
+
+
+def _short(time: str) -> str:
+    parsed = datetime.fromisoformat(time)
+    return parsed.isoformat(" ", "seconds" if parsed.second else "minutes")
+
+
+def history_text(report: HistoryReport) -> Iterator[str]:
+    live = [meter for meter in report.meters if not meter.dead]
+    gaps = (f"{_short(before)} to {_short(after)}" for before, after in report.gaps)
+    holed = sorted((meter for meter in live if meter.missing), key=lambda meter: -meter.missing)
+    flat = [meter for meter in live if meter.longest_flat_days >= _FLAT_DAYS]
+    load, law = sum(meter.load_kw for meter in live), "not fitted"
+    if report.law_b is not None:
+        law = f"--law-a {report.law_a:g} --law-b {report.law_b:g} (the paper: 3562 and 41.9)"
+    rows = [
+        ("period", f"{_short(report.start)} to {_short(report.end)}"),
+        ("readings", f"{report.readings:,}, every {report.step_minutes:g} minutes"),
+        ("meters", f"{len(report.meters):,}, with {load:,.1f} kW on average"),
+        ("gaps", listed(gaps, 3)),
+        ("missing readings", listed(f"{m.tag} ({m.missing:,})" for m in holed)),
+        ("dead meters", listed(meter.tag for meter in report.meters if meter.dead)),
+        ("flat for days", listed(f"{m.tag} ({m.longest_flat_days:.0f})" for m in flat)),
+        ("no history", listed(report.zones_without_history)),
+        ("forecast law", law),
+    ]
+    yield "History"
+    yield from pairs([(label, value or "none") for label, value in rows])
+
+
+def _described(event: Event) -> str:
+    same = f" (or {listed(event.equivalent, 10)})" if event.equivalent else ""
+    others = [
+        f"{' + '.join(o.devices) or 'no outage'} {o.probability:.3f}"
+        for o in event.alternatives
+        if o.probability >= 5e-3
+    ]
+    rivals = f"; or {', '.join(others)}" if others else ""
+    lost = f"{event.load_kw:,.1f} kW lost"
+    return f"{event.device}{same}: {lost}, probability {event.probability:.3f}{rivals}"
+
+
+def events_text(result: Monitoring) -> Iterator[str]:
+    events, readings = counted(len(result.events), "event"), counted(result.readings, "reading")
+    yield f"{result.feeder.name}: {events} in {readings}"
+    for event in result.events:
+        yield f"  {_described(event)}"
+        end = f"back {_short(event.end)}" if event.end else "still out"
+        yield f"    from {_short(event.start)}, raised {_short(event.raised)}, {end}"
+
+
+def as_they_happened(events: Iterable[Event]) -> list[Event]:
+    """Each as it was raised, and again as it ended."""
+    steps = [(event.raised, replace(event, end=None)) for event in events]
+    steps += [(max(event.end, event.raised), event) for event in events if event.end]
+    return [event for _, event in sorted(steps, key=lambda step: datetime.fromisoformat(step[0]))]
+
+
+def announce(event: Event, as_json: bool) -> None:
+    if as_json:
+        line = json.dumps({"type": "ended" if event.end else "raised", **event.to_dict()})
+    elif event.end:
+        line = f"{_short(event.end)}  back  {event.device}, out since {_short(event.start)}"
+    else:
+        line = f"{_short(event.raised)}  OUT   {_described(event)}"
+    print(plain(line), flush=True)
+
+
+def backtest_text(result: Backtest) -> Iterator[str]:
+    def share(value: float | None) -> str:
+        return "none to try" if value is None else f"{value:.1%}"
+
+    trials = counted(sum(row.trials for row in result.errors), "outage")
+    sensors = counted(len(result.sensors), "sensor")
+    replayed = f"{result.days:g} days from {_short(result.start)}"
+    yield f"{result.feeder.name}: {sensors}, {replayed}, {trials} injected"
+    unsensed = f"{share(result.located_unsensed)} of those with no sensor"
+    delay = "none located" if result.delay is None else f"{result.delay:.2f} readings on average"
+    alarms = f"{result.false_alarms:,}, which is {result.false_alarms_per_year:.1f} a year"
+    yield from pairs(
+        [
+            ("located", f"{share(result.located)} of all, {unsensed}"),
+            ("ended", share(result.ended)),
+            ("delay", delay),
+            ("false alarms", alarms),
+        ]
+    )
+    rows = sorted(result.errors, key=lambda row: (-row.measured, -row.stated, row.sensed))
+    width = max((len(row.device) for row in rows), default=0)
+    yield f"  {'device':{width}}  sensor  stated  measured  trials"
+    for row in rows:
+        figures = f"{row.stated:6.3f}  {row.measured:8.3f}  {row.trials:6}"
+        yield f"  {row.device:{width}}  {'yes' if row.sensed else 'no':6}  {figures}"
+
+
+def simulation_text(made: Simulation, history: bool, readings: bool) -> Iterator[str]:
+    if history:
+        first, last = (_short(made.history["time"].iloc[at]) for at in (0, -1))
+        yield f"History of {counted(made.history.shape[1] - 1, 'zone')}, {first} to {last}"
+    if readings:
+        first, last = (_short(made.readings.times[at] or "") for at in (0, -1))
+        sensors = counted(len(made.readings.sensors) - 1, "sensor")
+        yield f"Readings of the head and {sensors}, {first} to {last}"
+        for outage in made.outages:
+            yield f"  {outage.device} open from {_short(outage.start)} to {_short(outage.end)}"

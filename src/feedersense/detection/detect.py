@@ -1,0 +1,94 @@
+"""`detect`: gather the readings and the forecast, and run the paper's detector on them."""
+
+import math
+
+import numpy as np
+
+from feedersense.detection.answers import Detection
+from feedersense.detection.calibration import calibrate, uncalibrated
+from feedersense.detection.detector import Detector
+from feedersense.detection.history import HistorySource
+from feedersense.detection.outlook import read_outlook
+from feedersense.detection.plausibility import drift_warnings, wrong_unit
+from feedersense.detection.readings import Measured, ReadingsSource, as_series, measured
+from feedersense.detection.tags import Conventions, Names
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation
+from feedersense.model.forecast import flows
+from feedersense.model.sensors import Devices, read_sensors
+from feedersense.wording import listed
+
+
+def detect(
+    feeder: Feeder,
+    readings: ReadingsSource,
+    *,
+    placement: Devices | Evaluation | None = None,
+    baseline: ReadingsSource | None = None,
+    assumptions: Assumptions | None = None,
+    dead_band_kw: float | None = None,
+    encoding: str | None = None,
+    forecast: HistorySource | None = None,
+    names: Names | None = None,
+    day_first: bool | None = None,
+    timezone: str | None = None,
+) -> Detection:
+    """Locate the outages in each snapshot.
+
+    `readings` and `baseline` are each a file, a DataFrame with its columns, what `simulate`
+    returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
+    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark. By default
+    a small reading that a lit line could give is weighed with the other evidence. `forecast` has
+    the loads to expect at each snapshot, in a history's form. The rest are as for `monitor`.
+    """
+    tree, conventions = tree_of(feeder), Conventions(names, day_first, timezone, encoding)
+    named = read_sensors(placement, encoding, feeder)
+    assumptions, notes = named.under(assumptions)
+    planned, more = named.on(tree)
+    if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
+        raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
+    if baseline is not None and forecast is not None:
+        raise InputError("give --baseline or --forecast, not both")
+    warnings = [*notes, *named.for_detect(feeder), *more]
+    calibration, outlook = uncalibrated(tree, assumptions), None
+
+    def in_kw(source: ReadingsSource) -> Measured:
+        read = measured(tree, as_series(source, conventions), assumptions.per_phase, conventions)
+        warnings.extend(read.warnings)
+        if forecast is None and (
+            wrong := wrong_unit(
+                read.flow.sum(axis=2), calibration.forecast.flow[read.edges].sum(axis=1)
+            )
+        ):
+            read.flow[:] *= wrong[0]
+            warnings.append(wrong[1])
+        return read
+
+    read = in_kw(readings)
+    if absent := sorted(planned - set(read.edges)):
+        unread = listed(tree.names[edge] for edge in absent)
+        warnings.append(f"in the placement but never read, so merged into the area above: {unread}")
+    if baseline is not None:
+        calibration = calibrate(tree, assumptions, in_kw(baseline))
+    usual = calibration.forecast
+    if forecast is not None:
+        outlook, more_warnings = read_outlook(
+            feeder, forecast, read.series, usual, assumptions, conventions
+        )
+        warnings += more_warnings
+        if wrong := wrong_unit(
+            read.flow.sum(axis=2), np.abs(outlook.flow[read.edges].sum(axis=2)).mean(axis=1)
+        ):
+            read.flow[:] *= wrong[0]
+            warnings.append(wrong[1])
+    else:
+        sigma = np.sqrt(flows(tree, usual.variance).sum(axis=1))[read.edges]
+        warnings += drift_warnings(
+            read.flow.sum(axis=2), calibration.through.sum(axis=1)[read.edges], sigma
+        )
+    detector = Detector(tree, assumptions, calibration, outlook, read, dead_band_kw)
+    snapshots = detector.run()
+    warnings += detector.band_warnings(dead_band_kw is not None)
+    return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))

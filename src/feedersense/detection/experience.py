@@ -1,0 +1,249 @@
+"""What a history teaches: the monitor's memory, its thresholds, and the errors to expect."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from feedersense.detection.clock import Clock
+from feedersense.detection.darkness import ZERO_KW, log_odds_dead, no_habits
+from feedersense.detection.history import History
+from feedersense.detection.learning import MOOD_DAYS, Memory, Now
+from feedersense.detection.memory import (
+    GAIN_VARIANCE,
+    MODEL_DRIFT,
+    Trace,
+    from_model,
+    habits_from,
+    study,
+)
+from feedersense.detection.rehearsal import Outcome, Past, rehearse
+from feedersense.detection.rules import UNREHEARSED, headroom, least_threshold, with_none_dark
+from feedersense.detection.tracker import Tracker
+from feedersense.detection.transitions import split_variance
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.areas import Members, areas_of
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.forecast import Flags, Floats, flows, forecast_of
+from feedersense.model.hypotheses import nodes_of
+from feedersense.model.jit import Kernel
+
+LEAST_DAYS = 7.0  # to rehearse on
+LONGEST_STEP = 2.0  # hours
+_FINEST_STEP = 0.25
+_FIRST_DAYS, _REHEARSED_DAYS = 7, 56
+_SAMPLES = 400
+_REDRAWN = 4  # readings for which a draw of a lasting error holds
+_STALER = 1.5  # shares move further in the weeks after a history than within it
+_KERNEL = Kernel(rehearse)
+
+
+class Experience:
+    """With no history, it knows only the model. `feeder` has the history's loads."""
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        history: History | None,
+        assumptions: Assumptions,
+        alarms_per_year: float,
+    ) -> None:
+        self.history, self.alarms_per_year = history, alarms_per_year
+        self.assumptions = replace(assumptions, prior=None, max_outages=1)
+        self.warnings = [] if history is None else list(history.warnings)
+        self.step = 0.25 if history is None else max(history.step_hours, _FINEST_STEP)
+        if self.step > LONGEST_STEP:
+            cause = f"the history has a reading every {self.step:g} hours"
+            raise InputError(f"{cause}, and needs one at least every {LONGEST_STEP:g}")
+        loads = {} if history is None else history.zone_loads(assumptions.per_phase)
+        self.metered = set(loads)  # zones
+        self.feeder = feeder if history is None else history.fitted(loads)
+        self.tree = tree = tree_of(self.feeder)
+        self.forecast = forecast_of(tree, self.assumptions)
+        self.memory, self.habits = from_model(self.forecast), no_habits(len(tree))
+        self.learnt: Flags = np.zeros(len(tree), np.bool_)  # most of its load is metered
+        self.past: Past | None = None
+        self._days = 0.0
+        if history is not None:
+            self.warnings += history.coverage_warnings(loads)
+            self._study(history, loads)
+
+    def _study(self, history: History, loads: dict[int, Floats]) -> None:
+        every = max(1, round(_FINEST_STEP / history.step_hours))
+        clock = Clock(self.step)
+        nows = np.array([clock.tick(time) for time in history.times[::every]], float)
+        series = self.edge_loads(loads, len(history.times))[::every]
+        _blank_outages(series)
+        rest = np.array([self._unmetered(edge) for edge in range(len(self.tree))])
+        self.learnt = rest <= 0.25 * np.array(self.tree.load_kw)
+        per_day = 24 / self.step
+        first = max(
+            min(_FIRST_DAYS * per_day, len(series) / 2), len(series) - _REHEARSED_DAYS * per_day
+        )
+        wanted = np.arange(round(first), len(series))
+        model, memory = from_model(self.forecast), self.memory
+        trace = study(memory, nows, series, self.learnt, wanted)
+        memory.drift[~self.learnt] = MODEL_DRIFT
+        if history.days >= LEAST_DAYS:
+            self.past = self._past(series[wanted], trace, nows[wanted, 3])
+            self._days, early = len(wanted) / per_day, from_model(self.forecast)
+            study(early, nows[: wanted[0]], series[: wanted[0]], self.learnt, wanted[:0])
+            early.drift[:] = memory.drift
+            self._early, self._nows = (
+                early,
+                [Now(h, bool(w), *rest) for h, w, *rest in nows[wanted].tolist()],
+            )
+        self.habits = habits_from(flows(self.tree, series.sum(axis=2).T).T)
+        for edge in np.flatnonzero(~self.learnt):  # what it learnt there was made up
+            memory.visits[edge], memory.days[edge] = 0, 0
+            memory.spread[edge] = np.maximum(memory.spread[edge], model.spread[edge])
+        zones = self.feeder.zones
+        for zone in {meter.zone for meter in history.meters} - loads.keys():
+            silent = self.tree.index.get(zones[zone].device)  # its meters have only ever read 0
+            if silent is not None and not self.tree.children[silent]:
+                self.habits.zeros[silent] = self.habits.readings[silent] / 10
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {zone.device: at for at, zone in enumerate(self.feeder.zones)}
+
+    def _unmetered(self, edge: int) -> float:
+        zone = self.tree.chains[edge][-1]
+        if self.history is None or (at := self._rows[zone.device]) not in self.metered:
+            return zone.load_kw
+        return self.history.unmetered_kw(at)
+
+    def edge_loads(self, loads: dict[int, Floats], count: int, seed: int = 0) -> Floats:
+        """By reading, edge and phase. What no meter covers is drawn from the forecast law."""
+        series = np.zeros((count, *self.forecast.load.shape))
+        random = np.random.default_rng(seed)
+        for edge, chain in enumerate(self.tree.chains):
+            if (at := self._rows[chain[-1].device]) in loads:
+                series[:, edge] = loads[at] * self.assumptions.load_scale
+            if rest := self._unmetered(edge):
+                part, variance = rest / chain[-1].load_kw, self.forecast.variance[edge]
+                draws = random.standard_normal((count, len(variance)))
+                series[:, edge] += (
+                    part * self.forecast.load[edge] + np.sqrt(part * variance) * draws
+                )
+        return series
+
+    def _past(self, series: Floats, trace: Trace, steps: Floats) -> Past | None:
+        (count, zones, _), mean, variance = series.shape, trace.mean, trace.variance
+        random, gaps = np.random.default_rng(0), np.isnan(series)
+
+        def lasting() -> Floats:
+            draws = random.standard_normal((zones, count // _REDRAWN + 1))
+            return np.ascontiguousarray(np.repeat(draws, _REDRAWN, axis=1)[:, :count])
+
+        # A gap gets a draw, since a run of perfect forecasts would make the area look calm.
+        series = np.where(
+            gaps, mean + np.sqrt(variance) * random.standard_normal(mean.shape), series
+        )
+        share = split_variance(self.memory.drift[:, None], mean, self.memory.size)
+        stale = _STALER * np.sqrt(share) * lasting().T[:, :, None]
+        columns = np.stack([series, trace.base, variance, share, stale, trace.gain], axis=-1)
+        table = np.ascontiguousarray(columns.transpose(1, 2, 0, 3))
+        flow = np.ascontiguousarray(flows(self.tree, table[..., 0]))
+        whole = (steps == 1) & (gaps[:, :, 0].mean(axis=1) < 0.5)
+        rows = np.arange(1, count - 1)
+        rows = rows[whole[rows] & whole[rows + 1] & (rows % _REDRAWN < _REDRAWN - 1)]
+        if not len(rows):
+            return None
+        error, gain = self.assumptions.sensor_error, GAIN_VARIANCE**0.5
+        noise, gains = error * random.standard_normal(flow.shape), gain * lasting()
+        samples, pace = random.permutation(rows)[:_SAMPLES], min(0.25, self.step / 24 / MOOD_DAYS)
+        witnesses = np.ascontiguousarray(trace.witness.transpose(1, 0, 2)), trace.witnesses
+        return Past(table, flow, noise, gains, error, gain, samples, pace, *witnesses)
+
+    def rehearse(self, members: Members, stop_above: float) -> Outcome:
+        assert self.past is not None
+        rule = least_threshold(self.alarms_per_year), headroom(self.alarms_per_year, self._days)
+        rule = (rule[0] + UNREHEARSED, rule[1]) if self._is_new(members) else rule
+        run = _KERNEL.pick(heavy=True)
+        return run(tuple(self.forecast), tuple(self.past), np.array(members), rule, stop_above)
+
+    def _is_new(self, members: Members) -> bool:
+        loads = [(self.tree.load_kw[edge], self.learnt[edge]) for edge in members]
+        return sum(kw for kw, learnt in loads if not learnt) > 0.25 * sum(kw for kw, _ in loads)
+
+    def tracker(self) -> Tracker:
+        memory, habits = copy.deepcopy((self.memory, self.habits))
+        return Tracker(self.tree, memory, habits, self.assumptions.sensor_error)
+
+    def install(self, tracker: Tracker, sensors: Collection[int]) -> None:
+        """Set a tracker's thresholds for these sensors; and at first, its variances too."""
+        first = not tracker.installed.any()
+        tracker.installed[[0, *sensors]] = True
+        tracker.threshold[:] = least = least_threshold(self.alarms_per_year)
+        plain = np.array(
+            [not tracker.installed[e:end].any() for e, end in enumerate(self.tree.end)]
+        )
+        if self.past is None:
+            extra = np.array([with_none_dark(kw) for kw in self.forecast.flow.sum(axis=1)])
+            tracker.threshold[plain] = least + UNREHEARSED + extra[plain]
+            return
+        early = copy.deepcopy(self._early)
+        for members in (area for area in areas_of(self.tree, sensors) if len(area) > 1):
+            _, thresholds, _, scale, _ = self.rehearse(members, -1.0)
+            edges = nodes_of(self.forecast, np.array(members), False).edge
+            tracker.threshold[edges[plain[edges]]] = thresholds[plain[edges]]
+            if not self._is_new(members):
+                for memory in (early, tracker.memory) if first else (early,):
+                    _adopt(memory, list(members), scale)
+        peaks = np.where(plain, self._healthy_peaks(early, tracker.installed), -np.inf)
+        room = headroom(self.alarms_per_year, self._days, int((peaks > 0).sum()))
+        np.maximum(tracker.threshold, peaks + room, out=tracker.threshold)
+
+    def _healthy_peaks(self, memory: Memory, installed: Flags) -> Floats:
+        """A rehearsal takes one area at a time. This is the monitor itself, on the same weeks."""
+        assert self.past is not None
+        tracker = Tracker(self.tree, memory, copy.deepcopy(self.habits), self.past.sensor_error)
+        tracker.installed, peaks = installed, np.full(len(installed), -np.inf)
+        read = np.where(installed[:, None, None], self.past.flow * (1 + self.past.error), np.nan)
+        for now, flow in zip(self._nows, read.transpose(2, 0, 1), strict=True):
+            tracker.step(now, flow)
+            np.maximum(peaks, tracker.reached(), out=peaks)
+        return peaks
+
+    def is_faint(self, edge: int, sensors: Collection[int]) -> bool:
+        """Whether the sensors that an outage darkens fall to 0 too often to make an event."""
+        memory, odds = self.memory, 0.0
+        for sensor in (s for s in sensors if edge <= s < self.tree.end[edge]):
+            below = slice(sensor, self.tree.end[sensor])
+            size, variance = float(memory.size[below].sum()), float(memory.overall[below].sum())
+            odds += max(
+                log_odds_dead(self.habits, sensor, 0.0, size, size, variance + ZERO_KW), 0.0
+            )
+            if odds > least_threshold(self.alarms_per_year):
+                return False
+        return True
+
+    def record(self) -> dict[str, Any]:
+        """What a placement says of the history that it was made from."""
+        assert self.history is not None
+        start, end = (self.history.times[at].isoformat() for at in (0, -1))
+        return {"start": start, "end": end, "false_alarms_per_year": self.alarms_per_year}
+
+
+def _adopt(memory: Memory, zones: list[int], scale: Floats) -> None:
+    """Zones that were learnt apart take on what their area showed as a whole."""
+    memory.spread[zones] *= scale[:, 0, None]
+    memory.overall[zones] *= scale[:, 0]
+    memory.lagged[zones, :, 0] = scale[:, 1] * memory.lagged[zones, :, 1]
+    memory.jitter[zones] = np.clip(scale[:, 2], 0.05, 4)
+
+
+def _blank_outages(series: Floats) -> None:
+    """A history has outages of its own: rare falls to nothing in a zone of several customers."""
+    size = np.abs(series).sum(axis=2)
+    dark = size <= ZERO_KW
+    loaded = np.nan_to_num(size).mean(axis=0)
+    falls = (dark[1:] & ~dark[:-1]).sum(axis=0)
+    rare = (loaded > 5) & (falls <= 3 + len(series) / 2000) & (dark.mean(axis=0) < 0.25)
+    out = dark & (rare | dark.all(axis=1, keepdims=True)) & (loaded > 0)
+    series[out] = np.nan

@@ -1,0 +1,158 @@
+"""Dates and times, as historians, meter systems and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from feedersense.errors import InputError
+from feedersense.wording import quoted
+
+_EPOCH, _EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+_ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
+_ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_DATE = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_DATE += r"(\d{1,4}|[a-z]{3,9})([-/. ]) *(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
+_CLOCK = r"(?:(?:,? +(?:at +)?|[t_:])(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\d{1,9}))?)?)?"
+_CLOCK += r" *(?:([ap])\.?m\.?)?)?"
+_TIME = re.compile(_DATE + _CLOCK + r" *([a-z]{1,4})?(?:([+-])(\d\d?):?(\d\d)?)?", re.ASCII)
+_NUMBER = re.compile(r"\d{5,14}(?:\.\d*)?", re.ASCII)
+
+
+class AmbiguousDate(ValueError):
+    pass
+
+
+@dataclass
+class Calendar:
+    """`day_first` is for dates such as 03/11/2024. `zone` is that of the feeder's own clocks."""
+
+    day_first: bool | None = None
+    zone: str | None = None
+    _zone: tzinfo | None = field(init=False, default=None)
+
+    def __post_init__(self) -> None:
+        try:
+            self._zone = None if self.zone is None else ZoneInfo(self.zone)
+        except (KeyError, ValueError, OSError):
+            cause = f"--timezone {quoted(str(self.zone))} is no name such as America/Chicago"
+            raise InputError(cause) from None
+
+    def settled_by(self, labels: Iterable[str]) -> "Calendar":
+        """With the order of day and month that the first label to show it has."""
+        for label in labels if self.day_first is None else ():
+            if label[:4].isdigit():
+                break
+            parts = _TIME.fullmatch(_bare(label))
+            if (
+                parts
+                and parts[1].isdigit()
+                and parts[3].isdigit()
+                and max(int(parts[1]), int(parts[3])) > 12
+            ):
+                return Calendar(int(parts[1]) > 12, self.zone)
+        return self
+
+    def read(self, label: object) -> datetime:
+        """A `ValueError` says what is wrong. The time has an offset if the label or `zone` does."""
+        try:
+            time = _plain(label) if isinstance(label, datetime) else self._parse(str(label))
+            if not 1900 < time.year < 3000:
+                raise ValueError("the year is out of range")
+            if self._zone is None:
+                return time
+            return time.astimezone(self._zone) if time.tzinfo else time.replace(tzinfo=self._zone)
+        except OverflowError:
+            raise ValueError("it is out of range") from None
+
+    def _parse(self, label: str) -> datetime:
+        if label[4:5] == "-" or label[8:9] == "T":
+            with suppress(ValueError):
+                return datetime.fromisoformat(label)
+        if _NUMBER.fullmatch(label):
+            return _from_number(label)
+        parts = _TIME.fullmatch(_bare(label))
+        if parts is None:
+            raise ValueError("expected a date and time, such as 2024-11-03 08:00")
+        hour, minute, second = (int(part or 0) for part in parts.groups()[4:7])
+        if hour > (12 if parts[9] else 24) or minute > 59 or second > 60:
+            raise ValueError("there is no such time of day")
+        hour = hour % 12 + 12 * (parts[9] == "p") if parts[9] else hour
+        clock = timedelta(hours=hour, minutes=minute, seconds=second + float(f"0.{parts[8] or 0}"))
+        return (self._date(*parts.groups()[:4]) + clock).replace(
+            tzinfo=_offset(*parts.groups()[9:])
+        )
+
+    def _date(self, first: str, mark: str, second: str, third: str) -> datetime:
+        if len(first) == 4 and first.isdigit():
+            return datetime(int(first), _month(second), int(third))
+        year = int(third) + (2000 if len(third) <= 2 else 0)
+        if first.isalpha() or second.isalpha():
+            day_first = second.isalpha()
+        elif self.day_first is not None:
+            day_first = self.day_first
+        elif mark == "." or int(first) > 12 or int(first) == int(second):
+            day_first = True
+        elif int(second) > 12:
+            day_first = False
+        else:
+            raise AmbiguousDate(
+                "the day or the month may be first; give --day-first or --month-first"
+            )
+        day, month = (first, second) if day_first else (second, first)
+        return datetime(year, _month(month), int(day))
+
+
+def seconds_of(time: datetime) -> float:
+    """Since 1970. A time with no offset is counted as if it were in UTC."""
+    return time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
+
+
+def on_the_wall(time: datetime) -> float:
+    """Seconds since 1970 by the local clock, whatever its offset."""
+    return (time.replace(tzinfo=None) - _EPOCH).total_seconds()
+
+
+def _plain(time: datetime) -> datetime:
+    """A pandas Timestamp is a datetime, but a slow one."""
+    return time if type(time) is datetime else datetime.combine(time.date(), time.timetz())
+
+
+def _bare(label: str) -> str:
+    return " ".join(label.lower().split())
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    if text[:3] not in _MONTHS:
+        raise ValueError(f"{text!r} is no month")
+    return _MONTHS.index(text[:3]) + 1
+
+
+def _offset(name: str | None, sign: str | None, hours: str, minutes: str | None) -> tzinfo | None:
+    if name is not None and name not in _ZONES:
+        raise ValueError(
+            f"the time zone {name.upper()} is not known; write an offset such as +01:00"
+        )
+    if sign is None:
+        return None if name is None else timezone(timedelta(hours=_ZONES[name]))
+    return timezone(int(sign + "1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
+
+
+def _from_number(label: str) -> datetime:
+    """Excel's days, seconds or milliseconds since 1970, or digits from the year down."""
+    digits, number = len(label.partition(".")[0]), float(label)
+    if digits == 5:
+        return _EXCEL_EPOCH + timedelta(seconds=round(number * 86_400))
+    if digits in (10, 13):
+        return (_EPOCH + timedelta(seconds=number / (1 if digits == 10 else 1e3))).replace(
+            tzinfo=UTC
+        )
+    if digits in (8, 12, 14):
+        return datetime.strptime(label.ljust(14, "0"), "%Y%m%d%H%M%S")
+    raise ValueError("expected a date and time, such as 2024-11-03 08:00")
