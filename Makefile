@@ -50,8 +50,10 @@ benchmarks: .venv/installed-benchmark
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	$(RUN) $(INSTALL) --editable .
 	$(RUN) compileall -q src
-	@echo "Compiling the numerical kernel, once"
-	$(RUN) feedersense place village --target 0.1 --max-outages 2 > /dev/null
+	@echo "Compiling the numerical kernels, once"
+	.venv/bin/python -c 'import feedersense as f; v = f.read_feeder("village"); \
+		f.place(v, 0.1, assumptions=f.Assumptions(max_outages=2)); \
+		days = f.simulate_days(v, 8, reading_days=1); f.monitor(v, days.readings, days.history)'
 	touch $@
 
 # GridLAB-D has no wheel for some systems. The tests that compare with it then say that they skip.

@@ -1,8 +1,8 @@
 """The time and memory of the commands that read long series, each in a process of its own."""
 
-import contextlib
 import os
 import tempfile
+from contextlib import redirect_stderr, redirect_stdout
 
 import pandas as pd
 from common import FIVE, alone, table
@@ -14,7 +14,7 @@ FEEDER, SENSORS = "R1-12.47-1", 100
 
 
 def command(*arguments) -> None:
-    with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
         assert main(list(arguments)) == 0
 
 

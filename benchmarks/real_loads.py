@@ -18,15 +18,18 @@ _NEW = ("R2-12.47-1", "R4-12.47-2", "R5-12.47-2")
 DEVELOPMENT = [
     *(Case("iowa", name, 0, 4, 9) for name in ("iowa", *_KNOWN)),
     *(Case("swiss", name, 0, 3, 5) for name in ("village", "R2-12.47-3", *_KNOWN)),
-    Case("solar", "village", 0, 8, 13),
+    Case("fontana", "village", 0, 8, 13),
+    *(Case("iowa + solar", name, 0, 4, 9) for name in _KNOWN),
 ]
 HELD_OUT = [
     *(Case("iowa", name, 5, 10, 18) for name in ("iowa", *_KNOWN, *_NEW)),
     *(Case("swiss", name, 1, 5, 7) for name in (*_KNOWN, *_NEW)),
-    *(Case("solar", "R1-12.47-3", week, week + 5, week + 13) for week in (13, 26, 39)),
+    *(Case("fontana", "R1-12.47-3", week, week + 5, week + 13) for week in (13, 26, 39)),
+    *(Case("iowa + solar", name, 5, 10, 18) for name in _NEW),
 ]
 # The fixed and the random error of each sensor. The placement is told of the random one.
 SENSORS = {"exact": (0, 0), "1% fixed error": (0.01, 0), "1% random error": (0, 0.01)}
+UNPLANNED = ("placed by the law", "a third of the sensors", "no history")
 TRIALS = 40  # for each unsensed edge
 BINS = [0, 0.6, 0.8, 0.9, 0.97, 0.99, 1]
 
@@ -76,6 +79,16 @@ def detected(feeder, loads):
     }
 
 
+def unplanned(feeder, history, loads, plan):
+    """False alarms when the sensors were not placed for the monitor, or it has no history."""
+    by_law = feedersense.place(plan.feeder, 0.1).sensors
+    runs = (by_law, history), (plan.sensors[::3], history), (plan.sensors, None)
+    return {
+        name: len(feedersense.monitor(feeder, replay.readings(feeder, sensors, loads), past).events)
+        for name, (sensors, past) in zip(UNPLANNED, runs, strict=True)
+    }
+
+
 def one_case(case):
     feeder, history, loads = replay.prepare(case)
     plans, rows = {}, []
@@ -85,7 +98,7 @@ def one_case(case):
             plans[noise] = feedersense.place(feeder, 0.1, history=history, assumptions=assumptions)
         found = monitored(feeder, history, loads, plans[noise], (gain, noise))
         rows.append({**case._asdict(), "errors": label, **found})
-    peer = detected(plans[0].feeder, loads)
+    peer = detected(plans[0].feeder, loads) | unplanned(feeder, history, loads, plans[0])
     return [row | peer for row in rows]
 
 
@@ -106,11 +119,13 @@ def by_case(rows):
 
 
 def totals(rows):
-    for (solar, label), some in rows.groupby([rows["loads"] == "solar", "errors"], sort=False):
+    for (solar, label), some in rows.groupby(
+        [~rows["loads"].isin(["iowa", "swiss"]), "errors"], sort=False
+    ):
         worst = f"{(some['located'] / some['outages']).min():.1%}"
         alarms = f"{some['alarms'].sum()} in {some['years'].sum():.2f} years"
         sensors = f"{some['sensors'].sum()} | {some['law'].sum()}"
-        yield "solar" if solar else "iowa, swiss", label, sensors, *shares(some), worst, alarms
+        yield "with solar" if solar else "iowa, swiss", label, sensors, *shares(some), worst, alarms
 
 
 def calibration(rows):
@@ -131,3 +146,5 @@ if __name__ == "__main__":
         "In all", f"loads | sensor errors | {header} | worst feeder | false alarms", totals(results)
     )
     table("Probabilities", "stated | events | mean stated | right", calibration(results))
+    rates = ((name, exact[name].sum() / exact["years"].sum()) for name in UNPLANNED)
+    table("Not as planned", "case | false alarms a year", rates)

@@ -37,7 +37,18 @@ def meters(name: str) -> pd.DataFrame:
     def read(path):
         return pd.read_csv(folder() / f"{path}.csv.gz", index_col=0, parse_dates=True)
 
-    return read("fontana/loads") - read("fontana/pv") if name == "solar" else read(f"{name}/loads")
+    if name == "fontana":
+        return read("fontana/loads") - read("fontana/pv")
+    loads = read(f"{name.removesuffix(' + solar')}/loads")
+    if name.endswith(
+        " + solar"
+    ):  # Fontana's roofs on the same dates, peaking at 1.5 times the mean
+        roofs = read("fontana/pv").loc[loads.index]
+        roofs = (roofs / roofs.max()).dropna(axis="columns").to_numpy()
+        loads -= (
+            1.5 * loads.mean().to_numpy() * roofs[:, np.arange(loads.shape[1]) % roofs.shape[1]]
+        )
+    return loads
 
 
 def assign(feeder, loads: pd.DataFrame) -> dict[str, str]:

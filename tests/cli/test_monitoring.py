@@ -87,3 +87,13 @@ def test_backtest_has_the_keys_of_the_design(cli, write):
     assert {"located", "located_unsensed", "ended", "false_alarms_per_year", "delay"} < set(record)
     assert len(record["errors"]) == 15
     assert record["located_unsensed"] < record["located"] < 1
+
+
+def test_a_stream_in_utf_16(cli, monkeypatch):
+    raw = io.BufferedReader(io.BytesIO(WIDE.to_csv(lineterminator="\r\n").encode("utf-16")))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(raw))
+    assert cli(*MONITOR, "-").out.count("OUT") == 2
+
+
+def test_a_stream_with_no_head_says_so(piped):
+    assert "its area is not watched" in piped(WIDE.drop(columns="head").to_csv()).err

@@ -1,4 +1,4 @@
-"""Times, headings and time series: what is written comes back, and nothing else gets a traceback."""
+"""Times, headings and time series: what is written comes back, and nothing gets a traceback."""
 
 import gzip
 import io
@@ -117,7 +117,8 @@ def test_a_table_comes_back_from_a_workbook(path, table):
 
 
 HEADINGS = "time Date tag sensor value flow_kw kWh flow_a_kw sigma_kw quality unit head head.A x"
-CELLS = '2024-11-03,01:00,2024-11-03 01:00,2024-11-03 01:15Z,1/2/24,head,fuse_dairy,0,5,-1e300,1.455,Bad,192,MW,A,",#,'
+CELLS = "2024-11-03,01:00,2024-11-03 01:00,2024-11-03 01:15Z,1/2/24,head,fuse_dairy,"
+CELLS += '0,5,-1e300,1.455,Bad,192,MW,A,",#,'
 headings = st.lists(st.sampled_from(HEADINGS.split()), min_size=1, max_size=5)
 cells = st.sampled_from(CELLS.split(",")) | st.text(max_size=2)
 

@@ -61,7 +61,7 @@ def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) 
             continue
         complaints = 0
         if run.tracker.count < 10 or not run.tracker.count % 50:
-            tell(watcher._notices())
+            tell(watcher._notices() + (run.unread() if run.tracker.count >= 9 else []))
         yield from events
     tell(watcher.warnings)
     if stream.missing:

@@ -151,6 +151,7 @@ class _Run:
         self._factor: float | None = None  # to kW, once a reading has shown it
         self._seen = np.zeros(len(self.tree), np.bool_)
         self._states = np.zeros((len(self.tree), 4), np.int64)
+        self._frozen = np.zeros(len(self.tree), np.bool_)  # one repeat may be chance
         self._edges = np.arange(len(self.tree))
 
     def step(self, time: datetime, flow: Floats) -> tuple[Event, ...]:
@@ -179,6 +180,7 @@ class _Run:
             self.notes += found[1:] if found else []
         changed = tracker.step(now, flow * (self._factor or 1.0))
         self._states[self._edges, tracker.sensors.state] += 1
+        self._frozen |= tracker.habits.run > 1
         return tuple(map(self._event, changed))
 
     def _event(self, track: Track) -> Event:
@@ -207,12 +209,18 @@ class _Run:
         memory = self.tracker.memory
         return bool(((memory.days < LEARNING_DAYS) & memory.size.any(axis=1)).any())
 
-    def tallies(self) -> list[str]:
+    def unread(self) -> list[str]:
         names, found = self.tree.names, []
-        if never := [names[edge] for edge in sorted({0, *self.planned}) if not self._seen[edge]]:
+        if not self._seen[0]:
+            found.append(f"the head, {names[0]}, has had no reading, so its area is not watched")
+        if never := [names[edge] for edge in sorted(self.planned) if not self._seen[edge]]:
             found.append(f"never read, so merged into the area above: {listed(never)}")
+        return found
+
+    def tallies(self) -> list[str]:
+        names, found = self.tree.names, self.unread()
         for state, what in _DOUBTS.items():
-            counts = self._states[:, state] * self._seen
+            counts = self._states[:, state] * (self._frozen if state == STUCK else self._seen)
             if counts.any():
                 worst = (
                     f"{names[edge]} ({counts[edge]:,})"

@@ -16,7 +16,7 @@ from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.model.forecast import Floats
 from feedersense.model.sensors import idle_warning
-from feedersense.wording import quoted
+from feedersense.wording import listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +116,10 @@ def measured(tree: EdgeTree, series: Series, per_phase: bool, conventions: Conve
     for sensor, edge in enumerate(edges):
         flow[sensor] = _flows(found.pop(edge), per_phase, series)
     if not edges or edges[0] or np.isnan(flow[0]).all():
-        raise series.error(f"there is no reading for the head, {quoted(tree.names[0])}", snapshot=0)
+        cause = f"there is no reading for the head, {quoted(tree.names[0])}"
+        if others := [t for t in series.tags if not conventions.meaning(t, tree.spellings)]:
+            cause += f"; if it is {listed(others, 3)}, say so with --names"
+        raise series.error(cause, snapshot=0)
     return Measured(series, edges, flow, warnings + ([idle_warning(idle)] if idle else []))
 
 

@@ -2,11 +2,13 @@
 
 import csv
 import math
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from feedersense.errors import InputError, LimitError
 from feedersense.files.headings import (
@@ -35,7 +37,9 @@ Flows = dict[str, float | tuple[float, ...] | None]
 
 def lines_of(source: TextIO, encoding: str | None) -> Iterator[str]:
     """Each as soon as it is whole. What is not UTF-8 is in `encoding`, or else Windows-1252."""
-    binary = getattr(source, "buffer", None)
+    binary: Any = getattr(source, "buffer", None)
+    if hasattr(binary, "peek") and binary.peek(2)[:2] in (BOM_UTF16_LE, BOM_UTF16_BE):
+        source, binary = TextIOWrapper(binary, "utf-16", "replace"), None
     if binary is None:
         yield from iter(lambda: source.readline(MAX_LINE), "")
         return
