@@ -40,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "count a feeder's devices, edges and load")
     reduce = command("reduce", "write a model's feeder table")
     reduce.add_argument("-o", "--output", required=True, metavar="TABLE.csv")
+    reduce.add_argument("--spans", action="store_true", help="also list the lines, for --sites")
     place = _place(command("place", "choose where the sensors go"))
     evaluate = command("evaluate", "work out the errors of a set of sensors")
     evaluate.add_argument("--sensors", required=True, metavar="FILE", help=_SENSORS)
@@ -77,6 +78,8 @@ def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     goal("--budget", type=float, metavar="M", help="the lowest error for M sensors, or for cost M")
     add("--method", choices=("optimal", "greedy"), default="optimal", help="default: optimal")
     add("--objective", choices=("max", "mean"), default="max", help="which error (default: max)")
+    sites = "where sensors may go: devices (the default), overhead spans too, or any span"
+    add("--sites", choices=("devices", "overhead", "lines"), default="devices", help=sites)
     add("--false-alarm", type=float, metavar="P", help="limit false reports on a healthy feeder")
     add("--existing", metavar="FILE", help="sensors that are already there, and free")
     add("--forbid", metavar="FILE", help="devices that cannot take a sensor")

@@ -44,7 +44,7 @@ def inspect(arguments: Namespace) -> None:
 
 def reduce(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
-    feeder.save(arguments.output)
+    feeder.save(arguments.output, spans=arguments.spans)
     output.show(
         arguments.json, feeder.to_dict, lambda: output.feeder_text(feeder), arguments.output
     )
@@ -59,6 +59,7 @@ def place(arguments: Namespace) -> None:
             feeder,
             arguments.target,
             assumptions=_assumptions(arguments, feeder),
+            sites=arguments.sites,
             progress=progress,
             **_given(arguments, *names, *_LEARNING),
         )

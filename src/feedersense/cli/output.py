@@ -148,7 +148,9 @@ def placement_text(plan: Placement) -> Iterator[str]:
     yield "Sensors, besides the one at the head:" if plan.sensors else "The head's sensor is all."
     others = {row.device: row.equivalent for row in plan.errors}
     for name in plan.sensors:
-        choice = f" (or {listed(others[name])})" if others[name] else ""
+        choice = f" (or {listed(others[name])})" if others.get(name) else ""
+        if any(ends := plan.spans.get(name, ())):
+            choice = " (the line from {} to {})".format(*ends)
         yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
     if plan.given_up:
         yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"

@@ -124,7 +124,7 @@ def backtest(
     earlier, later = _split(
         History.read(feeder, history, conventions), start, named, conventions, warnings
     )
-    experience = Experience(feeder, earlier, assumptions, rate)
+    experience = Experience(feeder, named.names, earlier, assumptions, rate)
     tree = experience.tree
     sensed, more = named.on(tree)
     stated = restated(
@@ -218,11 +218,7 @@ class _Replay:
     ) -> None:
         self._tree, self._sensed = experience.tree, sensed
         self._random = random = np.random.default_rng(seed)
-        learnt = experience.metered
-        real = later.zone_loads(experience.assumptions.per_phase)
-        phases = experience.forecast.load.shape[1]
-        loads = {zone: real.get(zone, np.zeros((len(later.times), phases))) for zone in learnt}
-        series = experience.edge_loads(loads, len(later.times), seed + 1)
+        series, phases = experience.edge_loads(later, seed + 1), experience.forecast.load.shape[1]
         gaps = np.isnan(series)
         # A sensor does not lose its reading with one meter below it, so a gap gets the last load.
         last = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(series))[:, None, None]))
@@ -270,7 +266,7 @@ class _Replay:
 
     def trials(self, progress: Callable[[float], None] | None) -> dict[int, list[_Trial]]:
         """Open one edge at a time, at any hour, going through the weeks as often as it takes."""
-        edges = list(range(1, len(self._tree)))
+        edges = self._tree.outages
         counts = np.array(
             [_TRIALS_SENSED if e in self._sensed else _TRIALS_UNSENSED for e in edges]
         )

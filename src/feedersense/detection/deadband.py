@@ -99,8 +99,9 @@ def _lit_flows(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Float
         if not (children := tree.children[edge]):
             continue
         if not several:
-            least[edge] = tuple(whole[edge] - whole[max(children, key=lambda c: whole[c, 0])])
-        elif forecast.unloaded[edge]:
+            lost = (whole[c] if tree.opens[c] else whole[c] - least[c] for c in children)
+            least[edge] = tuple(whole[edge] - max(lost, key=lambda figures: figures[0]))
+        elif not tree.load_kw[edge]:
             least[edge] = min(least[child] for child in children)
     both = np.maximum(np.stack([whole, np.array(least)], axis=1), 0)
     mean = both[:, :, 0]

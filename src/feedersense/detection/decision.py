@@ -66,12 +66,15 @@ class Group:
             clear: Flags = before[after] == before[:-1]
             return clear
 
-        allowed = clear_of(sensed & ~is_dark & ~np.isin(edges, doubtful))
-        self.needed = int(fewest_outages(after, clear_of(sensed & ~is_dark), is_dark)[0])
+        opens = forecast.opens[edges]
+        clear = clear_of(sensed & ~is_dark & ~np.isin(edges, doubtful))
+        allowed = clear & opens
+        needed = int(fewest_outages(after, clear_of(sensed & ~is_dark) & opens, is_dark)[0])
+        self.needed = needed if needed <= len(edges) else 0  # no device may account for a span
         self.widened = self.needed > most_outages(assumptions)
         # A dark sensor whose parent is known to be lit can only be out itself.
-        lit = {members[0], *edges[~allowed].tolist()}
-        self.certain = [edge for edge in dark if forecast.parent[edge] in lit]
+        lit = {members[0], int(forecast.fed_by[members[0]]), *edges[~clear].tolist()}
+        self.certain = [e for e in dark if forecast.opens[e] and forecast.fed_by[e] in lit]
         most = max(most_outages(assumptions), self.needed)
         size = count_sets(after, allowed, is_dark, most, MAX_GROUP)
         self.outages: Ints | None = None  # each hypothesis's edges, padded with -1

@@ -14,6 +14,7 @@ from feedersense.detection.readings import Measured, ReadingsSource, as_series, 
 from feedersense.detection.tags import Conventions, Names
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.files.series import Series
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows
@@ -43,19 +44,24 @@ def detect(
     a small reading that a lit line could give is weighed with the other evidence. `forecast` has
     the loads to expect at each snapshot, in a history's form. The rest are as for `monitor`.
     """
-    tree, conventions = tree_of(feeder), Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding)
     named = read_sensors(placement, encoding, feeder)
     assumptions, notes = named.under(assumptions)
-    planned, more = named.on(tree)
     if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
         raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
     if baseline is not None and forecast is not None:
         raise InputError("give --baseline or --forecast, not both")
+    tree_of(feeder)
+    sources = [readings] if baseline is None else [readings, baseline]
+    series = [as_series(source, conventions) for source in sources]
+    spans = conventions.sites((tag for some in series for tag in some.tags), feeder)
+    tree = tree_of(feeder, [*named.names, *spans])
+    planned, more = named.on(tree)
     warnings = [*notes, *named.for_detect(feeder), *more]
     calibration, outlook = uncalibrated(tree, assumptions), None
 
-    def in_kw(source: ReadingsSource) -> Measured:
-        read = measured(tree, as_series(source, conventions), assumptions.per_phase, conventions)
+    def in_kw(source: Series) -> Measured:
+        read = measured(tree, source, assumptions.per_phase, conventions)
         warnings.extend(read.warnings)
         if forecast is None and (
             wrong := wrong_unit(
@@ -66,16 +72,16 @@ def detect(
             warnings.append(wrong[1])
         return read
 
-    read = in_kw(readings)
+    read = in_kw(series[0])
     if absent := sorted(planned - set(read.edges)):
         unread = listed(tree.names[edge] for edge in absent)
         warnings.append(f"in the placement but never read, so merged into the area above: {unread}")
     if baseline is not None:
-        calibration = calibrate(tree, assumptions, in_kw(baseline))
+        calibration = calibrate(tree, assumptions, in_kw(series[1]))
     usual = calibration.forecast
     if forecast is not None:
         outlook, more_warnings = read_outlook(
-            feeder, forecast, read.series, usual, assumptions, conventions
+            feeder, tree, forecast, read.series, usual, assumptions, conventions
         )
         warnings += more_warnings
         if wrong := wrong_unit(

@@ -20,6 +20,7 @@ from feedersense.wording import listed
 
 _ALTERNATIVES = 3
 _RISKY = 1e-4  # the chance that a healthy line reads within a dead band that the user gave
+_NEARLY_SURE = 40.0  # log-odds
 _NEGLIGIBLE = 1e-9  # an alternative less probable than this is not listed
 
 
@@ -99,7 +100,9 @@ class Detector:
                 "a healthy line can read within the dead band, which the stated errors leave out"
             )
             return [f"{cause}: {listed(risky)}"] if risky else []
-        taken_as_lit = (np.isfinite(self.doubts) & ~self.cut).any(axis=1)
+        taken_as_lit = (np.isfinite(self.doubts) & (self.doubts < _NEARLY_SURE) & ~self.cut).any(
+            axis=1
+        )
         small = [names[edges[sensor]] for sensor in np.flatnonzero(taken_as_lit)]
         advice = "if your dead lines do not read 0, give --dead-band"
         cause = "small readings that a lit line could give were not taken as dark"
@@ -123,7 +126,18 @@ class Detector:
         for root, children in reversed(self.below.items()):
             flowing[self.sensor[root]] |= flowing[self._sensors(children)].any(axis=0)
         odds[dark | flowing] = -np.inf
+        # A span with no load of its own is also dark when all the devices that it feeds are open.
+        for sensor, edge in enumerate(self.readings.edges):
+            if not self.tree.opens[edge] and self._feeds_only_devices(edge):
+                alone = dark[sensor] & (topmost[sensor] < 0)
+                odds[sensor, alone], dark[sensor, alone] = _NEARLY_SURE, False
         return dark, topmost, odds
+
+    def _feeds_only_devices(self, span: int) -> bool:
+        tree = self.tree
+        return not any(
+            tree.load_kw[edge] for edge in range(span, tree.end[span]) if tree.top[edge] < span
+        )
 
     def _check_consistency(self) -> None:
         """Mark the sensors whose readings no outage can explain."""

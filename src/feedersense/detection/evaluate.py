@@ -38,8 +38,8 @@ def evaluate(
     assumptions, warnings = named.under(assumptions)
     if history is None:
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
-        edges, more = named.on(tree_of(feeder))
-        model = ErrorModel(tree_of(feeder), assumptions)
+        model = ErrorModel(tree_of(feeder, named.names), assumptions)
+        edges, more = named.on(model.tree)
         return evaluate_edges(feeder, model, edges, (*warnings, *named.for_detect(feeder), *more))
 
     from feedersense.detection.expected import HistoryModel, experience_of, restated
@@ -47,7 +47,7 @@ def evaluate(
 
     conventions = Conventions(names, day_first, timezone, encoding)
     rate = named.alarms_per_year if false_alarms_per_year is None else false_alarms_per_year
-    experience = experience_of(feeder, history, until, assumptions, rate, conventions)
+    experience = experience_of(feeder, named.names, history, until, assumptions, rate, conventions)
     edges, more = named.on(experience.tree)
     warnings += (*experience.warnings, *more)
     result = evaluate_edges(experience.feeder, HistoryModel(experience), edges, warnings)

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from feedersense.detection.answers import Candidate
+from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder
 from feedersense.files.text import FilePath
 from feedersense.model.assumptions import Assumptions
@@ -35,6 +36,7 @@ class Event:
 class Traces(NamedTuple):
     """For the picture. The arrays are by sensor and reading."""
 
+    tree: EdgeTree
     times: list[datetime]
     sensors: list[int]
     measured: Floats

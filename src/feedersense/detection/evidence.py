@@ -89,7 +89,9 @@ def weigh(
             continue
         if held[zone]:
             start, more = _relit(zone, end, held, readings, views, own, change)
-        elif dark[zone, 0] == -np.inf or (above >= 0 and sensors.size[above] <= ZERO_KW):
+        elif dark[zone, 0] == -np.inf or (
+            above >= 0 and opens[above] and sensors.size[above] <= ZERO_KW
+        ):
             continue
         else:
             start, more = dark[zone, 0], dark[zone, 1]

@@ -1,6 +1,7 @@
 """The errors that the monitor is expected to make, in the form that the searches take."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -61,7 +62,11 @@ def restated(result: Evaluation, experience: Experience) -> Evaluation:
     """
     tree = experience.tree
     sensors = [tree.index[name] for name in result.sensors]
-    faint = [tree.names[edge] for edge in sensors if experience.is_faint(edge, sensors)]
+    faint = [
+        tree.names[edge]
+        for edge in sensors
+        if tree.opens[edge] and experience.is_faint(edge, sensors)
+    ]
     alarm = min(experience.alarms_per_year * experience.step / (24 * 365.25), 1 - 1e-12)
     each = -math.expm1(math.log1p(-alarm) / (len(sensors) + 1))
     changes: dict[str | None, Any] = {
@@ -81,6 +86,7 @@ def restated(result: Evaluation, experience: Experience) -> Evaluation:
 
 def experience_of(
     feeder: Feeder,
+    sites: Collection[str],
     source: HistorySource,
     until: str | datetime | None,
     assumptions: Assumptions,
@@ -99,7 +105,7 @@ def experience_of(
             raise InputError("give --false-alarm or --false-alarms-per-year, not both")
         alarms_per_year = false_alarm * 24 * 365.25 / history.step_hours
     rate = ALARMS_PER_YEAR if alarms_per_year is None else checked_rate(alarms_per_year)
-    experience = Experience(feeder, history, assumptions, rate)
+    experience = Experience(feeder, sites, history, assumptions, rate)
     experience.warnings += unused_assumptions(assumptions)
     return experience
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from feedersense.detection.clock import Clock
 from feedersense.detection.darkness import ZERO_KW, log_odds_dead, no_habits
-from feedersense.detection.history import History
+from feedersense.detection.history import History, Meter
 from feedersense.detection.learning import MOOD_DAYS, Memory, Now
 from feedersense.detection.memory import (
     GAIN_VARIANCE,
@@ -20,6 +20,7 @@ from feedersense.detection.memory import (
     habits_from,
     study,
 )
+from feedersense.detection.parting import parted
 from feedersense.detection.rehearsal import Outcome, Past, rehearse
 from feedersense.detection.rules import UNREHEARSED, headroom, least_threshold, with_none_dark
 from feedersense.detection.tracker import Tracker
@@ -43,11 +44,15 @@ _KERNEL = Kernel(rehearse)
 
 
 class Experience:
-    """With no history, it knows only the model. `feeder` has the history's loads."""
+    """With no history, it knows only the model. `feeder` has the history's loads.
+
+    Spans that are not among the `sites` are left out.
+    """
 
     def __init__(
         self,
         feeder: Feeder,
+        sites: Collection[str],
         history: History | None,
         assumptions: Assumptions,
         alarms_per_year: float,
@@ -62,7 +67,7 @@ class Experience:
         loads = {} if history is None else history.zone_loads(assumptions.per_phase)
         self.metered = set(loads)  # zones
         self.feeder = feeder if history is None else history.fitted(loads)
-        self.tree = tree = tree_of(self.feeder)
+        self.tree = tree = tree_of(self.feeder, sites)
         self.forecast = forecast_of(tree, self.assumptions)
         self.memory, self.habits = from_model(self.forecast), no_habits(len(tree))
         self.learnt: Flags = np.zeros(len(tree), np.bool_)  # most of its load is metered
@@ -70,13 +75,13 @@ class Experience:
         self._days = 0.0
         if history is not None:
             self.warnings += history.coverage_warnings(loads)
-            self._study(history, loads)
+            self._study(history)
 
-    def _study(self, history: History, loads: dict[int, Floats]) -> None:
+    def _study(self, history: History) -> None:
         every = max(1, round(_FINEST_STEP / history.step_hours))
         clock = Clock(self.step)
         nows = np.array([clock.tick(time) for time in history.times[::every]], float)
-        series = self.edge_loads(loads, len(history.times))[::every]
+        series = self.edge_loads(history)[::every]
         _blank_outages(series)
         rest = np.array([self._unmetered(edge) for edge in range(len(self.tree))])
         self.learnt = rest <= 0.25 * np.array(self.tree.load_kw)
@@ -102,7 +107,7 @@ class Experience:
             memory.visits[edge], memory.days[edge] = 0, 0
             memory.spread[edge] = np.maximum(memory.spread[edge], model.spread[edge])
         zones = self.feeder.zones
-        for zone in {meter.zone for meter in history.meters} - loads.keys():
+        for zone in {meter.zone for meter in history.meters} - self.metered:
             silent = self.tree.index.get(zones[zone].device)  # its meters have only ever read 0
             if silent is not None and not self.tree.children[silent]:
                 self.habits.zeros[silent] = self.habits.readings[silent] / 10
@@ -112,25 +117,44 @@ class Experience:
         return {zone.device: at for at, zone in enumerate(self.feeder.zones)}
 
     def _unmetered(self, edge: int) -> float:
-        zone = self.tree.chains[edge][-1]
-        if self.history is None or (at := self._rows[zone.device]) not in self.metered:
-            return zone.load_kw
-        return self.history.unmetered_kw(at)
+        zone, load_kw = self.tree.zones[edge], self.tree.load_kw[edge]
+        if (
+            self.history is None
+            or not load_kw
+            or (at := self._rows[zone.device]) not in self.metered
+        ):
+            return load_kw
+        return self.history.unmetered_kw(at) * load_kw / zone.load_kw
 
-    def edge_loads(self, loads: dict[int, Floats], count: int, seed: int = 0) -> Floats:
+    def edge_loads(self, history: History, seed: int = 0) -> Floats:
         """By reading, edge and phase. What no meter covers is drawn from the forecast law."""
-        series = np.zeros((count, *self.forecast.load.shape))
-        random = np.random.default_rng(seed)
-        for edge, chain in enumerate(self.tree.chains):
-            if (at := self._rows[chain[-1].device]) in loads:
-                series[:, edge] = loads[at] * self.assumptions.load_scale
+        tree, forecast, count = self.tree, self.forecast, len(history.times)
+        series, random = np.zeros((count, *forecast.load.shape)), np.random.default_rng(seed)
+        per_day = max(1, round(24 / history.step_hours))
+        for edges, load in history.summed(self.assumptions.per_phase, self._edges_of).items():
+            if edges:
+                parts = parted(load, forecast.load[list(edges)], per_day)
+                series[:, edges] += parts * self.assumptions.load_scale
+        for edge in range(len(tree)):
             if rest := self._unmetered(edge):
-                part, variance = rest / chain[-1].load_kw, self.forecast.variance[edge]
+                part, variance = rest / tree.load_kw[edge], forecast.variance[edge]
                 draws = random.standard_normal((count, len(variance)))
-                series[:, edge] += (
-                    part * self.forecast.load[edge] + np.sqrt(part * variance) * draws
-                )
+                series[:, edge] += part * forecast.load[edge] + np.sqrt(part * variance) * draws
         return series
+
+    def _edges_of(self, meter: Meter) -> tuple[int, ...]:
+        """Where its load is: all its zone's parts, unless the model says which."""
+        if meter.zone not in self.metered:
+            return ()
+        edges = self.tree.parts.get(self.feeder.zones[meter.zone].device, [])
+        if len(edges) > 1 and meter.bus is not None:
+            sites = self.feeder._sites
+            site = sites.index.get(self.feeder._traced.at[meter.bus], -1)
+            while site >= 0 and sites.names[site] not in self.tree.index:
+                site = sites.parent[site]
+            if site >= 0 and (edge := self.tree.index[sites.names[site]]) in edges:
+                return (edge,)
+        return tuple(edges)
 
     def _past(self, series: Floats, trace: Trace, steps: Floats) -> Past | None:
         (count, zones, _), mean, variance = series.shape, trace.mean, trace.variance
@@ -180,7 +204,7 @@ class Experience:
         first = not tracker.installed.any()
         tracker.installed[[0, *sensors]] = True
         tracker.threshold[:] = least = least_threshold(self.alarms_per_year)
-        plain = np.array(
+        plain = self.forecast.opens & np.array(
             [not tracker.installed[e:end].any() for e, end in enumerate(self.tree.end)]
         )
         if self.past is None:

@@ -44,7 +44,7 @@ def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) 
 
     stream = Stream(lines, watcher._conventions.calendar, complain)
     for time, flows, step_hours in _with_steps(stream, stream.snapshots(is_whole)):
-        run = watcher._run or watcher._start(time)
+        run = watcher._run or watcher._start(time, flows)
         run.reader.units = stream.units
         run.reader.step_hours = run.clock.step if run.tracker.count > 1 else step_hours
         is_whole(flows)

@@ -1,14 +1,16 @@
 """A history of metered loads, summed into a feeder's zones."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, NamedTuple, Union
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, Union
 
 import numpy as np
 
 from feedersense.detection.tags import Conventions, columns
 from feedersense.errors import InputError
+from feedersense.feeder.circuit import Bus
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.feeder.zones import Zone, spread
 from feedersense.files.headings import SIGMA, TOTAL
@@ -21,6 +23,7 @@ from feedersense.wording import Spellings, counted, listed, quoted
 if TYPE_CHECKING:
     import pandas as pd
 
+Group = TypeVar("Group")
 HistorySource = Union[FilePath, "pd.DataFrame"]
 
 
@@ -30,6 +33,7 @@ class Meter(NamedTuple):
     load: Floats  # by snapshot; NaN where it is missing
     phases: Floats | None  # by snapshot and phase, if it gives them
     sigma: Floats | None
+    bus: Bus | None = None  # if it is named for an object of the model
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,8 @@ def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions)
         elif name in inside or (name in objects and zones[device] in whole):
             covered.append(name)
         else:
-            meters.append(_meter(series.tags[tag], zones[device], values))
+            meter = _meter(series.tags[tag], zones[device], values)
+            meters.append(meter._replace(bus=None if name in zones else customers.objects[name]))
     replaced_kw |= {zone: feeder.zones[zone].load_kw for zone in whole}
     if unserved:
         warnings.append(f"skipped, because the source does not reach it: {listed(unserved)}")
@@ -139,29 +144,30 @@ class History:
         )
 
     def zone_loads(self, per_phase: bool) -> dict[int, Floats]:
-        """By reading and phase, for each zone with a meter that is not dead.
+        """By reading and phase, for each zone with a meter that is not dead."""
+        return self.summed(per_phase, lambda meter: meter.zone)
 
-        A meter's gap is filled with its mean at that hour, unless most of the zone is missing.
-        """
+    def summed(self, per_phase: bool, group: Callable[[Meter], Group]) -> dict[Group, Floats]:
+        """A meter's gap gets its mean at that hour, unless most of its group is missing."""
         hours = np.array([time.hour for time in self.times])
-        sums: dict[int, Floats] = {}
-        missing: dict[int, Floats] = defaultdict(lambda: np.zeros(len(hours)))
-        sizes: dict[int, float] = defaultdict(float)
+        sums: dict[Group, Floats] = {}
+        missing: dict[Group, Floats] = defaultdict(lambda: np.zeros(len(hours)))
+        sizes: dict[Group, float] = defaultdict(float)
         for meter in (meter for meter in self.meters if not is_dead(meter.load)):
-            gap, load = np.isnan(meter.load), meter.load
-            sizes[meter.zone] += (size := float(np.abs(load[~gap]).mean()))
+            key, gap, load = group(meter), np.isnan(meter.load), meter.load
+            sizes[key] += (size := float(np.abs(load[~gap]).mean()))
             if gap.any():
                 counts = np.bincount(hours[~gap], minlength=24)
                 usual = np.bincount(hours[~gap], load[~gap], 24) / np.maximum(counts, 1)
                 load = np.where(gap, np.where(counts, usual, load[~gap].mean())[hours], load)
-                missing[meter.zone] += gap * size
+                missing[key] += gap * size
             shares = spread(1.0, self.original.zones[meter.zone].phase_kw) if per_phase else [1.0]
             phased = load[:, None] * shares
             if per_phase and meter.phases is not None:
                 phased = np.where(np.isnan(meter.phases), phased, meter.phases)
-            sums[meter.zone] = sums[meter.zone] + phased if meter.zone in sums else phased
-        for zone, gaps in missing.items():
-            sums[zone][gaps > sizes[zone] / 2] = np.nan
+            sums[key] = sums[key] + phased if key in sums else phased
+        for key, gaps in missing.items():
+            sums[key][gaps > sizes[key] / 2] = np.nan
         return sums
 
     def unmetered_kw(self, zone: int) -> float:

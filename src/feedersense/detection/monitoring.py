@@ -1,7 +1,7 @@
 """`Monitor` and `monitor`: follow readings in time order, and report outages as events."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -22,7 +22,7 @@ from feedersense.detection.screening import FAULTY, MISSING, STUCK
 from feedersense.detection.tags import Conventions, Names
 from feedersense.detection.tracker import Track
 from feedersense.errors import InputError
-from feedersense.feeder.feeder import Feeder
+from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import Floats, flows
@@ -69,7 +69,8 @@ class Monitor:
         if not self._placement.history and history is None:
             self._notes += self._placement.for_detect(feeder)
         self._run: _Run | None = None
-        self._placement.on(feeder._tree)  # a wrong name is refused now, not at the first reading
+        # A wrong name is refused now, not at the first reading.
+        self._placement.on(tree_of(feeder, self._placement.names))
 
     def update(
         self, time: str | datetime, flows: Mapping[str, float | Sequence[float] | None]
@@ -80,7 +81,7 @@ class Monitor:
         is not after the one before is an `InputError`, and changes nothing.
         """
         when = time_given("the time", time, self._conventions)
-        run = self._run or self._start(when)
+        run = self._run or self._start(when, map(str, flows))
         return run.step(when, run.reader.read(flows))
 
     @property
@@ -104,7 +105,7 @@ class Monitor:
             *([*self._run.notes, *self._run.reader.warnings()] if self._run else ()),
         ]
 
-    def _start(self, first: datetime) -> "_Run":
+    def _start(self, first: datetime, tags: Iterable[str]) -> "_Run":
         history = self._history
         if history is not None:
             if (history.times[0].tzinfo is None) != (first.tzinfo is None):
@@ -119,7 +120,8 @@ class Monitor:
                     f"{first.isoformat()} on are not used, since the monitor never looks ahead"
                 )
             history = history if history.days >= 1 else None
-        experience = Experience(self._feeder, history, self._assumptions, self._rate)
+        sites = [*self._placement.names, *self._conventions.sites(tags, self._feeder)]
+        experience = Experience(self._feeder, sites, history, self._assumptions, self._rate)
         planned, warnings = self._placement.on(experience.tree)
         self._notes += [*experience.warnings, *warnings]
         self._run, self._history = _Run(experience, planned, self._conventions), None
@@ -142,7 +144,9 @@ class _Run:
     ) -> None:
         self.experience, self.tree, self.planned = experience, experience.tree, planned
         self.tracker, self.clock = experience.tracker(), Clock(experience.step)
-        self.reader = SnapshotReader(self.tree, experience.assumptions.per_phase, conventions)
+        self.reader = SnapshotReader(
+            experience.feeder, self.tree, experience.assumptions.per_phase, conventions
+        )
         self.events: dict[Track, Event] = {}
         self.notes: list[str] = []
         self.kept = _EVENTS_KEPT
@@ -267,7 +271,7 @@ def monitor(
     series = as_series(readings, watcher._conventions)
     order = series.order
     times = [series.times[row] for row in order.tolist()]
-    run = watcher._start(times[0])
+    run = watcher._start(times[0], series.tags)
     tree, run.kept = run.tree, 1 << 62
     read = measured(tree, series, watcher._assumptions.per_phase, watcher._conventions)
     flow = np.full((len(tree), read.flow.shape[2]), np.nan)
@@ -283,7 +287,7 @@ def monitor(
         if progress and not count % 500:
             progress(count / len(times))
     measured_kw = read.flow.sum(axis=2, dtype=np.float32)[:, order] * (run._factor or 1.0)
-    traces = Traces(times, read.edges, measured_kw, flows(tree, expected)[edges])  # type: ignore[arg-type]
+    traces = Traces(tree, times, read.edges, measured_kw, flows(tree, expected)[edges])  # type: ignore[arg-type]
     warnings = tuple(dict.fromkeys([*read.warnings, *watcher.warnings]))
     summary = len(times), watcher._rate, run.experience.assumptions, warnings
     return Monitoring(run.experience.feeder, watcher.events, *summary, traces)

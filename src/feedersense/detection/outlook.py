@@ -7,7 +7,8 @@ import numpy as np
 from feedersense.detection.history import HistorySource, Meters, read_meters
 from feedersense.detection.tags import Conventions
 from feedersense.errors import InputError
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder
 from feedersense.files.series import Series
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.assumptions import Assumptions, variances
@@ -25,6 +26,7 @@ class Outlook(NamedTuple):
 
 def read_outlook(
     feeder: Feeder,
+    tree: EdgeTree,
     source: HistorySource,
     readings: Series,
     usual: Forecast,
@@ -32,7 +34,7 @@ def read_outlook(
     conventions: Conventions,
 ) -> tuple[Outlook, list[str]]:
     """A zone or a snapshot that it leaves out keeps the `usual` forecast."""
-    tree, found = tree_of(feeder), read_meters(feeder, source, conventions)
+    found = read_meters(feeder, source, conventions)
     before, after, part = _align(found, readings)
     count, scale = len(part), assumptions.load_scale
 
@@ -47,11 +49,12 @@ def read_outlook(
     unloaded, lacking = [], np.zeros(count, bool)
     for at, replaced_kw in found.replaced_kw.items():
         zone, meters = feeder.zones[at], [meter for meter in found.meters if meter.zone == at]
-        edge = tree.index.get(zone.device)
-        if edge is None or not zone.load_kw:
+        edges = tree.parts.get(zone.device)
+        if not edges:
             unloaded += [zone.device] * any(np.nan_to_num(meter.load).any() for meter in meters)
             continue
-        shares = usual.load[edge] / usual.load[edge].sum()
+        whole = usual.load[edges].sum(axis=0)
+        shares = whole / whole.sum()
         by_law = np.full(count, scale * max(zone.load_kw - replaced_kw, 0.0))
         phased, stated = by_law[:, None] * shares, np.zeros(count)
         for meter in meters:
@@ -68,12 +71,15 @@ def read_outlook(
         by_law = np.where(stated > 0, by_law, np.maximum(by_law, 0.05 * scale * zone.load_kw))
         spread = stated + variances(assumptions, by_law)
         if zone.sigma_kw is not None:
-            spread = np.where(stated > 0, spread, usual.variance[edge].sum())
+            spread = np.where(stated > 0, spread, usual.variance[edges].sum())
         known = ~np.isnan(phased).any(axis=1)
         lacking |= ~known
         size = np.abs(phased[known]) + 1e-9 * shares
-        load[edge, known] = phased[known]
-        variance[edge, known] = spread[known, None] * size / size.sum(axis=1, keepdims=True)
+        for edge in edges:
+            portion = np.full(len(whole), usual.load[edge].sum() / whole.sum())
+            np.divide(usual.load[edge], whole, out=portion, where=whole > 0)
+            load[edge, known] = portion * phased[known]
+            variance[edge, known] = portion * spread[known, None] * size / size.sum(axis=1)[:, None]
     if unloaded:
         raise InputError(
             f"the model has no load in {listed(unloaded)}; give it some with --loads",

@@ -10,6 +10,7 @@ import numpy as np
 from feedersense.detection.tags import Conventions, Meaning, columns, to_kw
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder
 from feedersense.files.headings import KW, TOTAL, Unit
 from feedersense.files.series import Series, read_series
 from feedersense.files.tables import write_table
@@ -142,8 +143,12 @@ def _flows(held: dict[int, Floats], per_phase: bool, series: Series) -> Floats:
 class SnapshotReader:
     """Matches one snapshot at a time, and remembers what each tag means."""
 
-    def __init__(self, tree: EdgeTree, per_phase: bool, conventions: Conventions) -> None:
+    def __init__(
+        self, feeder: Feeder, tree: EdgeTree, per_phase: bool, conventions: Conventions
+    ) -> None:
         self._tree, self._per_phase, self._conventions = tree, per_phase, conventions
+        self._feeder = feeder
+        self._late: list[str] = []  # spans that the tree was made without
         self._meanings: dict[str, Meaning | None] = {}
         self._phases: dict[int, set[int]] = {}  # of each edge, that have tags of their own
         self._foreign: list[str] = []
@@ -156,7 +161,9 @@ class SnapshotReader:
             if len(self._meanings) >= _MOST_TAGS:
                 raise LimitError(f"there are more than the limit of {_MOST_TAGS:,} tags")
             found = self._conventions.meaning(tag, self._tree.spellings)
-            if found is None or found.name in self._tree.idle:
+            if found is None and self._conventions.sites([tag], self._feeder):
+                self._late.append(tag)
+            elif found is None or found.name in self._tree.idle:
                 (self._idle if found else self._foreign).append(tag)
                 found = None
             elif found.phase:
@@ -200,6 +207,9 @@ class SnapshotReader:
     def warnings(self) -> list[str]:
         known = self._tree.spellings
         found = [self._conventions.foreign(self._foreign, known)] if self._foreign else []
+        if self._late:
+            cause = "a span must be in --placement or in the first snapshot, so these are skipped"
+            found.append(f"{cause}: {listed(self._late)}")
         return [
             *self._conventions.warnings,
             *found,

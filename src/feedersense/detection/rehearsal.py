@@ -36,7 +36,7 @@ from feedersense.detection.transitions import (
     log_likelihood,
     tempered,
 )
-from feedersense.model.forecast import Floats, Forecast, Ints
+from feedersense.model.forecast import Flags, Floats, Forecast, Ints
 from feedersense.model.hypotheses import Nodes, nodes_of
 from feedersense.model.jit import inner, jitable
 
@@ -89,6 +89,7 @@ def rehearse(
     forecast, past = Forecast(*arrays), Past(*history)
     nodes = nodes_of(forecast, members, False)
     count = len(nodes.edge)
+    opens = forecast.opens[nodes.edge]
     slot = np.full(count, -1)  # of each unsensed node, in `Area.below`
     dark = np.zeros(count + 1, np.int64)  # how many sensors come before each node
     for at in range(count):
@@ -101,7 +102,7 @@ def rehearse(
     for final in range(0 if 0 <= stop_above < 1 else 1, 2):
         raised = False
         for at in range(count):
-            if dark[nodes.after[at]] > dark[at]:
+            if dark[nodes.after[at]] > dark[at] or not opens[at]:
                 continue
             load = 0.0
             for phase in range(forecast.flow.shape[1]):
@@ -115,8 +116,10 @@ def rehearse(
         if stop_above < 0 or (final and stop_above < 1 and not raised):
             break
         for at in range(count):
+            if not opens[at]:
+                continue
             errors[at], rivals[at], more = _misses(
-                past, area, slot, dark, nodes, thresholds, at, stop_above
+                past, area, slot, dark, opens, nodes, thresholds, at, stop_above
             )
             weighed += more
             if errors[at] > stop_above:
@@ -316,6 +319,7 @@ def _misses(
     area: Area,
     slot: Ints,
     dark: Ints,
+    opens: Flags,
     nodes: Nodes,
     thresholds: Floats,
     truth: int,
@@ -330,7 +334,8 @@ def _misses(
     group = [
         at
         for at in range(len(slot))
-        if dark[nodes.after[at]] - dark[at] == darkened
+        if opens[at]
+        and dark[nodes.after[at]] - dark[at] == darkened
         and (not darkened or dark[at] == dark[truth])
     ]
     if darkened and len(group) == 1:

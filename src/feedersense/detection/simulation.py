@@ -7,7 +7,7 @@ import numpy as np
 
 from feedersense.detection.readings import Readings
 from feedersense.errors import InputError, LimitError
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, device_edge, tree_of
 from feedersense.files.series import MAX_CELLS
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
@@ -30,8 +30,11 @@ def simulate(
     Loads are Gaussian and lines are lossless, as in `evaluate`, so a very small load can come out
     negative. Unless `assumptions` are given, a placement's own are used.
     """
-    tree = tree_of(feeder)
-    named = read_sensors(sensors, encoding, feeder)
+    named, opening = (
+        read_sensors(sensors, encoding, feeder),
+        [open] if isinstance(open, str) else list(open),
+    )
+    tree = tree_of(feeder, named.names)
     assumptions, notes = named.under(assumptions)
     sensed, more = named.on(tree)
     notes += (*named.for_detect(feeder), *more)
@@ -42,7 +45,7 @@ def simulate(
     forecast = forecast_of(tree, assumptions)
     if snapshots * forecast.load.size > MAX_CELLS:
         raise LimitError(f"snapshots times edges is past the limit of {MAX_CELLS:,}")
-    opened = {name: tree.find(name) for name in ([open] if isinstance(open, str) else open)}
+    opened = {name: device_edge(feeder, tree, name) for name in opening}
 
     random = np.random.default_rng(seed)
     error = random.standard_normal((len(tree), snapshots, forecast.load.shape[1]))

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from feedersense.detection.parting import parted
 from feedersense.detection.readings import Readings
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, device_edge, tree_of
 from feedersense.files.series import MAX_CELLS
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
@@ -75,7 +76,8 @@ def simulate_days(
     """
     import pandas as pd
 
-    tree, named = tree_of(feeder), read_sensors(sensors, encoding, feeder)
+    plain, named = tree_of(feeder), read_sensors(sensors, encoding, feeder)
+    tree = tree_of(feeder, named.names)
     assumptions, warnings = named.under(assumptions)
     sensed, more = named.on(tree)
     if (
@@ -89,17 +91,18 @@ def simulate_days(
     first, count = days * _PER_DAY, (days + reading_days) * _PER_DAY
     if count * forecast.load.size > MAX_CELLS or days + reading_days > 36_500:
         raise LimitError(f"readings times edges is past the limit of {MAX_CELLS:,}, or 100 years")
-    mean, variance = forecast.load.sum(axis=1), forecast.variance.sum(axis=1)
-    load = _loads(mean, np.sqrt(variance), count, solar, seed)
+    usual = forecast_of(plain, assumptions)
+    whole = _loads(usual.load.sum(axis=1), np.sqrt(usual.variance.sum(axis=1)), count, solar, seed)
+    mean, load, columns = forecast.load.sum(axis=1), np.zeros((len(tree), count)), {}
+    for device, (edge,) in plain.parts.items():
+        columns[device], parts = whole[edge, :first].round(3), tree.parts[device]
+        load[parts] = parted(whole[edge, :, None], mean[parts, None], _PER_DAY)[:, :, 0].T
     times = [(START + STEP * row).isoformat() for row in range(count)]
-    columns = {
-        chain[-1].device: load[e, :first].round(3) for e, chain in enumerate(tree.chains) if mean[e]
-    }
     history = pd.DataFrame({"time": times[:first]} | columns)
 
     outages = []
     for edge, name, begin, end in _outages(
-        tree, [open] if isinstance(open, str) else list(open), first, count
+        feeder, tree, [open] if isinstance(open, str) else list(open), first, count
     ):
         load[edge : tree.end[edge], begin:end] = 0
         outages.append(TimedOutage(name, times[begin], (START + STEP * end).isoformat()))
@@ -155,7 +158,7 @@ def _loads(mean: Floats, sigma: Floats, count: int, solar: float, seed: int) -> 
 
 
 def _outages(
-    tree: EdgeTree, opened: list[str], first: int, count: int
+    feeder: Feeder, tree: EdgeTree, opened: list[str], first: int, count: int
 ) -> list[tuple[int, str, int, int]]:
     """Each one's edge and name, its first reading, and the first after it."""
     found = []
@@ -174,7 +177,7 @@ def _outages(
                 f"--open {quoted(text)} is outside the readings, which run from {span}"
             )
         minutes = float(parts[3]) * _MINUTES[parts[4]] if parts and parts[3] else 60
-        edge = tree.find(name)
+        edge = device_edge(feeder, tree, name)
         if edge is None:
             raise InputError(f"--open {quoted(name)} has no load below it")
         found.append((edge, name, begin, begin + max(1, round(minutes / 15))))

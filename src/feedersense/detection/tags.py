@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Union
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Union
 import numpy as np
 
 from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder
 from feedersense.files.headings import AMPS, KW, SIGMA, TOTAL, Unit, split_unit
 from feedersense.files.series import Series
 from feedersense.files.tables import Layout, frame_table, read_table
@@ -90,6 +91,11 @@ class Conventions:
             if found := known.get(guess.name):
                 return guess._replace(name=found)
         return None
+
+    def sites(self, tags: Iterable[str], feeder: Feeder) -> list[str]:
+        """The spans that some of these tags are of."""
+        others = [tag for tag in tags if not self.meaning(tag, feeder._tree.spellings)]
+        return [m.name for tag in others if (m := self.meaning(tag, feeder._sites.spellings))]
 
     def foreign(self, tags: list[str], known: Spellings) -> str:
         first = self._table[tags[0]].name if tags[0] in self._table else tags[0]

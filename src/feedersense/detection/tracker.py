@@ -69,7 +69,7 @@ class Tracker:
         self.installed, self.threshold = np.zeros(zones, np.bool_), np.full(zones, np.inf)
         self.count = 0  # of readings
         self.open: dict[int, Track] = {}
-        self._shape = np.array(tree.parent), np.array(tree.end), np.ones(zones, np.bool_)
+        self._shape = np.array(tree.parent), np.array(tree.end), np.array(tree.opens)
         self._held, self._calm = np.zeros(zones, np.bool_), np.ones(zones, np.bool_)
         self._lit = np.ones(zones, np.bool_)
         self._healthy, self._offsets = np.ones(zones, np.bool_), Offsets(memory)

@@ -9,6 +9,7 @@ from feedersense.errors import InputError
 from feedersense.feeder.zones import Phases
 
 DEVICES = ("fuse", "switch", "recloser", "sectionalizer")  # the kinds of branch that can open
+LINES = ("overhead_line", "underground_line", "line")  # the kinds that can be spans
 HEAD = "head"  # the name of the zone at the source, which no device may take
 
 Bus = int  # a position in `Circuit.buses`
@@ -16,7 +17,7 @@ Bus = int  # a position in `Circuit.buses`
 
 class Branch(NamedTuple):
     name: str  # distinct among the closed devices
-    kind: str  # one of `DEVICES`, or the format's own word for anything else that conducts
+    kind: str  # of `DEVICES` or `LINES`, or the format's own word for anything else that conducts
     start: Bus  # power may flow either way
     finish: Bus
     phases: str = "ABC"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from feedersense.errors import InputError
+from feedersense.feeder.spans import can_open, is_overhead, whole_of
 from feedersense.feeder.zones import Zone
 from feedersense.wording import Spellings, quoted, suggestion
 
@@ -17,7 +18,7 @@ class EdgeTree:
     """
 
     names: list[str]
-    chains: list[list[Zone]]  # each edge's equivalent devices, from the top one down
+    chains: list[list[Zone]]  # the devices and spans that carry each edge's flow, from the top
     equivalent: list[tuple[str, ...]]  # the other devices whose opening looks the same
     parent: list[int]
     children: list[list[int]]
@@ -26,6 +27,7 @@ class EdgeTree:
     below_kw: list[float]  # its own load and all that it feeds
     index: dict[str, int]  # by the name of any device of the edge
     idle: frozenset[str]
+    opens: list[bool]  # false if it has only spans
 
     def __len__(self) -> int:
         return len(self.names)
@@ -33,6 +35,37 @@ class EdgeTree:
     @cached_property
     def spellings(self) -> Spellings:
         return Spellings([*self.index, *self.idle])
+
+    @cached_property
+    def outages(self) -> list[int]:
+        """The edges that can open, but for the head."""
+        return [edge for edge in range(1, len(self)) if self.opens[edge]]
+
+    @cached_property
+    def zones(self) -> list[Zone]:
+        """Of each edge: the zone that its load is all or part of."""
+        return [whole_of(chain[-1]) for chain in self.chains]
+
+    @cached_property
+    def parts(self) -> dict[str, list[int]]:
+        """The edges that have some of each loaded zone's load, by its device."""
+        parts: dict[str, list[int]] = {}
+        for edge, zone in enumerate(self.zones):
+            if self.load_kw[edge]:
+                parts.setdefault(zone.device, []).append(edge)
+        return parts
+
+    @cached_property
+    def top(self) -> list[int]:
+        """Of each edge: the nearest at or above it that opens."""
+        top: list[int] = []
+        for edge, above in enumerate(self.parent):
+            top.append(edge if self.opens[edge] else top[above])
+        return top
+
+    def site(self, edge: int) -> Zone:
+        """The device or span that an edge is named for."""
+        return next(zone for zone in self.chains[edge] if zone.device == self.names[edge])
 
     def find(self, name: str) -> int | None:
         """The edge that a device belongs to, or None for an idle device."""
@@ -78,10 +111,16 @@ def edge_tree(zones: Sequence[Zone]) -> EdgeTree:
         children[parent[edge]].append(edge)
     for edge in range(len(chains) - 1, 0, -1):
         end[parent[edge]] = max(end[parent[edge]], end[edge])
-    names = [chain[0].device for chain in chains]
-    others = [tuple(n for z in chain for n in (z.device, *z.parallel))[1:] for chain in chains]
+    opens = [any(map(can_open, chain)) for chain in chains]
+    named = [
+        [zone for zone in chain if can_open(zone)]
+        or sorted(chain, key=lambda z: not is_overhead(z))
+        for chain in chains
+    ]
+    names = [zones[0].device for zones in named]
+    others = [tuple(n for z in zones for n in (z.device, *z.parallel))[1:] for zones in named]
     load_kw = [chain[-1].load_kw for chain in chains]
-    below_kw = [below[name] for name in names]
+    figures = load_kw, [below[name] for name in names]
     return EdgeTree(
-        names, chains, others, parent, children, end, load_kw, below_kw, index, frozenset(idle)
+        names, chains, others, parent, children, end, *figures, index, frozenset(idle), opens
     )

@@ -10,10 +10,11 @@ from feedersense.errors import InputError
 from feedersense.feeder import table
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
+from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined
 from feedersense.feeder.zones import Zone, in_tree_order
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
-from feedersense.wording import counted
+from feedersense.wording import Spellings, counted, quoted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,6 +32,7 @@ class Feeder:
     # How many objects, fuses, switches and so on the model held; empty for a table.
     classes: Mapping[str, int] = field(default_factory=dict, hash=False)
     _customers: Customers = field(default_factory=Customers, compare=False)
+    _spans: Spans = field(default=Traced, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "zones", in_tree_order(self.zones))
@@ -43,6 +45,21 @@ class Feeder:
     @cached_property
     def _tree(self) -> EdgeTree:
         return edge_tree(self.zones)
+
+    @cached_property
+    def _traced(self) -> Traced:
+        return self._spans()
+
+    @cached_property
+    def _parts(self) -> tuple[Part, ...]:
+        """Its zones, cut at every span; or none, if it has no span."""
+        parts = self._traced.parts
+        return () if all(part.opens for part in parts) else fitted(parts, self.zones)
+
+    @cached_property
+    def _sites(self) -> EdgeTree:
+        """With an edge for every flow that a sensor could read."""
+        return edge_tree(self._parts) if self._parts else self._tree
 
     @property
     def devices(self) -> int:
@@ -69,9 +86,9 @@ class Feeder:
         notes = {"classes": dict(self.classes), "warnings": list(self.warnings)}
         return {"feeder": self.name, **counts, **loads, **notes}
 
-    def save(self, path: FilePath) -> None:
-        """Write the feeder table."""
-        write_table(path, *table.to_rows(self.zones))
+    def save(self, path: FilePath, *, spans: bool = False) -> None:
+        """Write the feeder table; with `spans`, also a row for each line that can take a sensor."""
+        write_table(path, *table.to_rows(parts_of(self) if spans else self.zones))
 
     def to_frame(self) -> "pd.DataFrame":
         """The feeder table."""
@@ -98,12 +115,42 @@ def check_type(feeder: object) -> None:
         raise InputError(f"expected a Feeder from read_feeder, not a {type(feeder).__name__}")
 
 
-def tree_of(feeder: Feeder) -> EdgeTree:
-    """The edges of a feeder that has something to study."""
+def tree_of(feeder: Feeder, names: Iterable[str] = ()) -> EdgeTree:
+    """The edges of a feeder that has something to study, with any spans that are among `names`."""
     check_type(feeder)
     if causes := nothing_to_study(feeder.zones, feeder.classes):
         raise InputError(f"{feeder.name}: {causes[0]}")
-    return feeder._tree
+    plain = feeder._tree
+    others = [name for name in names if not plain.spellings.get(name)]
+    if not others or not feeder._parts:
+        return plain
+    sites = feeder._sites
+    spans = set(filter(None, map(sites.spellings.get, others)))
+    for edge in {sites.index[name] for name in spans if name in sites.index}:
+        spans.update(part.device for part in sites.chains[edge])
+    return edge_tree(in_tree_order(joined(feeder._parts, spans))) if spans else plain
+
+
+def device_edge(feeder: Feeder, tree: EdgeTree, name: str) -> int | None:
+    """The edge of a device that is to be opened, or None if it is idle."""
+    if not feeder._tree.spellings.get(name) and feeder._sites.spellings.get(name):
+        raise InputError(f"{quoted(name)} is a span, and only a device can open")
+    return tree.find(name)
+
+
+def spellings_for(feeder: Feeder, names: Iterable[str]) -> Spellings:
+    """Of its devices; and of its spans too, unless the devices' are all the `names` there are."""
+    plain = feeder._tree.spellings
+    return plain if all(map(plain.get, names)) else feeder._sites.spellings
+
+
+def parts_of(feeder: Feeder) -> tuple[Part, ...]:
+    if not feeder._parts:
+        raise InputError(
+            f"{feeder.name} has no spans: no primary line outside a loop, or no row with `no` "
+            "under `opens`; give the model, or write its table with `feedersense reduce --spans`"
+        )
+    return feeder._parts
 
 
 def nothing_to_study(zones: Iterable[Zone], classes: Mapping[str, int]) -> list[str]:

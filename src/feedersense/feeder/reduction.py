@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -12,10 +13,9 @@ from feedersense.feeder.customers import Customers
 from feedersense.feeder.feeder import Feeder, nothing_to_study
 from feedersense.feeder.meters import Metered, apply_to_zones
 from feedersense.feeder.supply import Supply, components
-from feedersense.feeder.zones import Zone, natural
+from feedersense.feeder.tracing import trace
+from feedersense.feeder.zones import DECIMALS, Zone, natural
 from feedersense.wording import counted, listed
-
-_DECIMALS = 9  # as the table is written, so that a model and its table give the same results
 
 Bank = list[Branch]  # devices in parallel between the same two buses
 
@@ -39,11 +39,12 @@ def reduce_circuit(
     tree: nx.Graph[Bus] = nx.Graph()
     tree.add_node(zone_of(source))
     for bank in bridges:
+        bank.sort(key=lambda device: natural(device.name))
         tree.add_edge(zone_of(bank[0].start), zone_of(bank[0].finish), bank=bank)
     names = {zone_of(source): HEAD}
     zones = [_lump(zone_loads[zone_of(source)], [HEAD], None, "head")]
     for above, below in nx.bfs_edges(tree, zone_of(source)):
-        bank = sorted(tree[above][below]["bank"], key=lambda device: natural(device.name))
+        bank = tree[above][below]["bank"]
         names[below] = bank[0].name
         members = [device.name for device in bank]
         zones.append(_lump(zone_loads[below], members, names[above], bank[0].kind))
@@ -61,7 +62,8 @@ def reduce_circuit(
     warnings += nothing_to_study(zones, classes)
     sections = names | {part: names[whole] for part, whole in merged.items()}
     customers = Customers(circuit.objects, supply.sections, sections, served)
-    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes, customers)
+    spans = partial(trace, circuit.buses, supply.closed, bridges, source, served)
+    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes, customers, spans)
 
 
 def _banks(supply: Supply, source: Bus) -> tuple[list[Bank], list[Bank]]:
@@ -108,11 +110,11 @@ def _lump(loads: Sequence[Load], devices: Sequence[str], parent: str | None, kin
     return Zone(
         devices[0],
         parent,
-        round(a + b + c, _DECIMALS),
+        round(a + b + c, DECIMALS),
         kind,
-        (round(a, _DECIMALS), round(b, _DECIMALS), round(c, _DECIMALS)),
-        round(math.hypot(*sigmas), _DECIMALS) if sigmas else None,
-        round(unmetered_kw, _DECIMALS) if sigmas else 0.0,
+        (round(a, DECIMALS), round(b, DECIMALS), round(c, DECIMALS)),
+        round(math.hypot(*sigmas), DECIMALS) if sigmas else None,
+        round(unmetered_kw, DECIMALS) if sigmas else 0.0,
         tuple(devices[1:]),
     )
 

@@ -1,16 +1,23 @@
-"""The feeder table: one row for each zone."""
+"""The feeder table: one row for each zone, or with spans, for each part of one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from feedersense.errors import InputError
-from feedersense.feeder.zones import Phases, Zone, in_tree_order
+from feedersense.feeder.spans import Part, as_zone, can_open, joined, whole_of
+from feedersense.feeder.zones import Phases, Zone, fault, in_tree_order
 from feedersense.files.tables import Layout, Table
+from feedersense.wording import quoted
 
 PHASE_COLUMNS = ("load_a_kw", "load_b_kw", "load_c_kw")
+ENDS = ("from_bus", "to_bus")
+_OPENS = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "unmetered_kw")
 _BETWEEN_NAMES = " | "
 
-LAYOUT = Layout(("device", "parent", "load_kw"), ("kind", *_NUMERIC[1:], "parallel"), _NUMERIC)
+LAYOUT = Layout(
+    ("device", "parent", "load_kw"), ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS), _NUMERIC
+)
 
 
 def phase_loads(table: Table) -> list[Phases | None]:
@@ -22,7 +29,34 @@ def phase_loads(table: Table) -> list[Phases | None]:
     ]
 
 
-def to_zones(table: Table) -> tuple[Zone, ...]:
+def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
+    """The zones; and if the table has spans, its rows."""
+    rows, opens = _rows(table), [word.lower() for word in table.names("opens")]
+    if all(map(_OPENS.get, opens)):
+        return in_tree_order(rows, table.error), ()
+    parts, ends = [], zip(*map(table.names, ENDS), strict=True)
+    for row, (zone, word, (start, finish)) in enumerate(zip(rows, opens, ends, strict=True)):
+        if word not in _OPENS:
+            raise table.error(row, f"opens is yes or no, not {quoted(word)}")
+        if not _OPENS[word] and (zone.sigma_kw is not None or zone.unmetered_kw or zone.parallel):
+            cause = "sigma_kw, unmetered_kw and parallel go on a device's row, for its whole zone"
+            raise table.error(row, cause)
+        known = (start, finish) if start or finish else None
+        figures = zone.device, zone.parent, zone.load_kw, zone.kind, zone.phase_kw, zone.sigma_kw
+        parts.append(Part(*figures, 0.0, zone.parallel, _OPENS[word] or not zone.parent, known))
+    ordered = tuple(part for part in in_tree_order(parts, table.error) if isinstance(part, Part))
+    row_of = {zone.device: row for row, zone in enumerate(rows)}
+    zones = [
+        replace(as_zone(part), unmetered_kw=rows[row_of[part.device]].unmetered_kw)
+        for part in joined(ordered)
+    ]
+    for zone in zones:
+        if wrong := fault(zone):
+            raise table.error(row_of[zone.device], wrong)
+    return tuple(zones), ordered
+
+
+def _rows(table: Table) -> list[Zone]:
     if not table.lines:
         raise InputError("the table has a header but no rows", table.path)
     loads, phases = table.numbers("load_kw"), phase_loads(table)
@@ -36,7 +70,7 @@ def to_zones(table: Table) -> tuple[Zone, ...]:
         parallel = tuple(banks[row].split(_BETWEEN_NAMES)) if banks[row] else ()
         forecast = (phases[row], sigmas[row], unmetered[row] or 0.0)
         zones.append(Zone(device, parents[row] or None, load, kinds[row], *forecast, parallel))
-    return in_tree_order(zones, table.error)
+    return zones
 
 
 def to_rows(zones: Sequence[Zone]) -> tuple[list[str], list[list[object]]]:
@@ -51,8 +85,12 @@ def to_rows(zones: Sequence[Zone]) -> tuple[list[str], list[list[object]]]:
             for phase, name in enumerate(PHASE_COLUMNS)
         },
         "sigma_kw": [zone.sigma_kw for zone in zones],
-        "unmetered_kw": [zone.unmetered_kw or None for zone in zones],
+        "unmetered_kw": [whole_of(z).unmetered_kw * can_open(z) or None for z in zones],
         "parallel": [_BETWEEN_NAMES.join(zone.parallel) or None for zone in zones],
     }
+    if not all(map(can_open, zones)):
+        columns["opens"] = ["yes" if can_open(zone) else "no" for zone in zones]
+        ends = [zone.ends if isinstance(zone, Part) else None for zone in zones]
+        columns |= {name: [pair and pair[n] for pair in ends] for n, name in enumerate(ENDS)}
     used = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
     return list(used), [list(row) for row in zip(*used.values(), strict=True)]

@@ -10,6 +10,7 @@ from feedersense.wording import listed, quoted, suggestion
 
 Phases = tuple[float, float, float]
 
+DECIMALS = 9  # as the table is written, so that a model and its table give the same results
 _LARGEST_KW = 1e12
 _DIGITS = re.compile(r"[0-9]+")
 

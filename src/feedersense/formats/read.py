@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
 from feedersense.feeder.feeder import Feeder, nothing_to_study
 from feedersense.feeder.meters import Metered, apply_to_zones, read_meters
+from feedersense.feeder.spans import Traced
 from feedersense.files.tables import Table, frame_table, read_table
 from feedersense.files.text import FilePath, read_text
 from feedersense.formats.glm.glmanip import Dictionary, from_dictionary, to_dictionary
@@ -129,6 +131,7 @@ def _from_table(
 ) -> Feeder:
     if needing := options.needing_model():
         raise InputError(needs_model(name, needing), rows.path)
-    zones = apply_to_zones(table.to_zones(rows), meters)
+    listed_zones, parts = table.to_zones(rows)
+    zones = apply_to_zones(listed_zones, meters)
     found = (*rows.warnings, *warnings, *nothing_to_study(zones, {}))
-    return Feeder(tuple(zones), name, warnings=found)
+    return Feeder(tuple(zones), name, warnings=found, _spans=partial(Traced, parts))

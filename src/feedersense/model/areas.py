@@ -114,7 +114,7 @@ def _area_errors(
     nodes = nodes_of(forecast, members, noise == 0)
     allowed, dark = np.empty(len(nodes.edge), np.bool_), np.empty(len(nodes.edge), np.bool_)
     for at, outages in enumerate(nodes.outages):
-        allowed[at], dark[at] = outages <= most, False
+        allowed[at], dark[at] = outages <= most and forecast.opens[nodes.edge[at]], False
     size = count_sets(nodes.after, allowed, dark, most, limit)
     detail: Detail | None = None  # handing arrays back takes longer than a small area does
     if size[0] > limit:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.spans import Part
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
@@ -53,6 +55,13 @@ class Evaluation:
     # If the errors are the monitor's: the history's `start` and `end`, and `false_alarms_per_year`.
     history: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
 
+    @cached_property
+    def spans(self) -> dict[str, tuple[str, str]]:
+        """The two ends of each span among the sensors, from the source outward; or blanks."""
+        tree = tree_of(self.feeder, self.sensors)
+        sites = (tree.site(tree.index[name]) for name in self.sensors)
+        return {s.device: s.ends or ("", "") for s in sites if isinstance(s, Part) and not s.opens}
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each edge's outage and each area's "no outage"."""
         import pandas as pd
@@ -64,6 +73,11 @@ class Evaluation:
             "feeder": self.feeder.name,
             "feeder_digest": digest(tree_of(self.feeder), self.assumptions),
             "sensors": list(self.sensors),
+            **(
+                {"spans": {name: list(ends) for name, ends in self.spans.items()}}
+                if self.spans
+                else {}
+            ),
             **{name: round(getattr(self, name), 12) for name in FIGURES},
             "hypotheses": self.hypotheses,
             "assumptions": self.assumptions.to_dict(),
@@ -89,7 +103,7 @@ def evaluate_edges(
     for members in areas_of(tree, sensors):
         hypotheses += count_hypotheses(tree, members, assumptions)
         if len(members) == 1:  # each outage darkens a sensor of its own, so none is ever missed
-            below = (None, *tree.children[members[0]])
+            below = (None, *(edge for edge in tree.children[members[0]] if tree.opens[edge]))
             rows += (_row(model, members[0], edge, 0.0, None) for edge in below)
             continue
         detail = model.detail(members, lines)
@@ -120,7 +134,7 @@ def _rows(model: ErrorModel, members: Members, detail: Detail) -> Iterator[Outag
     errors, nearest, positions, edges, outages = (array.tolist() for array in detail)
     sets = [[at for at in row if at >= 0] for row in positions]
     single = {edges[s[0]]: row for row, s in enumerate(sets) if len(s) == 1 and outages[s[0]] == 1}
-    sensed = child_sensors(tree, members)
+    sensed = [edge for edge in child_sensors(tree, members) if tree.opens[edge]]
     first = {tree.parent[edge]: edge for edge in reversed(sensed)}  # it stands for merged siblings
 
     def rival(row: int, listed: int = -1, meant: int = -1) -> str | None:
@@ -134,7 +148,7 @@ def _rows(model: ErrorModel, members: Members, detail: Detail) -> Iterator[Outag
         return " + ".join(names) or NO_OUTAGE
 
     yield _row(model, members[0], None, errors[0], rival(0))
-    for edge in sorted((*members[1:], *sensed)):
+    for edge in sorted((*(edge for edge in members[1:] if tree.opens[edge]), *sensed)):
         listed = edge if edge in single else first[tree.parent[edge]]
         row = single[listed]
         yield _row(model, members[0], edge, errors[row], rival(row, listed, edge))
@@ -156,21 +170,23 @@ def count_hypotheses(tree: EdgeTree, members: Members, assumptions: Assumptions)
     """Count without listing: `counts[k]` is the number of sets of k outages below an edge."""
     most = assumptions.max_outages
     if most == 1:
-        return 1 + sum(len(tree.children[edge]) for edge in members)
+        return 1 + sum(tree.opens[child] for edge in members for child in tree.children[edge])
     step, size = (0, 1) if most == "all" else (1, min(most, len(tree)) + 1)
     below: dict[int, list[int]] = {}
+    taps: dict[int, float] = {}  # how many devices each edge feeds, if it feeds nothing else
     for edge in reversed(members):
         counts = [1]
         for child in tree.children[edge]:
             options = [*below.pop(child, [1]), 0]
-            options[step] += 1  # the child itself is out
+            options[step] += tree.opens[child]  # the child itself is out
             product = [0] * min(size, len(counts) + len(options))
             for i, ways in enumerate(counts):
                 for j, more in enumerate(options[: len(product) - i]):
                     product[i + j] += ways * more
             counts = product
-        every_child = step * len(tree.children[edge])
-        if tree.load_kw[edge] == 0 and every_child < len(counts):
-            counts[every_child] -= 1  # the same customers as the edge's own outage
+        fed = (1 if tree.opens[c] else taps.get(c, math.inf) for c in tree.children[edge])
+        taps[edge] = math.inf if tree.load_kw[edge] else sum(fed)
+        if tree.opens[edge] and taps[edge] < math.inf and step * taps[edge] < len(counts):
+            counts[step * int(taps[edge])] -= 1  # the same customers as the edge's own outage
         below[edge] = counts
     return sum(below[members[0]])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.spans import can_open, whole_of
 from feedersense.feeder.zones import Zone, spread
 from feedersense.model.assumptions import Assumptions
 from feedersense.wording import listed
@@ -25,8 +26,10 @@ class Forecast(NamedTuple):
 
     parent: Ints
     end: Ints  # one past the last edge below
-    degree: Ints  # the number of children
-    unloaded: Flags
+    opens: Flags  # false for a span
+    degree: Ints  # the number of children that open, and of those that do not
+    fed_by: Ints  # the nearest edge above that opens
+    taps: Ints  # if its zone has no load, the number of edges that it so feeds; otherwise 0
     tag: Ints  # random; the sum of a set's tags identifies the set
     load: Floats  # kW
     variance: Floats  # kW²
@@ -48,12 +51,19 @@ def forecast_of(
     ]
     load = (np.array(tree.load_kw) * scales)[:, None] * shares
     variance = np.array(variances)[:, None] * shares
-    tags = random.Random(0)
+    tags, opens = random.Random(0), np.array(tree.opens)
+    degree = np.zeros((len(tree), 2), np.int64)
+    np.add.at(degree, (tree.parent[1:], 1 - opens[1:]), 1)
+    fed_by = np.array(tree.top, np.int64)[tree.parent]
+    unloaded = np.bincount(tree.top, tree.load_kw, len(tree)) == 0
+    taps = np.bincount(fed_by[tree.outages], minlength=len(tree)) * unloaded
     return Forecast(
         np.array(tree.parent, dtype=np.int64),
         np.array(tree.end, dtype=np.int64),
-        np.array([len(children) for children in tree.children], dtype=np.int64),
-        np.array(tree.load_kw) == 0,
+        opens,
+        degree,
+        fed_by,
+        taps,
         np.array([tags.getrandbits(TAG_BITS) for _ in tree.names], dtype=np.int64),
         load,
         variance,
@@ -85,7 +95,11 @@ def _phase_shares(tree: EdgeTree) -> Floats:
     return np.array([spread(1.0, zone.phase_kw) for zone in zones])
 
 
-def _variance(zone: Zone, assumptions: Assumptions, scale: float) -> float:
+def _variance(part: Zone, assumptions: Assumptions, scale: float) -> float:
+    """The law applies to the whole zone, whose parts share the variance as they do the load."""
+    zone = whole_of(part)
+    share = part.load_kw / zone.load_kw if zone.load_kw else can_open(part)
     if zone.sigma_kw is None:
-        return assumptions.sigma_kw(zone.load_kw * scale) ** 2
-    return (zone.sigma_kw * scale) ** 2 + assumptions.sigma_kw(zone.unmetered_kw * scale) ** 2
+        return share * assumptions.sigma_kw(zone.load_kw * scale) ** 2
+    unmetered = assumptions.sigma_kw(zone.unmetered_kw * scale)
+    return share * ((zone.sigma_kw * scale) ** 2 + unmetered**2)

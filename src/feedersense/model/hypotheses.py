@@ -2,7 +2,8 @@
 
 An area is given by its *members*: its root, which has the sensor, then its unsensed edges in
 order. Its *nodes* are the edges whose outage it must locate: the members after the root, and the
-child sensors. A hypothesis is a row of node positions, none below another, padded with -1.
+child sensors. A hypothesis is a row of node positions, none below another, padded with -1. A span
+is a node too, since it has load or goes dark, but it is in no hypothesis.
 
 The detector, the errors and the placement all use these functions. They are compiled (see `jit`),
 which is why they loop over arrays.
@@ -31,7 +32,7 @@ class Nodes(NamedTuple):
 
 @jitable
 def nodes_of(forecast: Forecast, members: Ints, merge: bool) -> Nodes:
-    """With `merge`, an edge's sensed children are listed as at most two: one, and all the rest.
+    """With `merge`, an edge's sensed devices are listed as at most two: one, and all the rest.
 
     Unless sensors are noisy, their darkness does not change Δs. So all that matters is whether
     none, some or all are dark, and one dark is the worst case of some. Below the root the rest are
@@ -39,12 +40,13 @@ def nodes_of(forecast: Forecast, members: Ints, merge: bool) -> Nodes:
     """
     root, count = members[0], len(members)
     above, sensors = np.zeros(count, np.int64), np.zeros(count, np.int64)  # of each member
+    most = count
     for member in range(count):
-        sensors[member] = forecast.degree[members[member]]
+        sensors[member] = forecast.degree[members[member], 0]
+        most += forecast.degree[members[member], 1]
         if member:
             above[member] = _member_above(forecast, members, above, member - 1, members[member])
-            sensors[above[member]] -= 1
-    most = count
+            sensors[above[member]] -= 1 if forecast.opens[members[member]] else 0
     for member in range(count):
         most += min(sensors[member], 2) if merge else sensors[member]
     table, listed = np.empty((4, most), np.int64), np.zeros(count, np.int64)
@@ -55,11 +57,12 @@ def nodes_of(forecast: Forecast, members: Ints, merge: bool) -> Nodes:
         outages = copies = 1
         if edge == upcoming:
             latest += 1
-        elif merge:
+        elif merge and forecast.opens[edge]:
             owner = _member_above(forecast, members, above, latest, edge)
             listed[owner] += 1
             if listed[owner] > (2 if owner else 1):
-                edge = min(upcoming, forecast.end[members[owner]])
+                last = edge if forecast.degree[members[owner], 1] else members[owner]
+                edge = min(upcoming, forecast.end[last])
                 continue
             outages = 1 if listed[owner] == 1 else sensors[owner] - 1
             copies = sensors[owner] if listed[owner] == 1 else 0
@@ -150,13 +153,13 @@ def outage_sets(
 
 @inner
 def _is_smallest(forecast: Forecast, nodes: Nodes, chosen: Ints, size: int) -> bool:
-    """False if the set holds every child of an unloaded edge, which cuts the same customers."""
+    """False if the set holds all that an unloaded zone feeds, whose own outage cuts the same."""
     run, previous = 0, -1
     for column in range(size):
-        parent = forecast.parent[nodes.edge[chosen[column]]]
+        parent = forecast.fed_by[nodes.edge[chosen[column]]]
         run = nodes.outages[chosen[column]] + (run if parent == previous else 0)
         previous = parent
-        if forecast.unloaded[parent] and run == forecast.degree[parent]:
+        if run == forecast.taps[parent]:
             return False
     return True
 

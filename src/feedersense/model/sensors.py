@@ -11,7 +11,8 @@ from typing import Any
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, check_type, tree_of
+from feedersense.feeder.feeder import Feeder, check_type, spellings_for, tree_of
+from feedersense.feeder.table import ENDS
 from feedersense.files.tables import Layout, has_header, parse_table, unescape
 from feedersense.files.text import FilePath, Text, read_text
 from feedersense.model.assumptions import Assumptions, assumptions_in, from_words, reminders
@@ -25,7 +26,7 @@ Devices = FilePath | Iterable[str]  # a file, or the names themselves
 LIST_COLUMNS = ("device", "kind", "status", "equivalent", "fed_from", "phases", "load_kw")
 _LAYOUT = Layout(
     ("device",),
-    (*LIST_COLUMNS[1:], "assumptions"),
+    (*LIST_COLUMNS[1:], *ENDS, "assumptions"),
     synonyms={"sensor": "device", "sensors": "device", "name": "device"},
 )
 _JSON = re.compile(r'\s*[\[{]\s*(?:["\]}]|$)')
@@ -47,6 +48,10 @@ class SensorList:
         """The assumptions to use, and all the warnings so far."""
         assumptions = given or self.assumptions or Assumptions()
         return assumptions, (*self.warnings, *reminders(assumptions))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.named]
 
     def on(self, tree: EdgeTree) -> tuple[frozenset[int], tuple[str, ...]]:
         """The edges, without the head, which is always measured; and any warning."""
@@ -98,7 +103,8 @@ def read_sensors(source: Any, encoding: str | None, feeder: Feeder) -> SensorLis
                 record["feeder_digest"] = digest(tree_of(source.feeder), assumptions)
             return replace(found, assumptions=assumptions, record=record)
         return found
-    text, known = read_text(source, encoding), feeder._tree.spellings
+    text = read_text(source, encoding)
+    known = spellings_for(feeder, filter(None, map(str.strip, text.content.split("\n"))))
     path, first = text.path, text.content.lstrip().partition("\n")[0].strip()
     if path.suffix.lower() == ".json" or (_JSON.match(text.content) and not known.get(first)):
         record = _parsed(text)

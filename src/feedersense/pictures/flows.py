@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 
 from feedersense.detection.events import Monitoring, Traces
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import tree_of
 from feedersense.files.text import FilePath
 from feedersense.model.areas import areas_of, child_sensors
 from feedersense.model.forecast import Flags
@@ -26,8 +25,8 @@ _MARGIN = timedelta(hours=5)
 
 def draw(result: Monitoring, path: FilePath | None) -> Figure:
     """The head over the whole run; then, around each of the largest events, what shows it."""
-    traces, tree = result._traces, tree_of(result.feeder)
-    assert traces is not None
+    assert result._traces is not None
+    traces, tree = result._traces, result._traces.tree
     largest = sorted(result.events, key=lambda event: -abs(event.load_kw))[:_MOST_CLOSE_UPS]
     shown = sorted(largest, key=lambda event: event.start)
     columns = min(3, max(1, len(shown)))

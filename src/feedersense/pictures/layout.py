@@ -17,7 +17,7 @@ _LONGEST_LABEL = 18
 
 @dataclass(frozen=True)
 class Layout:
-    """The source is at the left. An edge's heaviest branch carries straight on; others go down."""
+    """The source is at the left. A span, or else the longest branch, carries straight on."""
 
     column: list[int]
     row: list[int]
@@ -39,7 +39,9 @@ def lay_out(tree: EdgeTree) -> Layout:
     pending = [0]
     while pending:
         line, branches = [pending.pop()], []
-        while children := sorted(tree.children[line[-1]], key=lambda c: (reach[c], -c)):
+        while children := sorted(
+            tree.children[line[-1]], key=lambda c: (not tree.opens[c], reach[c], -c)
+        ):
             line.append(children.pop())
             branches += children
         first = column[line[0]]

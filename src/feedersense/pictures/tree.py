@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import tree_of
 from feedersense.files.text import FilePath
 from feedersense.model.evaluation import Evaluation
@@ -16,11 +17,13 @@ from feedersense.wording import counted
 
 _ROW_INCHES = 0.25
 _LARGEST_INCHES = 40.0
+_ON_DEVICE: dict[str, Any] = {"s": 22, "c": "black", "marker": "s", "linewidths": 0}
+_ON_SPAN: dict[str, Any] = {"s": 26, "c": "white", "marker": "D", "edgecolors": "black"}
 _LARGEST_DISC = 15.0  # points across
 
 
 def draw(plan: Evaluation, path: FilePath | None) -> Figure:
-    tree = tree_of(plan.feeder)
+    tree = tree_of(plan.feeder, plan.sensors)
     layout = lay_out(tree)
     sensors = sorted(tree.index[name] for name in plan.sensors)
     colours = [ALONE if c < 0 else COLOURS[c] for c in area_colours(tree, sensors)]
@@ -33,7 +36,7 @@ def draw(plan: Evaluation, path: FilePath | None) -> Figure:
     )
     axes.set(xlim=(-0.8, columns - 0.8), ylim=(rows - 0.4, -0.8))
     axes.set_axis_off()
-    _tree(axes, layout, tree.parent, colours, [0, *sensors])
+    _tree(axes, layout, tree, colours, [0, *sensors])
     if max(wanted) <= _LARGEST_INCHES:  # beyond that the names would overlap
         for x, y, label in zip(layout.column, layout.row, layout.labels, strict=True):
             axes.text(x - 0.76, y - 0.12, label, fontsize=6.5, va="bottom", parse_math=False)
@@ -44,16 +47,16 @@ def draw(plan: Evaluation, path: FilePath | None) -> Figure:
     )
     title += f"; names begin {layout.prefix}" if layout.prefix else ""
     axes.set_title(title, loc="left", fontsize=10, parse_math=False)
-    _legend(figure, max(tree.load_kw))
+    _legend(figure, max(tree.load_kw), bool(plan.spans))
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
 def _tree(
-    axes: Axes, layout: Layout, parent: list[int], colours: list[str], sensed: list[int]
+    axes: Axes, layout: Layout, tree: EdgeTree, colours: list[str], sensed: list[int]
 ) -> None:
-    x, y = layout.column, layout.row
+    x, y, parent = layout.column, layout.row, tree.parent
     edges = range(1, len(x))
     # The drop from a junction belongs to the area above; the run to the zone, to the zone's own.
     drops = [[(x[e] - 1, y[parent[e]]), (x[e] - 1, y[e]), (x[e] - 0.82, y[e])] for e in edges]
@@ -62,11 +65,13 @@ def _tree(
     axes.add_collection(LineCollection(drops + runs, colors=shades, linewidths=1.4, zorder=1))
     sizes = [(_LARGEST_DISC * radius) ** 2 + 2 for radius in layout.radius]
     axes.scatter(x, y, sizes, colours, edgecolors="white", linewidths=0.4, zorder=2, clip_on=False)
-    places = [x[e] - 0.82 for e in sensed], [y[e] for e in sensed]
-    axes.scatter(*places, 22, "black", marker="s", linewidths=0, zorder=3, clip_on=False)
+    for opens, style in ((True, _ON_DEVICE), (False, _ON_SPAN)):
+        if some := [edge for edge in sensed if tree.opens[edge] == opens]:
+            places = [x[e] - 0.82 for e in some], [y[e] for e in some]
+            axes.scatter(*places, zorder=3, clip_on=False, **style)
 
 
-def _legend(figure: Figure, heaviest_kw: float) -> None:
+def _legend(figure: Figure, heaviest_kw: float, spans: bool) -> None:
     def mark(label: str, colour: str, **style: Any) -> Line2D:
         return Line2D([], [], label=label, color=colour, **style)
 
@@ -82,4 +87,8 @@ def _legend(figure: Figure, heaviest_kw: float) -> None:
         mark("zones that share an area", COLOURS[0]),
         mark("a zone alone in its area", ALONE),
     ]
-    figure.legend(handles=marks, loc="lower left", ncols=4, frameon=False, fontsize=8)
+    if spans:
+        marks.insert(
+            1, mark("on a line", "black", marker="D", markersize=5, linestyle="", mfc="white")
+        )
+    figure.legend(handles=marks, loc="lower left", ncols=5, frameon=False, fontsize=8)

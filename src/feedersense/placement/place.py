@@ -1,13 +1,13 @@
 """`place`: search, check the answer from scratch, and explain a failure."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 from feedersense.detection.evaluate import need_history
 from feedersense.errors import InfeasibleError
-from feedersense.feeder.feeder import Feeder, check_type, tree_of
+from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import ErrorModel
 from feedersense.model.assumptions import Assumptions, reminders
 from feedersense.model.evaluation import (
@@ -15,13 +15,13 @@ from feedersense.model.evaluation import (
     Evaluation,
     evaluate_edges,
 )
-from feedersense.model.sensors import Devices
+from feedersense.model.sensors import Devices, read_sensors
 from feedersense.placement.goal import Solution
 from feedersense.placement.priors import best_prior
 from feedersense.placement.question import Question
 from feedersense.placement.result import Placement
 from feedersense.placement.scores import Figures, Scorer
-from feedersense.placement.sites import UNIT, Costs, Sites, read_sites
+from feedersense.placement.sites import UNIT, Costs, Sites, candidates, read_sites
 from feedersense.placement.strategy import Strategy
 from feedersense.placement.work import Share, Work
 from feedersense.wording import listed
@@ -48,6 +48,7 @@ def place(
     existing: Devices | None = None,
     forbid: Devices | None = None,
     costs: Costs | None = None,
+    sites: str = "devices",
     seed: int = 0,
     encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
@@ -63,6 +64,7 @@ def place(
     `objective` says which error: "max" or "mean". `false_alarm` also limits the chance that a
     healthy feeder reports an outage, and then a prior is chosen unless `assumptions` has one.
     `existing` and `forbid` are device names and `costs` maps names to costs; each may be a file.
+    `sites` is "devices"; or "overhead" or "lines", to allow those spans as well.
     `progress` is called with the fraction of the work limit spent. Raises `InfeasibleError` if
     no placement is found.
 
@@ -72,32 +74,34 @@ def place(
     question = Question(target, budget, method, objective, false_alarm, costs is not None)
     assumptions = assumptions or Assumptions()
     warnings = reminders(assumptions)
+    there = read_sensors(existing, encoding, feeder)
+    spans = candidates(feeder, sites, there)
     if history is None:
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
-        model = ErrorModel(tree_of(feeder), assumptions)
+        model = ErrorModel(tree_of(feeder, spans), assumptions)
     else:
         from feedersense.detection.expected import HistoryModel, experience_of, restated
         from feedersense.detection.tags import Conventions
 
-        check_type(feeder)
         conventions, rate = Conventions(names, day_first, timezone, encoding), false_alarms_per_year
         experience = experience_of(
-            feeder, history, until, assumptions, rate, conventions, false_alarm
+            feeder, spans, history, until, assumptions, rate, conventions, false_alarm
         )
         feeder, model = experience.feeder, HistoryModel(experience)
         warnings += experience.warnings
         question = replace(question, false_alarm=None)  # the monitor's thresholds keep that limit
-    sites = read_sites(feeder, existing, forbid, costs, encoding)
+    priced = read_sites(feeder, model.tree, there, forbid, costs, encoding)
     for margin in _MARGINS if model.exact else _PER_PHASE_MARGINS:
-        planned = _search(model, sites, replace(question, margin=margin), seed, progress)
+        planned = _search(model, priced, replace(question, margin=margin), seed, progress)
         if planned is None:
             break
         solution, used = planned
-        result = evaluate_edges(feeder, used, solution.sensors, (*sites.warnings, *warnings))
+        result = evaluate_edges(feeder, used, solution.sensors, (*priced.warnings, *warnings))
         if _meets(result, question):
             stated = result if history is None else restated(result, experience)
-            return _placement(stated, solution, replace(question, false_alarm=false_alarm), sites)
-    raise _infeasible(feeder, question, model, sites)
+            asked = replace(question, false_alarm=false_alarm)
+            return _placement(stated, solution, asked, priced, model.tree.names, sites)
+    raise _infeasible(feeder, question, model, priced)
 
 
 def _search(
@@ -140,14 +144,18 @@ def _meets(result: Evaluation, question: Question) -> bool:
 
 
 def _placement(
-    result: Evaluation, solution: Solution, question: Question, sites: Sites
+    result: Evaluation,
+    solution: Solution,
+    question: Question,
+    sites: Sites,
+    names: list[str],
+    where: str,
 ) -> Placement:
     def amount(price: int) -> float:
         return price / UNIT if price % UNIT else price // UNIT
 
-    names = tree_of(result.feeder).names
     return Placement(
-        **vars(result),
+        **{field.name: getattr(result, field.name) for field in fields(result)},
         optimal=solution.proven,
         lower_bound=None if solution.lower_bound is None else amount(solution.lower_bound),
         cost=amount(sites.cost(solution.sensors)),
@@ -157,6 +165,7 @@ def _placement(
         target=question.target,
         budget=question.budget,
         false_alarm_limit=question.false_alarm,
+        sites=where,
     )
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from feedersense.feeder.feeder import tree_of
+from feedersense.feeder.spans import whole_of
+from feedersense.feeder.table import ENDS
 from feedersense.files.atomic import write_json
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
@@ -34,6 +36,7 @@ class Placement(Evaluation):
     target: float | None
     budget: float | None
     false_alarm_limit: float | None
+    sites: str = "devices"
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
@@ -46,9 +49,11 @@ class Placement(Evaluation):
         figures = super().to_dict()
         errors = figures.pop("errors")
         question = ("method", "objective", "target", "budget", "false_alarm_limit")
+        where = {} if self.sites == "devices" else {"sites": self.sites}
         return {
             "format": PLACEMENT_FORMAT,
             **{name: getattr(self, name) for name in (*question, "optimal", "lower_bound", "cost")},
+            **where,
             **figures,
             "existing": list(self.existing),
             "given_up": [error_record(row) for row in self.given_up],
@@ -64,17 +69,18 @@ class Placement(Evaluation):
 
     def _sensor_rows(self) -> tuple[list[str], list[list[object]]]:
         """The detector needs any assumption that is not the default, so the list carries those."""
-        tree, assumed = tree_of(self.feeder), to_words(self.assumptions)
+        tree, assumed = tree_of(self.feeder, self.sensors), to_words(self.assumptions)
         rows: list[list[object]] = []
         for name in self.sensors:
-            edge = tree.index[name]
-            zone, below = tree.chains[edge][0], tree.chains[edge : tree.end[edge]]
+            edge, ends = tree.index[name], self.spans.get(name, ("", "")) if self.spans else ()
+            site, below = tree.site(edge), tree.chains[edge : tree.end[edge]]
             loads = [chain[-1].phase_kw or (0, 0, 0) for chain in below]
             phases = "".join(p for n, p in enumerate("ABC") if any(kw[n] for kw in loads))
             status = "existing" if name in self.existing else "new"
-            site = [name, zone.kind, status, " | ".join(tree.equivalent[edge]), zone.parent, phases]
-            rows.append([*site, float(tree.below_kw[edge]), *[assumed] * bool(assumed)])
-        return [*LIST_COLUMNS, *["assumptions"] * bool(assumed)], rows
+            fed_from = whole_of(site).parent if tree.opens[edge] else whole_of(site).device
+            row = [name, site.kind, status, " | ".join(tree.equivalent[edge]), fed_from, phases]
+            rows.append([*row, float(tree.below_kw[edge]), *ends, *[assumed] * bool(assumed)])
+        return [*LIST_COLUMNS, *ENDS * bool(self.spans), *["assumptions"] * bool(assumed)], rows
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw the tree with its sensors and areas, and save it (PNG, SVG or PDF) if asked."""

@@ -94,7 +94,7 @@ class Scorer:
         )
 
     def mean_of(self, total: float, areas: int) -> float:
-        return total / (len(self.tree) - 1 + areas)
+        return total / (len(self.tree.outages) + areas)
 
     def rank(self, sensors: Collection[int], goal: Goal) -> tuple[float, float] | None:
         cost, worst, mean, alarm = self.figures(sensors)

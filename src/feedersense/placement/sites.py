@@ -1,20 +1,22 @@
 """Where sensors already are, where they cannot go, and what each would cost."""
 
 import os
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, parts_of
+from feedersense.feeder.spans import is_overhead
 from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
-from feedersense.model.sensors import Devices, idle_warning, read_sensors
+from feedersense.model.sensors import Devices, SensorList, idle_warning, read_sensors
 from feedersense.wording import listed, quoted
 
 Costs = FilePath | Mapping[str, float]
 
+SITES = ("devices", "overhead", "lines")
 UNIT = 1_000_000  # prices are whole millionths, so that sums and ties are exact
 _LAYOUT = Layout(("device", "cost"), (), ("cost",), {"sensor": "device", "name": "device"})
 
@@ -40,21 +42,38 @@ class Sites:
         return prices[len(prices) // 2] if prices else UNIT
 
 
+def candidates(feeder: Feeder, sites: str, existing: SensorList) -> list[str]:
+    """The spans that a search has to know of."""
+    if sites not in SITES:
+        raise InputError(f"the sites are {', '.join(SITES[:-1])} or {SITES[-1]}, not {sites!r}")
+    parts = () if sites == "devices" else parts_of(feeder)
+    spans = [p.device for p in parts if not p.opens and (sites == "lines" or is_overhead(p))]
+    if parts and not spans:
+        raise InputError(f"{feeder.name} has no span whose kind says overhead; try --sites lines")
+    return [*spans, *existing.names]
+
+
 def read_sites(
     feeder: Feeder,
-    existing: Devices | None = None,
+    tree: EdgeTree,
+    existing: SensorList,
     forbid: Devices | None = None,
     costs: Costs | None = None,
     encoding: str | None = None,
 ) -> Sites:
-    tree = tree_of(feeder)
-    lists = [read_sensors(source, encoding, feeder) for source in (existing, forbid)]
+    """`forbid` and `costs` may also name spans that are not in the `tree`."""
+
+    def is_left_out(name: str) -> bool:
+        return not tree.spellings.get(name) and bool(feeder._sites.spellings.get(name))
+
+    lists = [existing, read_sensors(forbid, encoding, feeder)]
+    lists[1] = replace(lists[1], named=[row for row in lists[1].named if not is_left_out(row[0])])
     # A forbidden device with no load below it is no news.
     (there, idle), (barred, _) = (named.on(tree) for named in lists)
     if both := sorted(there & barred):
         names = listed(tree.names[edge] for edge in both)
         raise InputError(f"both --existing and --forbid name {names}, or an equivalent device")
-    given, warnings = ({}, []) if costs is None else _prices(tree, costs, encoding)
+    given, warnings = ({}, []) if costs is None else _prices(tree, costs, is_left_out, encoding)
     fixed = there | barred | {0}
     price = [0 if edge in fixed else given.get(edge, UNIT) for edge in range(len(tree))]
     unpriced = [name for e, name in enumerate(tree.names) if e not in fixed and e not in given]
@@ -65,7 +84,9 @@ def read_sites(
     return Sites(price, there, barred, (*lists[0].warnings, *lists[1].warnings, *idle, *warnings))
 
 
-def _prices(tree: EdgeTree, costs: Costs, encoding: str | None) -> tuple[dict[int, int], list[str]]:
+def _prices(
+    tree: EdgeTree, costs: Costs, is_left_out: Callable[[str], bool], encoding: str | None
+) -> tuple[dict[int, int], list[str]]:
     """Each edge's price: the lowest of those given for its equivalent devices."""
     path, warnings = None, []
     rows: list[tuple[str, object, int | None]]
@@ -77,7 +98,7 @@ def _prices(tree: EdgeTree, costs: Costs, encoding: str | None) -> tuple[dict[in
         rows = [(name, cost, None) for name, cost in costs.items()]
     prices: dict[int, int] = {}
     seen: dict[str, int | None] = {}
-    for name, cost, line in rows:
+    for name, cost, line in (row for row in rows if not is_left_out(row[0])):
         try:
             if name in seen:
                 raise InputError(f"the device {quoted(name)} is repeated")

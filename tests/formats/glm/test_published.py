@@ -26,14 +26,15 @@ def test_taxonomy(data, tmp_path, name):
     assert [getattr(feeder, key) for key in counts] == [int(expected[key]) for key in counts]
     assert feeder.load_kw == pytest.approx(float(expected["load_kw"]), abs=1e-3)
     assert hashlib.sha256(path.read_bytes()).hexdigest() == entry.sha256
-    feeder.save(tmp_path / "table.csv")
+    feeder.save(tmp_path / "table.csv", spans=True)
     assert (tmp_path / "table.csv").read_bytes() == entry.table.read_bytes()
     assert read_feeder(name).zones == feeder.zones
 
 
 @pytest.mark.parametrize("name", ["R1-12.47-3", "R5-12.47-1"])
-def test_reference_tables(data, name):
-    ours = {row["device"]: row for row in rows(catalog.taxonomy()[name].table)}
+def test_reference_tables(data, name, tmp_path):
+    read_feeder(name).save(tmp_path / "table.csv")
+    ours = {row["device"]: row for row in rows(tmp_path / "table.csv")}
     theirs = {row["device"]: row for row in rows(data / "reference" / f"{name}.csv")}
     assert ours.keys() == theirs.keys()
     for device, row in theirs.items():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from feedersense.errors import InputError
-from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Circuit, Source
+from feedersense.feeder.circuit import DEVICES, HEAD, LINES, Branch, Circuit, Source
 from feedersense.feeder.meters import Metered
 from feedersense.formats.glm.classes import HOUSES, LINKS, NODES, SIMULATED
 from feedersense.formats.glm.loads import Loads
@@ -30,7 +30,7 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
     voltages = Voltages(network, [*swings, *tops, *heads])
     house_kw = HOUSE_KW if options.house_kw is None else options.house_kw
     loads = Loads(network, voltages, house_kw, meters)
-    branches = _branches(network)
+    branches = _branches(network, voltages)
     marked, chosen, guessed = (
         [Source(item.label, network.numbers[network.bus(item)]) for item in items]
         for items in (swings, heads, tops)
@@ -70,13 +70,15 @@ def sort_meters(
     return by_object, others
 
 
-def _branches(network: Network) -> list[Branch]:
+def _branches(network: Network, voltages: Voltages) -> list[Branch]:
     closed = [link for link in network.links if link.item.kind in DEVICES and link.cut != "ABC"]
     names, numbers = _device_names(network.model, closed), network.numbers
     return [
         Branch(
-            names.get(link) or link.item.label,
-            link.item.kind,
+            names.get(link) or _label(link),
+            "secondary"
+            if link.item.kind in LINES and voltages.is_secondary(link)
+            else link.item.kind,
             numbers[link.start],
             numbers[link.finish],
             network.own_phases(link.item),
@@ -86,14 +88,23 @@ def _branches(network: Network) -> list[Branch]:
     ]
 
 
+def _label(link: Link) -> str:
+    item = link.item
+    return item.label if item.id or item.properties.get("name") else _by_ends(link)
+
+
+def _by_ends(link: Link) -> str:
+    return f"{link.item.kind}:{link.start.label}-{link.finish.label}"
+
+
 def _device_names(model: Model, devices: Sequence[Link]) -> dict[Link, str]:
     """A distinct name for each device. One with no name or id is called after its ends."""
     names, taken = {}, {HEAD}
     for link in sorted(devices, key=lambda link: "name" not in link.item.properties):
         item = link.item
-        wanted = model.text(item, "name") or item.label
-        if wanted == HEAD or not (item.id or item.properties.get("name")):
-            wanted = f"{item.kind}:{link.start.label}-{link.finish.label}"
+        wanted = model.text(item, "name") or _label(link)
+        if wanted == HEAD:
+            wanted = _by_ends(link)
         name, copy = wanted, 1
         while name in taken:
             copy += 1

@@ -13,6 +13,7 @@ from feedersense.wording import counted, listed
 
 # Regulators and taps keep a bus this near its nominal voltage; a wrong one is off by √3 or more.
 _TOLERANCE = 0.12
+_LOW_VOLTS = 1000
 
 
 class Voltages:
@@ -22,6 +23,7 @@ class Voltages:
         self._network = network
         self._sources = sources
         self._wrong: dict[Object, str] = {}
+        self._low: dict[str | None, bool] = {}  # by how the nominal voltage is written
 
     def at(self, node: Object) -> tuple[float, float]:
         """Line to neutral: the voltage that a node has, and its nominal one. 0 if unknown."""
@@ -32,6 +34,18 @@ class Voltages:
         if nominal and volts != nominal:
             self._wrong[bus] = f"{bus.label} has {volts:,.0f} V, not {nominal:,.0f}"
         return volts, nominal or volts
+
+    def is_secondary(self, line: Link) -> bool:
+        """Whether it is at low voltage, on a feeder whose source is not."""
+        return self._is_low(line.finish) and not any(map(self._is_low, self._sources))
+
+    def _is_low(self, bus: Object) -> bool:
+        text = bus.properties.get("nominal_voltage")
+        if text not in self._low:
+            self._low[text] = False
+            with suppress(InputError):
+                self._low[text] = 0 < self._nominal(bus) < _LOW_VOLTS
+        return self._low[text]
 
     def on_primary(self, bus: Object, phase_kw: Phases) -> Phases:
         """Behind a delta-wye service transformer, each phase draws on two of the primary's."""

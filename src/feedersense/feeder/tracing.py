@@ -1,0 +1,72 @@
+"""Find a circuit's spans, and the load that lies between them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import networkx as nx
+
+from feedersense.feeder.circuit import HEAD, LINES, Branch, Bus, Load
+from feedersense.feeder.spans import Part, Traced, in_order
+from feedersense.feeder.supply import components
+from feedersense.feeder.zones import DECIMALS
+
+
+def trace(
+    buses: Sequence[str],
+    closed: Sequence[Branch],
+    banks: Sequence[Sequence[Branch]],
+    source: Bus,
+    loads: Sequence[Load],
+) -> Traced:
+    """`banks` are the devices that bound the zones. Each zone is named for its bank's first."""
+    devices = {device for bank in banks for device in bank}
+    plain = [branch for branch in closed if branch not in devices]
+    graph: nx.MultiGraph[Bus] = nx.MultiGraph()
+    graph.add_edges_from((b.start, b.finish) for b in (*plain, *(bank[0] for bank in banks)))
+    meshed = bool(graph) and not nx.is_forest(graph)
+    pairs: Iterable[Any] = nx.bridges(graph) if meshed else graph.edges()
+    cuts = set(map(frozenset, pairs))
+    lines = {b: None for b in plain if b.kind in LINES and frozenset((b.start, b.finish)) in cuts}
+    piece = components((b.start, b.finish) for b in plain if b not in lines)
+
+    onward = defaultdict[Bus, list[tuple[Branch, Bus, Bus]]](list)
+    for branch in (*lines, *(bank[0] for bank in banks)):
+        for near, far in ((branch.start, branch.finish), (branch.finish, branch.start)):
+            onward[piece.get(near, near)].append((branch, near, far))
+    drawn = defaultdict[Bus, list[Load]](list)
+    for load in loads:
+        drawn[piece.get(load.bus, load.bus)].append(load)
+
+    taken = {HEAD, *(device.name for device in devices)}
+    queue = [piece.get(source, source)]
+    parts = {queue[0]: _part(HEAD, None, "head", drawn[queue[0]], None)}
+    for above in queue:
+        for branch, near, far in onward[above]:
+            if (below := piece.get(far, far)) in parts:
+                continue
+            ends = (buses[near], buses[far]) if branch in lines else None
+            name = _distinct(branch.name, taken) if ends else branch.name
+            taken.add(name)
+            parts[below] = _part(name, parts[above].device, branch.kind, drawn[below], ends)
+            queue.append(below)
+    at = {bus: parts[own].device for bus in graph if (own := piece.get(bus, bus)) in parts}
+    return Traced(in_order(list(parts.values())), at)
+
+
+def _distinct(wanted: str, taken: Collection[str]) -> str:
+    name, copy = wanted, 1
+    while name in taken:
+        copy += 1
+        name = f"{wanted}~{copy}"
+    return name
+
+
+def _part(
+    name: str, parent: str | None, kind: str, loads: Sequence[Load], ends: tuple[str, str] | None
+) -> Part:
+    a, b, c = (round(math.fsum(load.phase_kw[n] for load in loads), DECIMALS) for n in range(3))
+    return Part(
+        name, parent, round(a + b + c, DECIMALS), kind, (a, b, c), opens=not ends, ends=ends
+    )
