@@ -42,7 +42,7 @@ format: .venv/installed-lint
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 benchmarks: .venv/installed-benchmark
-	for name in reading placement planning exactness calibration detection monitoring real_loads physics batch; do \
+	for name in reading placement planning lines exactness calibration detection monitoring real_loads physics batch; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
 .venv/installed: $(PINS)
@@ -52,7 +52,7 @@ benchmarks: .venv/installed-benchmark
 	$(RUN) compileall -q src
 	@echo "Compiling the numerical kernels, once"
 	.venv/bin/python -c 'import feedersense as f; v = f.read_feeder("village"); \
-		f.place(v, 0.1, assumptions=f.Assumptions(max_outages=2)); \
+		f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean"); \
 		days = f.simulate_days(v, 8, reading_days=1); f.monitor(v, days.readings, days.history)'
 	touch $@
 

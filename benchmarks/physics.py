@@ -12,11 +12,13 @@ import feedersense
 
 FEEDERS = (*FIVE, "R1-12.47-3", "R1-25.00-1", "R4-25.00-1")
 NOISY = feedersense.Assumptions(sensor_error=0.01)  # the detector always assumes this
-# What the sensors are placed for, and the noise that is added to the solved flows.
+# What the sensors are placed for; the noise that is added to the solved flows; and the sites.
 SETTINGS = {
-    "placed for 1% sensor error": (NOISY, 0.0),
-    "placed for perfect sensors": (feedersense.Assumptions(), 0.0),
-    "placed for 1%, and 1% noise added": (NOISY, 0.01),
+    "placed for 1% sensor error": (NOISY, 0.0, "devices"),
+    "placed for perfect sensors": (feedersense.Assumptions(), 0.0, "devices"),
+    "placed for 1%, and 1% noise added": (NOISY, 0.01, "devices"),
+    "on lines too, placed for 1%": (NOISY, 0.0, "lines"),
+    "on lines too, placed for perfect sensors": (feedersense.Assumptions(), 0.0, "lines"),
 }
 
 
@@ -41,8 +43,11 @@ def outcomes(model: Path, head_device: str | None = None) -> list[Outcome]:
 
 
 def _detect(feeder, head, solved, setting):
-    assumptions, noise = SETTINGS[setting]
-    plan, draw = feedersense.place(feeder, 0.1, assumptions=assumptions), random.Random(0)
+    assumptions, noise, sites = SETTINGS[setting]
+    plan, draw = (
+        feedersense.place(feeder, 0.1, assumptions=assumptions, sites=sites),
+        random.Random(0),
+    )
 
     def read(flows):
         # A sensor is fitted facing away from the source, whichever way the model draws its device.
@@ -87,7 +92,8 @@ def main() -> None:
             round(row.area_kw),
         )
         for row in every
-        if not SETTINGS[row.setting][1] and not row.truth == row.plain == row.calibrated
+        if SETTINGS[row.setting][1:] == (0, "devices")
+        and not row.truth == row.plain == row.calibrated
     )
     header = "sensors | open | answer without a baseline | with one | kW lost | kW into its area"
     table("Misses, where no noise was added", header, misses)

@@ -23,7 +23,7 @@ _TIMEOUT_S = 120
 
 
 def solved_flows(path: Path, opened: tuple[str, ...] = (), includes: bool = False) -> dict:
-    """Real power in kW into the `from` end of each device and regulator: (total, A, B, C)."""
+    """Real power in kW into the `from` end of each device, line and regulator: (total, A, B, C)."""
     import gridlabd
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -69,7 +69,7 @@ def _must(status: int) -> None:
 
 def _flows(simulator) -> dict:
     flows: dict[str, list[float]] = {}
-    for kind in (*DEVICES, "regulator"):
+    for kind in (*DEVICES, "regulator", "overhead_line", "underground_line"):
         if kind in simulator.get_all_classes() and simulator.get_object_names_by_class(kind):
             for suffix in ("", "_A", "_B", "_C"):
                 values = simulator.get_properties_by_class(kind, f"power_in{suffix}", typed=False)

@@ -5,8 +5,9 @@ import math
 import random
 
 import numpy as np
+import pandas as pd
 
-from feedersense import Feeder, Zone, evaluate
+from feedersense import Feeder, Zone, evaluate, read_feeder
 
 
 def feeder_of(*rows):
@@ -35,13 +36,34 @@ def random_feeder(seed, size, awkward=True):
     return Feeder(tuple(zones), "random")
 
 
+def with_spans(seed, size, awkward=True):
+    """A random feeder of which about half the rows are spans; and those rows, as a feeder's zones.
+
+    Each row's sigma is its share of its zone's variance, worked out here.
+    """
+    draw, zones = random.Random(seed), random_feeder(seed, size, awkward).zones
+    spans = {zone.device for zone in zones[2:] if draw.random() < 0.5}
+    table = Feeder(zones).to_frame().drop(columns="sigma_kw", errors="ignore")
+    table["opens"] = ["no" if name in spans else "yes" for name in table["device"]]
+    top = {}
+    for zone in zones:
+        top[zone.device] = top[zone.parent] if zone.device in spans else zone.device
+    whole = pd.Series({z.device: z.load_kw for z in zones}).groupby(top).transform("sum")
+    sigmas = (math.sqrt(z.load_kw * (3562 + 41.9 * whole[z.device])) / 100 for z in zones)
+    rows = (
+        Zone(z.device, z.parent, z.load_kw, "span" * (z.device in spans), z.phase_kw, sigma)
+        for z, sigma in zip(zones, sigmas, strict=True)
+    )
+    return read_feeder(table), Feeder(tuple(rows))
+
+
 def random_sensors(feeder, seed, share=0.35):
     draw = random.Random(seed)
     return [zone.device for zone in feeder.zones[1:] if draw.random() < share]
 
 
 class Model:
-    """For a feeder with no idle or equivalent devices."""
+    """For a feeder with no idle or equivalent devices. A zone of the kind "span" never opens."""
 
     def __init__(self, feeder, sensors, assumptions):
         self.assumptions = assumptions
@@ -72,7 +94,7 @@ class Model:
 
     def unique_sets(self, edges, most):
         """The smallest set for each set of customers cut off."""
-        smallest = {}
+        smallest, edges = {}, [name for name in edges if self.zones[name].kind != "span"]
         for size in range(min(most, len(edges)) + 1):
             for outages in itertools.combinations(edges, size):
                 customers = frozenset(n for n in self.lit(outages) if self.zones[n].load_kw)
@@ -87,7 +109,7 @@ class Model:
             children = [name for name in edges if name in self.sensors]
             groups = {}
             for outages in self.unique_sets(edges, most):
-                if not self.flow(root, outages).any():
+                if not self.flow(root, outages).any() and self.zones[root].kind != "span":
                     continue
                 zones = [name for name in self.lit(outages) if self.owner(name) == root]
                 noise = sum(self.flow(sensor, outages) ** 2 for sensor in (root, *children))
@@ -144,9 +166,9 @@ def _log_density(x, mean, variance):
     )
 
 
-def every_placement(feeder, assumptions=None, existing=(), forbid=()):
+def every_placement(feeder, assumptions=None, existing=(), forbid=(), rows=None):
     """The evaluation of every allowed set of sensors."""
-    free = [z.device for z in feeder.zones[1:] if z.device not in (*existing, *forbid)]
+    free = [z.device for z in (rows or feeder).zones[1:] if z.device not in (*existing, *forbid)]
     return [
         evaluate(feeder, [*existing, *chosen], assumptions=assumptions)
         for size in range(len(free) + 1)

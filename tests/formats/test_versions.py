@@ -20,3 +20,13 @@ def test_format_1_opens_whole():
         feeder, folder / "readings.csv", placement=folder / "placement.json"
     ).snapshots
     assert [[outage.device for outage in s.outages] for s in snapshots] == [["c"], ["c"]]
+
+
+def test_format_2_opens_whole(tmp_path):
+    """A table with spans, and a placement on one. Never regenerate them."""
+    folder = Path(__file__).parent / "2"
+    feeder = read_feeder(folder / "table.csv")
+    assert feeder.zones[1] == Zone("a", "head", 90, "fuse", (0, 90, 0), 2, 45, ("a2",))
+    assert evaluate(feeder, folder / "placement.json").spans == {"=s": ("pole 1", "pole 2")}
+    feeder.save(tmp_path / "again.csv", spans=True)
+    assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()

@@ -134,12 +134,13 @@ def test_mean_objective_is_exact_on_small_trees(seed, assumptions):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_annealing_finds_the_optimum_but_does_not_claim_it(seed, large_tree_methods):
+def test_annealing_finds_the_optimum_and_claims_it_only_at_its_bound(seed, large_tree_methods):
     feeder = random_feeder(seed, 11, awkward=False)
     options = every_placement(feeder)
     plan = place(feeder, 0.05, objective="mean")
     assert len(plan.sensors) == min(len(o.sensors) for o in options if o.mean_error <= 0.05)
-    assert not plan.optimal
+    assert plan.lower_bound <= plan.cost
+    assert plan.optimal == (plan.lower_bound == plan.cost)
     lowest = min(o.mean_error for o in options if len(o.sensors) <= 3)
     assert place(feeder, budget=3, objective="mean").mean_error == pytest.approx(lowest)
 

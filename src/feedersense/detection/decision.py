@@ -90,11 +90,18 @@ class Group:
         if variance.any():
             width = _OF_DEVIATION * np.sqrt(variance[variance > 0].min())
         self._variance = np.where(variance > 0, variance, (width + 1e-6) ** 2)
+        self._is_point = variance == 0
         below = np.array(doubtful, np.int64)
         self._nodes, self._root, self._noise = nodes, members[0], assumptions.sensor_error
         self._end = np.append(forecast.end, 0)
         top, end = self.outages[:, :, None], self._end[self.outages][:, :, None]
         self.darkens: Flags = ((top <= below) & (below < end)).any(axis=1)  # each doubtful sensor
+
+    def blur(self, loss: Floats) -> None:
+        """Δs is less an estimate of the losses, so it can no longer be expected at a point."""
+        self._variance = np.where(
+            self._is_point, np.maximum(self._variance, loss**2), self._variance
+        )
 
     def decide(
         self,

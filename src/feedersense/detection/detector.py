@@ -246,6 +246,7 @@ class Detector:
         delta, sensors = self._delta(members, lit, rows), self._sensors(doubtful)
         doubts, allowance = self.doubts[np.ix_(sensors, rows)].T, self.band.allowance(root)
         fits = np.zeros(len(self.times), bool)
+        group.blur(self.calibration.loss[list(members)].sum(axis=0))
         for verdicts in (
             group.decide(rows, delta, doubts, allowance, self.outlook) if len(group.outages) else ()
         ):

@@ -27,6 +27,8 @@ _STEPS_PER_WEIGHING, _STEPS_PER_CELL = 9, 1.2  # in the units of `ErrorModel.sum
 class HistoryModel(ErrorModel):
     """An area's errors are those of the monitor's rehearsal there."""
 
+    by_law = False
+
     def __init__(self, experience: Experience) -> None:
         super().__init__(experience.tree, experience.assumptions)
         self.experience, self.exact, self.grows = experience, True, False

@@ -17,7 +17,7 @@ from feedersense.model.hypotheses import (
     nodes_of,
     outage_sets,
 )
-from feedersense.model.jit import Kernel
+from feedersense.model.jit import Kernel, jitable
 
 Members = tuple[int, ...]  # an area: its root, then its unsensed edges in order
 
@@ -61,6 +61,8 @@ def most_outages(assumptions: Assumptions) -> int:
 class ErrorModel:
     """A feeder's forecast under some assumptions, ready to give the errors of any area."""
 
+    by_law = True  # its errors are those of `area_errors`
+
     def __init__(self, tree: EdgeTree, assumptions: Assumptions) -> None:
         self.tree = tree
         self.assumptions = assumptions
@@ -76,6 +78,11 @@ class ErrorModel:
         self._settings = (most, self.limit, log_prior(assumptions), assumptions.sensor_error)
         # Several outages or phases make even an area of a few edges slow to interpret.
         self._small = _LARGE_AREA if most == 1 and not assumptions.per_phase else 0
+
+    @property
+    def arguments(self) -> tuple[tuple[Any, ...], tuple[int, int, float, float]]:
+        """For a kernel that calls `area_errors` itself."""
+        return self._arrays, self._settings
 
     def effort(self, quick: bool) -> float:
         """How much more work than usual a search needs. A `quick` one is for a maximum error."""
@@ -99,7 +106,8 @@ class ErrorModel:
         return run(self._arrays, area, *self._settings, lines, stop_above, detailed)
 
 
-def _area_errors(
+@jitable
+def area_errors(
     arrays: tuple[Any, ...],
     members: Ints,
     most: int,
@@ -133,4 +141,4 @@ def _area_errors(
     return (float(worst), float(total), float(errors[0]), work + 10 * len(sets)), detail
 
 
-_KERNEL = Kernel(_area_errors)
+_KERNEL = Kernel(area_errors)

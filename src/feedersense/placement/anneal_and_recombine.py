@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from feedersense.placement.annealing import Annealer, Weights
+from feedersense.placement.annealing import Annealer, SharedScores, Weights
 from feedersense.placement.goal import Goal
 from feedersense.placement.recombination import recombine
 from feedersense.placement.scores import Scorer
@@ -20,13 +20,15 @@ def anneal_and_recombine(
     small = len(scorer.tree) <= _MOST_RECOMBINED
     long = small and work.size > _LONG_RUN
     rounds = [False] * (2 if long else 1) + [True] * goal.uses_mean
+    shared = SharedScores(scorer, work)
     for turn, pinned in enumerate(rounds):
         start = best if pinned and best is not None else start
         # A copy, so that recombination keeps the weights at which the count was free to move.
         steered = replace(weights) if pinned else weights
         annealer = Annealer(scorer, goal, steered, start, 3 * seed + turn)
-        annealer.run(work.share(Share.ANNEALING / len(rounds)), pinned)
+        annealer.run(work.share(Share.ANNEALING / len(rounds)), pinned, shared)
         start, best = annealer.sensors, scorer.best(goal, best, annealer.best)
+    scorer.news = None
     if not small or (goal.uses_mean and not long):
         return best
     # Checking a per-phase placement refines the scores of its areas, which may change the pick.

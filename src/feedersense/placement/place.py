@@ -120,8 +120,9 @@ def _search(
         expected = Share.UNPROVABLE
     work = Work.for_feeder(len(tree), model.effort(quick), progress, expected)
     if not choosing:
-        solution = Strategy(Scorer(model, sites, work), question, seed).answer(work)
-        return None if solution is None else (solution, model)
+        strategy = Strategy(Scorer(model, sites, work), question, seed)
+        solution = strategy.answer(work)
+        return None if solution is None else (strategy.bounded(solution, work), model)
 
     def under(
         prior: float, hints: Sequence[frozenset[int]], share: Work
@@ -130,8 +131,10 @@ def _search(
         solution = Strategy(scorer, question, seed, hints).answer(share)
         return None if solution is None else (solution, scorer.figures(solution.sensors))
 
-    chosen = best_prior(question, under, work)
-    return chosen and (chosen[0], ErrorModel(tree, replace(assumptions, prior=chosen[1])))
+    if (chosen := best_prior(question, under, work)) is None:
+        return None
+    solution = Strategy(Scorer(model, sites, work), question, seed).bounded(chosen[0], work)
+    return solution, ErrorModel(tree, replace(assumptions, prior=chosen[1]))
 
 
 def _error(result: Evaluation, question: Question) -> float:

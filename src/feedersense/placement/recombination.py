@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from feedersense.feeder.edges import EdgeTree
 from feedersense.model.areas import Members, child_sensors
 from feedersense.placement.annealing import Weights
 from feedersense.placement.goal import Goal
@@ -30,6 +31,25 @@ class _Label(NamedTuple):
     sensors: int  # one bit for each edge
 
 
+class _Below:
+    """The lowest energy under an area: that of its members' children, less that of its members."""
+
+    def __init__(self, tree: EdgeTree) -> None:
+        self._parent = tree.parent
+        self._energy, self._impossible = [0.0] * len(tree), [0] * len(tree)
+
+    def close(self, edge: int, lowest: float | None) -> None:
+        """With the lowest energy at and below a sensor on the edge, if it can have one."""
+        for target, sign in ((edge, -1), (self._parent[edge], 1)) if edge else ():
+            self._energy[target] += sign * (lowest or 0.0)
+            self._impossible[target] += sign * (lowest is None)
+
+    def energy(self, members: Members) -> float:
+        if sum(map(self._impossible.__getitem__, members)):
+            return math.inf
+        return sum(map(self._energy.__getitem__, members))
+
+
 def recombine(
     scorer: Scorer,
     goal: Goal,
@@ -43,19 +63,18 @@ def recombine(
     for members in pool:
         if members[0] not in sites.forbidden:
             by_root.setdefault(members[0], []).append(members)
-    lowest: dict[int, float] = {}  # the lowest energy at and below a sensor on each edge
-    fronts: dict[int, list[_Label]] = {}
-    for root in sorted(by_root, reverse=True):
-        options = sorted(_options(scorer, goal, by_root[root], lowest, weights))
-        if not options:
+    below, fronts = _Below(tree), dict[int, list[_Label]]()
+    for root in range(len(tree) - 1, -1, -1):
+        options = sorted(_options(scorer, goal, by_root.get(root, []), below, weights))
+        below.close(root, lowest := options[0][0] if options else None)
+        if lowest is None:
             continue
-        lowest[root] = options[0][0]
         labels: list[_Label] = []
         most = 2 if work and work.used_up else _MOST_AREAS
         for energy, members, total, alarm in options[: most if weights else None]:
-            if energy - lowest[root] > _MOST_REGRET:
+            if energy - lowest > _MOST_REGRET:
                 break
-            front = [_Label(energy - lowest[root], 1, sites.price[root], total, alarm, 1 << root)]
+            front = [_Label(energy - lowest, 1, sites.price[root], total, alarm, 1 << root)]
             for child in sorted(child_sensors(tree, members), key=lambda c: len(fronts[c])):
                 scorer.work.charge(5 + 3 * len(front) * len(fronts[child]))
                 front = _prune(_sums(front, fronts[child]), goal, bool(weights))
@@ -76,20 +95,16 @@ def _options(
     scorer: Scorer,
     goal: Goal,
     areas: list[Members],
-    lowest: dict[int, float],
+    below: _Below,
     weights: Weights | None,
 ) -> Iterator[tuple[float, Members, float, float]]:
     """Each usable area, with the lowest energy of a placement that starts with it."""
-    children = scorer.tree.children
     for members in areas:
         score = scorer.score(members, goal.cap, fine=weights is None)
         if score.worst > goal.cap:
             continue
         scorer.work.charge(5)
-        inside = set(members)
-        energy = sum(
-            lowest.get(c, math.inf) for e in members for c in children[e] if c not in inside
-        )
+        energy = below.energy(members)
         if weights:
             energy += weights.energy(scorer.sites.price[members[0]], score.total, score.alarm)
         if energy < math.inf:

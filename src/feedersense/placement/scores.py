@@ -4,14 +4,15 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from feedersense.model.areas import ErrorModel, Members, areas_of
+from feedersense.model.areas import ErrorModel, Members, Summary, areas_of
 from feedersense.model.confusion import directions
+from feedersense.model.jit import inner
 from feedersense.placement.goal import Goal
 from feedersense.placement.sites import Sites
 from feedersense.placement.work import Work
 
 MAX_AREA = 1_000  # edges; no search forms a larger area, because its errors take too long
-_MAX_REMEMBERED = 400_000
+MAX_REMEMBERED = 400_000
 _WORK_PER_CALL, _STEPS_PER_WORK = 12, 85
 _ROUGH_LINES, _FINE_LINES = 32, 1024  # per phase
 _ROUGH_ERROR = 0.03  # how far a rough per-phase error may be from the true one
@@ -33,6 +34,19 @@ class Figures(NamedTuple):
     alarm: float
 
 
+@inner
+def as_score(summary: Summary, stop_above: float) -> tuple[float, float, float]:
+    worst, total, quiet, _ = summary
+    if worst > stop_above:
+        return worst, math.inf, math.inf
+    return worst, total, -math.log1p(-min(quiet, 1 - 1e-12))
+
+
+@inner
+def work_for(summary: Summary) -> float:
+    return _WORK_PER_CALL + 4 + summary[3] / _STEPS_PER_WORK
+
+
 class Scorer:
     """All that it works out is charged to `work`."""
 
@@ -42,20 +56,24 @@ class Scorer:
         self.sites = sites
         self.work = work
         self.scores: dict[Members, Score] = {}
+        self.news: list[Members] | None = None  # the areas scored since an annealer last looked
         self.refusals = 0  # areas that `meets` turned down for their size, which proves nothing
         self.exact = model.exact
-        self._rough = directions(1 if self.exact else _ROUGH_LINES)
-        self._fine = self._rough if self.exact else directions(_FINE_LINES)
+        self.rough = directions(1 if self.exact else _ROUGH_LINES)
+        self._fine = self.rough if self.exact else directions(_FINE_LINES)
 
     def score(self, members: Members, cap: float = 1.0, *, fine: bool = False) -> Score:
         """An area's score. If `worst` is above `cap`, it is only a lower bound."""
-        margin = 0.0 if self.exact or cap == 1 else min(_ROUGH_ERROR, cap / 2, (1 - cap) / 2)
-        score = self.scores.get(members)
+        margin, score = self.margin(cap), self.scores.get(members)
         if score is None or (score.total == math.inf and score.worst <= cap + margin):
             score = self._work_out(members, cap + margin, fine)
         if not score.fine and (fine or abs(score.worst - cap) < margin):
             score = self._work_out(members, cap + margin, True)
         return score
+
+    def margin(self, cap: float) -> float:
+        """How near the cap a rough score has to be checked."""
+        return 0.0 if self.exact or cap == 1 else min(_ROUGH_ERROR, cap / 2, (1 - cap) / 2)
 
     def meets(self, members: Members, cap: float) -> bool:
         if len(members) > MAX_AREA:
@@ -65,21 +83,19 @@ class Scorer:
             self.work.charge(3)
             return self.score(members, cap).worst <= cap
         # Few areas are asked about twice, and remembering one costs as much as working it out.
-        worst, _, _, steps = self.model.summary(members, self._rough, cap)
+        worst, _, _, steps = self.model.summary(members, self.rough, cap)
         self.work.charge(_WORK_PER_CALL + steps / _STEPS_PER_WORK)
         self.refusals += worst == math.inf
         return worst <= cap
 
     def _work_out(self, members: Members, stop_above: float, fine: bool) -> Score:
-        lines = self._fine if fine else self._rough
-        worst, total, quiet, steps = self.model.summary(members, lines, stop_above)
-        self.work.charge(_WORK_PER_CALL + 4 + steps / _STEPS_PER_WORK)
-        if worst > stop_above:
-            score = Score(worst, math.inf, math.inf, fine or self.exact)
-        else:
-            alarm = -math.log1p(-min(quiet, 1 - 1e-12))
-            score = Score(worst, total, alarm, fine or self.exact)
-        if len(self.scores) >= _MAX_REMEMBERED:
+        lines = self._fine if fine else self.rough
+        summary = self.model.summary(members, lines, stop_above)
+        self.work.charge(work_for(summary))
+        score = Score(*as_score(summary, stop_above), fine or self.exact)
+        if self.news is not None:
+            self.news.append(members)
+        if len(self.scores) >= MAX_REMEMBERED:
             self.scores.clear()
         self.scores[members] = score
         return score

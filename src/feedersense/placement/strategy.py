@@ -10,7 +10,7 @@
 
 (*) with the area; see `Strategy._errors_grow`. A false-alarm limit makes it "any other". No claim
 is made for a maximum error of `PROOF_CAP` or more, nor from per-phase errors, which are not exact.
-`priors` repeats a search if a prior has to be chosen.
+`priors` repeats a search if a prior has to be chosen. `bounded` adds a mean target's lower bound.
 """
 
 import math
@@ -25,6 +25,7 @@ from feedersense.placement.cheapest import cheapest
 from feedersense.placement.exhaustive import every_area
 from feedersense.placement.goal import Goal, Solution
 from feedersense.placement.greedy import greedy
+from feedersense.placement.mean_bound import mean_bound
 from feedersense.placement.question import Question
 from feedersense.placement.recombination import recombine
 from feedersense.placement.scores import MAX_AREA, Scorer
@@ -54,6 +55,16 @@ class Strategy:
         if mean:
             return self._for_mean(Goal(alarm=alarm, budget=budget), work)
         return self._within_budget(budget, alarm, work)
+
+    def bounded(self, found: Solution, work: Work) -> Solution:
+        """The monitor's errors get no bound, since it is not the best rule that there is."""
+        scorer, mean = self.scorer, self.question.target
+        wanted = self.question.objective == "mean" and not (found.proven or self._is_greedy)
+        if mean is None or not wanted or not scorer.model.by_law:
+            return found
+        bound = mean_bound(scorer, mean, found.sensors, work.share(Share.MEAN_BOUND))
+        proven = scorer.model.grows and bound == scorer.sites.cost(found.sensors)
+        return Solution(found.sensors, proven, bound)
 
     @property
     def _is_greedy(self) -> bool:

@@ -29,6 +29,7 @@ class Share:
     SPARE_BUDGET = 1 / 6
     # The mean error.
     START_FOR_MEAN = 1 / 80  # each of up to 15
+    MEAN_BOUND = 1 / 6
     # Choosing a prior.
     ALL_PRIORS = 2.0
     COARSE_PRIOR = 1 / 12
