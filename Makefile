@@ -49,6 +49,7 @@ benchmarks: .venv/installed-benchmark
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	$(RUN) $(INSTALL) --editable .
+	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || echo "Going on without OpenDSS"
 	$(RUN) compileall -q src
 	@echo "Compiling the numerical kernels, once"
 	.venv/bin/python -c 'import feedersense as f; v = f.read_feeder("village"); \

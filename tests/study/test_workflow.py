@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import STUDY, study
 
@@ -250,3 +251,28 @@ def test_a_wrong_config_is_refused(write, tmp_path, monkeypatch, text, cause):
     write("config/config.yaml", text)
     with pytest.raises(InputError, match=cause):
         Study.load()
+
+
+def test_other_formats_are_dropped_in_and_an_include_reruns(tmp_path):
+    pytest.importorskip("dss")
+    shutil.copytree(catalog.examples()["harbour"].parent, tmp_path / "feeders/port")
+    (tmp_path / "feeders/list.csv").write_text(
+        "from,to,device,load_kw\nsub,a,,9\na,b,,50\na,c,,80\n"
+    )
+    read_feeder("village").to_frame().to_excel(tmp_path / "feeders/book.xlsx", index=False)
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text(
+        "feeders: [local]\ntargets: [0.1]\nscenarios: {optimal: {}}\n"
+        "options: {list: {assume_fuses: true}, port: {sites: lines}}\n"
+    )
+    study(tmp_path)
+    laterals = tmp_path / "feeders/port/laterals.dss"
+    laterals.write_text(laterals.read_text().replace("kW=310", "kW=410"))
+    study(tmp_path)
+    listing = pd.read_csv(tmp_path / "results/feeders.csv")
+    assert listing[["source", "devices", "load_kw"]].to_numpy().tolist() == [
+        ["table", 18, 1447.7],
+        ["branch list", 1, 139],
+        ["opendss", 12, 1158],
+    ]
+    assert '"map":{"lines"' in (tmp_path / "results/report.html").read_text()

@@ -168,7 +168,8 @@ function showDetail() {
     + `mean error ${fixed(3)(plan.mean_error)}, max error ${fixed(3)(plan.max_error)}, `
     + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`;
   byId("detail-note").textContent = (feeder.error ? `Failed: ${feeder.error}. ` : "") + (tree
-    ? "The source is at the left. ■ is a sensor, and a disc's area is its zone's load. Zones joined in one "
+    ? "In the tree, the source is at the left. ■ is a sensor, ◇ is one on a line, and * marks an assumed "
+      + "device. A disc's area is its zone's load. Zones joined in one "
       + "colour share an area; a grey zone is alone in its own. Point at a device for its figures."
       + (tree.prefix ? ` Every name begins ${tree.prefix}.` : "")
     : plan ? "This feeder is not drawn. Name it under “draw” in the config, or use feedersense place --plot." : "");
@@ -178,6 +179,7 @@ function showDetail() {
     block.hidden = block.previousElementSibling.hidden = !tree;
   });
   byId("tree").parentNode.hidden = !tree;
+  drawMap(tree, plan?.drawing);
   if (!tree) return;
 
   const short = (name) => (tree.prefix ? name.replaceAll(tree.prefix, "") : name);
@@ -190,6 +192,28 @@ function showDetail() {
     ["kW", (row) => row[4], fixed(0)],
   ], plan.drawing.confused);
   drawTree(tree, plan.drawing);
+}
+
+function sensorMark(tree, edge, x, y) {
+  const square = { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 };
+  return shape("rect", tree.opens[edge] ? square : { ...square, class: "sensor on-line", transform: `rotate(45 ${x} ${y})` });
+}
+
+function drawMap(tree, plan) {
+  const map = tree?.map;
+  byId("map").style.display = map ? "" : "none";
+  if (!map) return;
+  const at = ([east, north]) => [10 + 900 * east, 10 + 900 * (map.size[1] - north)];
+  const routes = data.colours.map(() => []);
+  for (const [start, finish, edge] of map.lines) routes.at(plan.colour[edge]).push(`M${at(start)}L${at(finish)}`);
+  const marks = [0, ...plan.sensors].filter((edge) => map.sites[edge]).map((edge) => {
+    const mark = sensorMark(tree, edge, ...at(map.sites[edge]));
+    mark.append(shape("title", {}, tree.names[edge]));
+    return mark;
+  });
+  byId("map").setAttribute("viewBox", `0 0 ${20 + 900 * map.size[0]} ${20 + 900 * map.size[1]}`);
+  byId("map").setAttribute("width", 20 + 900 * map.size[0]);
+  byId("map").replaceChildren(...routes.map((route, index) => shape("path", { d: route.join(""), stroke: data.colours[index] })), ...marks);
 }
 
 function drawTree(tree, plan) {
@@ -211,7 +235,7 @@ function drawTree(tree, plan) {
       shape("circle", { cx: x(edge), cy: y(edge), r: Math.max(1.5, 11 * tree.radius[edge]), fill: colour(edge) }),
       shape("text", { x: start + 7, y: y(edge) - 5 }, tree.labels[edge]),
     );
-    if (sensed.has(edge)) group.append(shape("rect", { class: "sensor", x: start - 4, y: y(edge) - 4, width: 8, height: 8 }));
+    if (sensed.has(edge)) group.append(sensorMark(tree, edge, start, y(edge)));
     return group;
   });
 
@@ -219,8 +243,9 @@ function drawTree(tree, plan) {
   groups.forEach((group, edge) => {
     const text = [
       tree.names[edge] + (sensed.has(edge) ? " (sensor)" : ""),
-      `Load: ${fixed(1)(tree.load[edge])} kW in its zone, ${fixed(1)(tree.below[edge])} kW lost if it opens`,
-      edge && `Error: ${fixed(3)(plan.errors[edge])}`,
+      `Load: ${fixed(1)(tree.load[edge])} kW here, ${fixed(1)(tree.below[edge])} kW `
+        + (tree.opens[edge] ? "lost if it opens" : "through this line"),
+      edge && tree.opens[edge] && `Error: ${fixed(3)(plan.errors[edge])}`,
       `Area: ${tree.names[area[edge]]}`,
       tree.equivalent[edge].length && `Equivalent: ${tree.equivalent[edge].join(", ")}`,
     ].filter(Boolean).join("\n");

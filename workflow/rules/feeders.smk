@@ -34,6 +34,7 @@ rule reduce:
     output:
         "results/feeders/{feeder}.csv",
         "results/feeders/{feeder}.json",
+        "results/sites/{feeder}.csv",
     log:
         "logs/reduce/{feeder}.log",
     conda:

@@ -19,6 +19,7 @@ $defs:
 
   sites:
     properties:
+      sites: {enum: [devices, overhead, lines]}
       existing: {$ref: "#/$defs/file"}
       forbid: {$ref: "#/$defs/file"}
       costs: {$ref: "#/$defs/file"}
@@ -32,6 +33,8 @@ $defs:
       house_kw: {type: number, minimum: 0}
       loads: {$ref: "#/$defs/file"}
       encoding: {type: string}
+      device_names: {type: string, minLength: 1}
+      assume_fuses: {type: boolean}
 
 type: object
 required: [feeders, targets, scenarios]

@@ -5,7 +5,9 @@ from typing import Any
 
 from feedersense import __version__
 
-_FEEDER = "a .glm model, a feeder table, or the name of a bundled feeder such as R1-12.47-1"
+_FEEDER = (
+    "a model (.glm, .dss or pandapower .json), a table, or a bundled feeder such as R1-12.47-1"
+)
 _SENSORS = "what `place -o` wrote, or a text file with one device on each line"
 _HISTORY = "metered loads over time, by zone or by customer"
 _EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
@@ -92,6 +94,7 @@ def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
         help="write the placement as JSON, or a .csv list of its sensors",
     )
     add("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
+    add("--layout", choices=("tree", "map"), help="default: the map, if the model has coordinates")
     return sub
 
 
@@ -184,6 +187,8 @@ def _reading(add: Any) -> None:
     add("--at", metavar="TIME", help="for schedules and players (default: the start time)")
     add("--head", metavar="BUS", help="the source, if the model does not have exactly one")
     add("--devices", metavar="CLASSES", help="default: fuse,switch,recloser,sectionalizer")
+    add("--device-names", metavar="PATTERN", help="lines that are devices, such as '*_fuse'")
+    add("--assume-fuses", action="store_const", const=True, help="put one on every lateral")
     add("--house-kw", type=float, metavar="KW", help="the load of one house (default: 1.2)")
     add("--loads", metavar="FILE.csv", help="metered loads and sigmas, by object or device")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")

@@ -67,7 +67,7 @@ def place(arguments: Namespace) -> None:
     if arguments.output:
         plan.save(arguments.output)
     if arguments.plot:
-        plan.plot(arguments.plot)
+        plan.plot(arguments.plot, layout=arguments.layout)
     written = (arguments.output, arguments.plot)
     output.show(arguments.json, plan.to_dict, lambda: output.placement_text(plan), *written)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from feedersense.feeder.assumed import is_assumed
 from feedersense.model.assumptions import Assumptions
 from feedersense.wording import counted, listed
 
@@ -146,11 +147,15 @@ def placement_text(plan: Placement) -> Iterator[str]:
     yield f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}{extra} ({verdict})"
     yield from _figures(plan)
     yield "Sensors, besides the one at the head:" if plan.sensors else "The head's sensor is all."
+    assumed = {zone.device for zone in plan.feeder.zones if is_assumed(zone)}
     others = {row.device: row.equivalent for row in plan.errors}
     for name in plan.sensors:
         choice = f" (or {listed(others[name])})" if others.get(name) else ""
         if any(ends := plan.spans.get(name, ())):
             choice = " (the line from {} to {})".format(*ends)
+        if name in plan.positions:
+            choice += " at {:.10g}, {:.10g}".format(*plan.positions[name])
+        choice += " (assumed)" * (name in assumed)
         yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
     if plan.given_up:
         yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"

@@ -30,9 +30,9 @@ def taxonomy() -> dict[str, Entry]:
 
 
 def examples() -> dict[str, Path]:
-    """The entry file of each example, which is either NAME.glm or NAME/NAME.glm."""
+    """The entry file of each example, which is a file, or the one in a folder that has its name."""
     paths = sorted((BUNDLE / "feeders" / "examples").glob("[!.]*"))
-    return {p.stem: p / f"{p.name}.glm" if p.is_dir() else p for p in paths}
+    return {p.stem: next(p.glob(f"{p.name}.*")) if p.is_dir() else p for p in paths}
 
 
 def bundled() -> dict[str, Path]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from feedersense.errors import InputError
-from feedersense.feeder.zones import Phases
+from feedersense.feeder.zones import Phases, Point
 
 DEVICES = ("fuse", "switch", "recloser", "sectionalizer")  # the kinds of branch that can open
 LINES = ("overhead_line", "underground_line", "line")  # the kinds that can be spans
@@ -56,3 +56,4 @@ class Circuit:
     objects: Mapping[str, Bus] = field(default_factory=dict)  # all that a meter could be named for
     counts: Mapping[str, int] = field(default_factory=dict)  # of what only the format has
     warnings: Sequence[str] = ()
+    points: Mapping[Bus, Point] = field(default_factory=dict)  # where they are known

@@ -11,7 +11,7 @@ from feedersense.feeder import table
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
 from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined
-from feedersense.feeder.zones import Zone, in_tree_order
+from feedersense.feeder.zones import Point, Zone, in_tree_order
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.wording import Spellings, counted, quoted
@@ -52,9 +52,10 @@ class Feeder:
 
     @cached_property
     def _parts(self) -> tuple[Part, ...]:
-        """Its zones, cut at every span; or none, if it has no span."""
+        """Its zones, cut at every span; or none, if it has neither spans nor positions."""
         parts = self._traced.parts
-        return () if all(part.opens for part in parts) else fitted(parts, self.zones)
+        plain = all(part.opens and not (part.near or part.far) for part in parts)
+        return () if plain else fitted(parts, self.zones)
 
     @cached_property
     def _sites(self) -> EdgeTree:
@@ -88,7 +89,7 @@ class Feeder:
 
     def save(self, path: FilePath, *, spans: bool = False) -> None:
         """Write the feeder table; with `spans`, also a row for each line that can take a sensor."""
-        write_table(path, *table.to_rows(parts_of(self) if spans else self.zones))
+        write_table(path, *table.to_rows((spans and self._parts) or self.zones))
 
     def to_frame(self) -> "pd.DataFrame":
         """The feeder table."""
@@ -144,8 +145,19 @@ def spellings_for(feeder: Feeder, names: Iterable[str]) -> Spellings:
     return plain if all(map(plain.get, names)) else feeder._sites.spellings
 
 
+def positions(feeder: Feeder) -> dict[str, Point]:
+    """Of each device and span: its own, or else the nearest that is known towards the source."""
+    found: dict[str, Point] = {}
+    last: dict[str | None, Point | None] = {None: None}
+    for part in feeder._parts:
+        if point := part.near or part.far or last[part.parent]:
+            found[part.device] = point
+        last[part.device] = part.far or point
+    return found
+
+
 def parts_of(feeder: Feeder) -> tuple[Part, ...]:
-    if not feeder._parts:
+    if all(part.opens for part in feeder._parts):
         raise InputError(
             f"{feeder.name} has no spans: no primary line outside a loop, or no row with `no` "
             "under `opens`; give the model, or write its table with `feedersense reduce --spans`"
@@ -162,5 +174,6 @@ def nothing_to_study(zones: Iterable[Zone], classes: Mapping[str, int]) -> list[
     if len(zones) == 1:
         meshed = "the network is so meshed that no device isolates anything"
         plain = "the feeder has no device: no closed fuse, switch, recloser or sectionalizer in use"
-        causes.append(meshed if classes.get("in_loop") else plain)
+        advice = "name the lines that are devices with --device-names, or give --assume-fuses"
+        causes.append(f"{meshed if classes.get('in_loop') else plain}; {advice}")
     return causes

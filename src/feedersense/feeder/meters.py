@@ -8,7 +8,7 @@ from feedersense.feeder.table import PHASE_COLUMNS, phase_loads
 from feedersense.feeder.zones import Phases, Zone, fault, spread
 from feedersense.files.tables import Layout, Table, read_table
 from feedersense.files.text import FilePath
-from feedersense.wording import quoted, suggestion
+from feedersense.wording import Spellings, quoted, suggestion
 
 _NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw")
 _LAYOUT = Layout(("name",), _NUMERIC, _NUMERIC, {"device": "name", "object": "name"})
@@ -52,8 +52,9 @@ def apply_to_zones(zones: Sequence[Zone], meters: dict[str, Metered]) -> list[Zo
     """Replace the figures of each zone whose device is named. Any other name is an error."""
     rows = {name: row for row, z in enumerate(zones) for name in (z.device, *z.parallel)}
     changed: dict[int, Zone] = {}
-    for name, meter in meters.items():
-        if name not in rows:
+    known = Spellings(rows if meters else ())
+    for written, meter in meters.items():
+        if (name := known.get(written) or written) not in rows:
             cause = f"{quoted(name)} is no device in use, node or house{suggestion(name, rows)}"
             raise meter.error(cause)
         zone = zones[rows[name]]

@@ -8,6 +8,7 @@ from typing import Any
 
 import networkx as nx
 
+from feedersense.feeder.assumed import AT_TAP, BY_NAME
 from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.feeder import Feeder, nothing_to_study
@@ -15,16 +16,23 @@ from feedersense.feeder.meters import Metered, apply_to_zones
 from feedersense.feeder.supply import Supply, components
 from feedersense.feeder.tracing import trace
 from feedersense.feeder.zones import DECIMALS, Zone, natural
-from feedersense.wording import counted, listed
+from feedersense.wording import Spellings, counted, listed
 
 Bank = list[Branch]  # devices in parallel between the same two buses
 
 
 def reduce_circuit(
-    circuit: Circuit, name: str, device_kinds: Sequence[str], meters: dict[str, Metered]
+    circuit: Circuit,
+    name: str,
+    device_kinds: Sequence[str],
+    meters: dict[str, Metered],
+    check: bool = True,
 ) -> Feeder:
-    """`meters` holds the user's own figures for whole zones, by device."""
-    supply = Supply(circuit, device_kinds)
+    """`meters` holds the user's own figures for whole zones, by device.
+
+    Without `check`, a load that could not be read counts as none.
+    """
+    supply = Supply(circuit, (*device_kinds, BY_NAME, AT_TAP))
     source = supply.source()
     bridges, looped = _banks(supply, source)
     merged = components(supply.ends(bank[0]) for bank in looped)
@@ -49,10 +57,10 @@ def reduce_circuit(
         members = [device.name for device in bank]
         zones.append(_lump(zone_loads[below], members, names[above], bank[0].kind))
     zones = apply_to_zones(zones, meters)
-    given = {name for name, meter in meters.items() if meter.load_kw is not None}
-    replaced = {zone.device for zone in zones if given & {zone.device, *zone.parallel}}
+    given = Spellings(name for name, meter in meters.items() if meter.load_kw is not None)
+    replaced = {z.device for z in zones if any(map(given.get, (z.device, *z.parallel)))}
     for load in circuit.loads:
-        if load.fault and names.get(zone_of(load.bus)) not in replaced:
+        if check and load.fault and names.get(zone_of(load.bus)) not in replaced:
             raise load.fault
 
     in_loop = [device.name for bank in looped for device in bank]
@@ -62,7 +70,7 @@ def reduce_circuit(
     warnings += nothing_to_study(zones, classes)
     sections = names | {part: names[whole] for part, whole in merged.items()}
     customers = Customers(circuit.objects, supply.sections, sections, served)
-    spans = partial(trace, circuit.buses, supply.closed, bridges, source, served)
+    spans = partial(trace, circuit.buses, circuit.points, supply.closed, bridges, source, served)
     return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes, customers, spans)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from feedersense.feeder.zones import DECIMALS, Phases, Zone, in_tree_order, spread
+from feedersense.feeder.zones import DECIMALS, Phases, Point, Zone, in_tree_order, spread
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +15,8 @@ class Part(Zone):
 
     opens: bool = True
     ends: tuple[str, str] | None = None  # of a span: its buses, from the source outward
+    near: Point | None = None  # where its two ends are, from the source outward
+    far: Point | None = None
     whole: Zone | None = None  # the zone that it is part of
 
 

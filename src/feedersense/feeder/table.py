@@ -5,18 +5,21 @@ from dataclasses import replace
 
 from feedersense.errors import InputError
 from feedersense.feeder.spans import Part, as_zone, can_open, joined, whole_of
-from feedersense.feeder.zones import Phases, Zone, fault, in_tree_order
+from feedersense.feeder.zones import Phases, Point, Zone, fault, in_tree_order
 from feedersense.files.tables import Layout, Table
-from feedersense.wording import quoted
+from feedersense.wording import Spellings, quoted
 
 PHASE_COLUMNS = ("load_a_kw", "load_b_kw", "load_c_kw")
 ENDS = ("from_bus", "to_bus")
+_PLACES = ("x", "y", "to_x", "to_y")
 _OPENS = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "unmetered_kw")
 _BETWEEN_NAMES = " | "
 
 LAYOUT = Layout(
-    ("device", "parent", "load_kw"), ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS), _NUMERIC
+    ("device", "parent", "load_kw"),
+    ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS, *_PLACES),
+    (*_NUMERIC, *_PLACES),
 )
 
 
@@ -30,9 +33,12 @@ def phase_loads(table: Table) -> list[Phases | None]:
 
 
 def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
-    """The zones; and if the table has spans, its rows."""
+    """The zones; and if the table has spans or positions, its rows."""
+    table = _with_head(table)
     rows, opens = _rows(table), [word.lower() for word in table.names("opens")]
-    if all(map(_OPENS.get, opens)):
+    x, y, to_x, to_y = (table.numbers(name, signed=True) for name in _PLACES)
+    near, far = _points(x, y), _points(to_x, to_y)
+    if all(map(_OPENS.get, opens)) and not any((*near, *far)):
         return in_tree_order(rows, table.error), ()
     parts, ends = [], zip(*map(table.names, ENDS), strict=True)
     for row, (zone, word, (start, finish)) in enumerate(zip(rows, opens, ends, strict=True)):
@@ -43,7 +49,17 @@ def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
             raise table.error(row, cause)
         known = (start, finish) if start or finish else None
         figures = zone.device, zone.parent, zone.load_kw, zone.kind, zone.phase_kw, zone.sigma_kw
-        parts.append(Part(*figures, 0.0, zone.parallel, _OPENS[word] or not zone.parent, known))
+        parts.append(
+            Part(
+                *figures,
+                0.0,
+                zone.parallel,
+                _OPENS[word] or not zone.parent,
+                known,
+                near[row],
+                far[row],
+            )
+        )
     ordered = tuple(part for part in in_tree_order(parts, table.error) if isinstance(part, Part))
     row_of = {zone.device: row for row, zone in enumerate(rows)}
     zones = [
@@ -54,6 +70,29 @@ def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
         if wrong := fault(zone):
             raise table.error(row_of[zone.device], wrong)
     return tuple(zones), ordered
+
+
+def _points(east: Sequence[float | None], north: Sequence[float | None]) -> list[Point | None]:
+    return [None if x is None or y is None else (x, y) for x, y in zip(east, north, strict=True)]
+
+
+def _with_head(table: Table) -> Table:
+    """Parents in the case of their own rows; and a row for a source that is only a parent."""
+    devices, parents = table.cells["device"], table.cells["parent"]
+    if not (strangers := set(parents) - {*devices, ""}):
+        return table
+    known = Spellings(devices)
+    parents = [known.get(name) or name for name in parents]
+    strangers = set(parents) - {*devices, ""}
+    cells, lines = table.cells | {"parent": parents}, table.lines
+    if len(strangers) == 1 and all(parents):
+        row = {"device": strangers.pop(), "load_kw": "0", "kind": "head"}
+        row |= dict.fromkeys(PHASE_COLUMNS, "0" if any(phase_loads(table)) else "")
+        cells, lines = (
+            {name: [*cells[name], row.get(name, "")] for name in cells},
+            [*lines, lines[0]],
+        )
+    return replace(table, cells=cells, lines=lines)
 
 
 def _rows(table: Table) -> list[Zone]:
@@ -92,5 +131,9 @@ def to_rows(zones: Sequence[Zone]) -> tuple[list[str], list[list[object]]]:
         columns["opens"] = ["yes" if can_open(zone) else "no" for zone in zones]
         ends = [zone.ends if isinstance(zone, Part) else None for zone in zones]
         columns |= {name: [pair and pair[n] for pair in ends] for n, name in enumerate(ENDS)}
+    points = [
+        (z.near or (None, None)) + (z.far or (None, None)) for z in zones if isinstance(z, Part)
+    ]
+    columns |= dict(zip(_PLACES, map(list, zip(*points, strict=True)), strict=False))
     used = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
     return list(used), [list(row) for row in zip(*used.values(), strict=True)]

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -10,11 +11,12 @@ import networkx as nx
 from feedersense.feeder.circuit import HEAD, LINES, Branch, Bus, Load
 from feedersense.feeder.spans import Part, Traced, in_order
 from feedersense.feeder.supply import components
-from feedersense.feeder.zones import DECIMALS
+from feedersense.feeder.zones import DECIMALS, Point
 
 
 def trace(
     buses: Sequence[str],
+    points: Mapping[Bus, Point],
     closed: Sequence[Branch],
     banks: Sequence[Sequence[Branch]],
     source: Bus,
@@ -41,7 +43,8 @@ def trace(
 
     taken = {HEAD, *(device.name for device in devices)}
     queue = [piece.get(source, source)]
-    parts = {queue[0]: _part(HEAD, None, "head", drawn[queue[0]], None)}
+    head = _part(HEAD, None, "head", drawn[queue[0]], None)
+    parts = {queue[0]: replace(head, near=points.get(source), far=points.get(source))}
     for above in queue:
         for branch, near, far in onward[above]:
             if (below := piece.get(far, far)) in parts:
@@ -50,6 +53,8 @@ def trace(
             name = _distinct(branch.name, taken) if ends else branch.name
             taken.add(name)
             parts[below] = _part(name, parts[above].device, branch.kind, drawn[below], ends)
+            if points:
+                parts[below] = replace(parts[below], near=points.get(near), far=points.get(far))
             queue.append(below)
     at = {bus: parts[own].device for bus in graph if (own := piece.get(bus, bus)) in parts}
     return Traced(in_order(list(parts.values())), at)
@@ -66,7 +71,6 @@ def _distinct(wanted: str, taken: Collection[str]) -> str:
 def _part(
     name: str, parent: str | None, kind: str, loads: Sequence[Load], ends: tuple[str, str] | None
 ) -> Part:
-    a, b, c = (round(math.fsum(load.phase_kw[n] for load in loads), DECIMALS) for n in range(3))
-    return Part(
-        name, parent, round(a + b + c, DECIMALS), kind, (a, b, c), opens=not ends, ends=ends
-    )
+    sums = [math.fsum(load.phase_kw[phase] for load in loads) for phase in range(3)]
+    a, b, c, total = (round(kw, DECIMALS) for kw in (*sums, sum(sums)))
+    return Part(name, parent, total, kind, (a, b, c), opens=not ends, ends=ends)

@@ -9,6 +9,7 @@ from feedersense.errors import InputError
 from feedersense.wording import listed, quoted, suggestion
 
 Phases = tuple[float, float, float]
+Point = tuple[float, float]  # east and north, in the model's own units
 
 DECIMALS = 9  # as the table is written, so that a model and its table give the same results
 _LARGEST_KW = 1e12

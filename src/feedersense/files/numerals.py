@@ -7,6 +7,7 @@ from collections.abc import Iterable
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
+_CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|CAD|AUD|INR|JPY)\b")
 _LOOKALIKES = {0x2212: "-"} | {
     0xFF00 + code: chr(0x20 + code) for code in range(1, 95)
 }  # full width
@@ -53,6 +54,16 @@ def read_number(cell: str, mark: str | None) -> float:
     if value is None or abs(value) == float("inf"):
         raise ValueError("is not a finite number")
     return value
+
+
+def without_currency(cell: str) -> str:
+    """Money has no thousandths, so the mark in `$4,500` or `4.500 €` groups digits."""
+    amount = _CURRENCY.sub("", cell).strip()
+    return (
+        re.sub("[.,]", "", amount)
+        if amount != cell and _EITHER.fullmatch(amount)
+        else amount or cell
+    )
 
 
 def _bare(cell: str) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from feedersense.errors import InputError
 from feedersense.files.atomic import write_text
-from feedersense.files.numerals import decimal_mark, read_number, read_plain
+from feedersense.files.numerals import decimal_mark, read_number, read_plain, without_currency
 from feedersense.files.text import FilePath, Text, read_text
 from feedersense.wording import listed, quoted, suggestion
 
@@ -31,6 +31,7 @@ class Layout:
     optional: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
     synonyms: Mapping[str, str] = field(default_factory=dict)
+    money: tuple[str, ...] = ()  # numeric columns that may have a currency's sign
 
     def column(self, heading: str) -> str:
         """'Load (kW)' is the column `load_kw`."""
@@ -122,6 +123,7 @@ def parse_table(text: Text, layout: Layout) -> Table:
         text.path, body, start + 2, delimiter, header, max(map(header.index, layout.required))
     )
     cells = {name: columns[position] for name, position in positions.items()}
+    cells |= {name: list(map(without_currency, cells[name])) for name in layout.money}
     numeric = [cells[name] for name in layout.numeric if name in cells]
     mark = decimal_mark(cell for column in numeric for cell in column)
     if mark is None and delimiter != ";" and not any("," in c for col in numeric for c in col):

@@ -94,6 +94,8 @@ def decode(raw: bytes, path: Path, encoding: str | None) -> Text:
         raise InputError(f"the text is not valid {error.encoding}", path, line) from None
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}", path) from None
+    if "\0" in content:  # some programs end a line with one, and some editors pad a file
+        content = re.sub(r"(?<!\0)\0+(?=\r?\n|\Z)", "", content)
     if "\0" in content:
         line = content.count("\n", 0, content.index("\0")) + 1
         raise InputError("this is not a text file: it holds a NUL byte", path, line)

@@ -13,7 +13,7 @@ from feedersense.wording import listed, quoted
 
 HOUSE_KW = 1.2  # about 10,500 kWh a year
 MODEL_KEYS = ("define", "at", "head", "devices", "house_kw")  # these mean nothing for a table
-READ_KEYS = (*MODEL_KEYS, "loads", "encoding")
+READ_KEYS = (*MODEL_KEYS, "loads", "encoding", "device_names", "assume_fuses")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class ReadOptions:
     house_kw: float | None = None
     loads: FilePath | None = None
     encoding: str | None = None
+    device_names: str | None = None
+    assume_fuses: bool | None = None
     device_classes: tuple[str, ...] = field(init=False, default=DEVICES)
 
     def __post_init__(self) -> None:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, positions, tree_of
 from feedersense.feeder.spans import Part
+from feedersense.feeder.zones import Point
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
@@ -62,6 +63,12 @@ class Evaluation:
         sites = (tree.site(tree.index[name]) for name in self.sensors)
         return {s.device: s.ends or ("", "") for s in sites if isinstance(s, Part) and not s.opens}
 
+    @cached_property
+    def positions(self) -> dict[str, Point]:
+        """Of the sensors, in the model's coordinates: each one's own, or the nearest upstream."""
+        known = positions(self.feeder)
+        return {name: known[name] for name in self.sensors if name in known}
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each edge's outage and each area's "no outage"."""
         import pandas as pd
@@ -73,11 +80,11 @@ class Evaluation:
             "feeder": self.feeder.name,
             "feeder_digest": digest(tree_of(self.feeder), self.assumptions),
             "sensors": list(self.sensors),
-            **(
-                {"spans": {name: list(ends) for name, ends in self.spans.items()}}
-                if self.spans
-                else {}
-            ),
+            **{
+                key: {name: list(pair) for name, pair in pairs.items()}
+                for key, pairs in (("spans", self.spans), ("positions", self.positions))
+                if pairs
+            },
             **{name: round(getattr(self, name), 12) for name in FIGURES},
             "hypotheses": self.hypotheses,
             "assumptions": self.assumptions.to_dict(),

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
 
+from feedersense.feeder.assumed import is_assumed
 from feedersense.feeder.edges import EdgeTree
 from feedersense.model.areas import areas_of
 
@@ -57,6 +58,7 @@ def lay_out(tree: EdgeTree) -> Layout:
     if len(prefix) < 7 or prefix in tree.names:  # "fuse_" tells more than it costs
         prefix = ""
     labels = [_shortened(name.removeprefix(prefix)) for name in tree.names]
+    labels = [label + "*" * is_assumed(tree.site(edge)) for edge, label in enumerate(labels)]
     heaviest = max(tree.load_kw)
     return Layout(column, row, labels, prefix, [math.sqrt(kw / heaviest) for kw in tree.load_kw])
 

@@ -4,23 +4,28 @@ import base64
 import hashlib
 import json
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.bundle import BUNDLE
+from feedersense.pictures.geography import geography
 from feedersense.pictures.layout import area_colours, lay_out
 
 _MOST_CONFUSED = 10
 
 
-def drawing(tree: EdgeTree, plans: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+def drawing(feeder: Feeder, plans: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """What the page needs to draw a feeder with each of these placement files."""
-    layout = lay_out(tree)
+    tree = tree_of(feeder, {name for plan in plans for name in plan["sensors"]})
+    layout, where = lay_out(tree), geography(feeder, tree)
     return {
         **vars(layout),
         "radius": [round(radius, 3) for radius in layout.radius],
+        "map": where and vars(where),
         "names": tree.names,
+        "opens": list(map(int, tree.opens)),
         "equivalent": tree.equivalent,
         "parent": tree.parent,
         "load": [round(kw, 1) for kw in tree.load_kw],
@@ -37,7 +42,7 @@ def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "sensors": sensors,
         "colour": area_colours(tree, sensors),
-        "errors": [None, *(errors[name] for name in tree.names[1:])],
+        "errors": [None, *(errors.get(name) for name in tree.names[1:])],
         "confused": [[row[field] for field in fields] for row in worst if row["error"] >= 5e-4],
     }
 

@@ -63,7 +63,7 @@ class Placement(Evaluation):
     def save(self, path: FilePath) -> None:
         """Write the placement as JSON; or, if the name ends in .csv, the list of its sensors."""
         if str(path).lower().endswith(".csv"):
-            write_table(path, *self._sensor_rows(), decimals=3)
+            write_table(path, *self._sensor_rows(), decimals=7)
         else:
             write_json(path, self.to_dict())
 
@@ -78,12 +78,25 @@ class Placement(Evaluation):
             phases = "".join(p for n, p in enumerate("ABC") if any(kw[n] for kw in loads))
             status = "existing" if name in self.existing else "new"
             fed_from = whole_of(site).parent if tree.opens[edge] else whole_of(site).device
-            row = [name, site.kind, status, " | ".join(tree.equivalent[edge]), fed_from, phases]
-            rows.append([*row, float(tree.below_kw[edge]), *ends, *[assumed] * bool(assumed)])
-        return [*LIST_COLUMNS, *ENDS * bool(self.spans), *["assumptions"] * bool(assumed)], rows
+            row: list[object] = [
+                name,
+                site.kind,
+                status,
+                " | ".join(tree.equivalent[edge]),
+                fed_from,
+                phases,
+            ]
+            point = self.positions.get(name, (None, None))
+            row += [round(float(tree.below_kw[edge]), 3), *ends, *(point if self.positions else ())]
+            rows.append([*row, *[assumed] * bool(assumed)])
+        extra = [*ENDS * bool(self.spans), *("x", "y") * bool(self.positions)]
+        return [*LIST_COLUMNS, *extra, *["assumptions"] * bool(assumed)], rows
 
-    def plot(self, path: FilePath | None = None) -> "Figure":
-        """Draw the tree with its sensors and areas, and save it (PNG, SVG or PDF) if asked."""
-        from feedersense.pictures.tree import draw
+    def plot(self, path: FilePath | None = None, *, layout: str | None = None) -> "Figure":
+        """Draw the sensors and areas, and save that (PNG, SVG or PDF) if asked.
 
-        return draw(self, path)
+        `layout` is "tree" or "map". By default it is the map, if the feeder has coordinates.
+        """
+        from feedersense.pictures.placement import draw
+
+        return draw(self, path, layout)

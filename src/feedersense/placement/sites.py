@@ -18,7 +18,9 @@ Costs = FilePath | Mapping[str, float]
 
 SITES = ("devices", "overhead", "lines")
 UNIT = 1_000_000  # prices are whole millionths, so that sums and ties are exact
-_LAYOUT = Layout(("device", "cost"), (), ("cost",), {"sensor": "device", "name": "device"})
+_LAYOUT = Layout(
+    ("device", "cost"), (), ("cost",), {"sensor": "device", "name": "device"}, ("cost",)
+)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ import feedersense
 from feedersense.errors import InputError
 from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
+from feedersense.formats import kinds
 from feedersense.formats.options import READ_KEYS, ReadOptions
 from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS, assumptions_in
@@ -26,11 +27,20 @@ from feedersense.placement.question import Question
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
 from feedersense.study.leftovers import checksum
-from feedersense.study.sources import MODEL, SHIPPED, Finder
+from feedersense.study.sources import SHIPPED, Finder
 from feedersense.wording import listed, quoted, suggestion
 
 _SITE_KEYS = ("existing", "forbid", "costs")
-_PLACE_KEYS = (*KEYS, *_SITE_KEYS, "method", "objective", "false_alarm", "seed", "encoding")
+_PLACE_KEYS = (
+    *KEYS,
+    *_SITE_KEYS,
+    "method",
+    "objective",
+    "false_alarm",
+    "sites",
+    "seed",
+    "encoding",
+)
 _DRAWINGS = 40
 
 
@@ -88,12 +98,12 @@ class Study:
                 hint = suggestion(name, self._names)
                 raise InputError(f"the config names {quoted(name)}, which is no feeder{hint}")
         for key, source in self.sources.items():
-            if source.path.resolve() == paths.table(key).resolve():
+            if source.path.resolve() in (paths.table(key).resolve(), paths.sites(key).resolve()):
                 raise InputError(
                     "the study would write over this; copy it to feeders/", source.path
                 )
             needing = ReadOptions(**self._read_options(key)).needing_model()
-            if needing and source.origin != MODEL:
+            if needing and source.origin in (SHIPPED, kinds.TABLE):
                 raise InputError(f"{source.name}: {needs_model(source.name, needing)}")
         for name, scenario in self._scenarios.items():
             try:
@@ -143,7 +153,7 @@ class Study:
         if key not in self._files:
             if source.name in self._missing:
                 files = [source.path]
-            elif source.origin == MODEL and not source.problem:
+            elif source.origin in (kinds.GLM, kinds.OPENDSS) and not source.problem:
                 files = [f for f in self._finder.files(source.path, source.name) if f.is_file()]
             else:
                 files = [source.path] if source.path.is_file() else []

@@ -66,6 +66,8 @@ def _reduced(key: str) -> Iterator[Path]:
     ) == key:
         if table.is_file() and summary.get("table_sha256") in (None, checksum(table)):
             yield table
+        if paths.sites(key).is_file() and summary.get("sites_sha256") == checksum(paths.sites(key)):
+            yield paths.sites(key)
         yield paths.summary(key)
 
 

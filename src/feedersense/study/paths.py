@@ -50,6 +50,11 @@ def table(key: str) -> Path:
     return TABLES / f"{key}.csv"
 
 
+def sites(key: str) -> Path:
+    """The table again, with its spans and positions."""
+    return RESULTS / "sites" / f"{key}.csv"
+
+
 def summary(key: str) -> Path:
     return table(key).with_suffix(".json")
 

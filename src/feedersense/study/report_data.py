@@ -8,7 +8,6 @@ import pandas as pd
 import yaml
 
 import feedersense
-from feedersense.feeder.feeder import tree_of
 from feedersense.model.evaluation import FIGURES
 from feedersense.paper import published
 from feedersense.pictures.layout import ALONE, COLOURS
@@ -62,5 +61,5 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
 
 def _drawing(key: str, plans: Sequence[Sequence[Any]]) -> dict[str, Any]:
     files = (paths.placements(key, scenario) / file for scenario, file, *_ in plans)
-    tree = tree_of(feedersense.read_feeder(paths.table(key)))
-    return drawing(tree, (json.loads(file.read_bytes()) for file in files))
+    feeder = feedersense.read_feeder(paths.sites(key))
+    return drawing(feeder, [json.loads(file.read_bytes()) for file in files])

@@ -14,17 +14,18 @@ from feedersense.feeder import catalog, table
 from feedersense.feeder.zones import natural
 from feedersense.files.tables import has_header
 from feedersense.files.text import read_text
-from feedersense.formats.glm.macros import files_used
-from feedersense.formats.read import is_model
+from feedersense.formats import kinds
 from feedersense.paper import published
 from feedersense.study import paths
 from feedersense.study.config import Settings
 from feedersense.wording import listed, quoted, suggestion
 
-SHIPPED, MODEL, TABLE = "shipped table", "glm", "table"
+SHIPPED = "shipped table"
 
 _RESERVED = {"catalog.csv", "tables", "examples", "taxonomy"}  # in feeders/
 _FILE_OPTIONS = ("loads", "existing", "forbid", "costs")
+_SCRIPTS = (kinds.GLM, kinds.OPENDSS)
+_NETWORK = re.compile(r"(?m)(?:^|[;{])\s*from\s|^\s*(?i:new\s+(?:object=)?\"?circuit\.)")
 _NOTES = re.compile(r"readme.*|licen[cs]e.*|.*\.md", re.IGNORECASE)
 
 
@@ -32,7 +33,7 @@ _NOTES = re.compile(r"readme.*|licen[cs]e.*|.*\.md", re.IGNORECASE)
 class Source:
     name: str
     path: Path
-    origin: str  # SHIPPED, MODEL or TABLE
+    origin: str  # SHIPPED, or its format
     problem: str | None = None  # why it cannot be read, if that is known already
 
     @property
@@ -55,7 +56,7 @@ class Finder:
     def files(self, path: Path, name: str) -> list[Path]:
         """A model's entry file, then all that it includes or plays."""
         options = self.read_options(name)
-        return files_used(path, options.get("define"), options.get("encoding"))
+        return kinds.files_used(path, _kind(path), options.get("define"), options.get("encoding"))
 
     def sources(self) -> list[Source]:
         """One for each feeder, by name. Two files of one name are told apart by their folders."""
@@ -104,7 +105,7 @@ class Finder:
             blocks.append(self._settings.get("read"))
             named = (block[k] for block in blocks if block for k in _FILE_OPTIONS if k in block)
             serving = {Path(name).resolve() for name in named}
-            for model in (path for path in entries if path.suffix.lower() == ".glm"):
+            for model in (path for path in entries if _may_include(path)):
                 used = [file.resolve() for file in self.files(model, model.stem)[1:]]
                 serving.update(used, (file.parent for file in used))
             self._local = {}
@@ -124,48 +125,71 @@ class Finder:
         if name in self.local():
             return self.local()[name]
         if name in self._examples:
-            return Source(name, _near(self._examples[name]), MODEL)
+            return Source(name, _near(self._examples[name]), _kind(self._examples[name]))
         model = paths.DOWNLOADS / f"{name}.glm"
         if self._settings.get("fetch") or model.is_file():
-            return Source(name, model, MODEL)
+            return Source(name, model, kinds.GLM)
         return Source(name, _near(self._taxonomy[name].table), SHIPPED)
 
     def _at(self, path: Path) -> Source:
         if not path.is_dir():
-            return Source(path.stem, path, MODEL if is_model(path) else TABLE)
+            return Source(Path(path.name.removesuffix(".gz")).stem, path, _kind(path))
         name = path.resolve().name
         if entry := self._options.get(name, {}).get("entry"):
-            return Source(name, path / entry, MODEL)
+            return Source(name, path / entry, _kind(path / entry))
         models = _models_in(path)
         uses = {model: self.files(model, name) for model in models}
         included = {file.resolve() for files in uses.values() for file in files[1:]}
         tops = [model for model in models if model.resolve() not in included] or models
         if len(tops) > 1:
-            named = [model for model in tops if model.stem in (name, "main")]
-            tops = named or [model for model in tops if any(map(_has_links, uses[model]))] or tops
+            tops = [model for model in tops if any(map(_is_a_network, uses[model]))] or tops
+            usual = (name.lower(), "main", "master")
+            named = [model for model in models if model.stem.lower() in usual and model in tops]
+            tops = named or tops
         if len(tops) == 1:
-            return Source(name, tops[0], MODEL)
+            return Source(name, tops[0], _kind(tops[0]))
         choices = listed(str(model.relative_to(path)) for model in tops)
-        cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no .glm file"
-        return Source(name, path, MODEL, f"{path}: cannot tell which file to read; {cause}")
+        cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no model"
+        return Source(name, path, kinds.GLM, f"{path}: cannot tell which file to read; {cause}")
+
+
+def _kind(path: Path) -> str:
+    """A file that cannot be read is left for its job to report."""
+    with suppress(InputError):
+        return kinds.kind_of(path)
+    return kinds.TABLE
+
+
+def _may_include(path: Path) -> bool:
+    return (
+        path.is_file()
+        and path.suffix.lower() in (".glm", ".dss", ".txt")
+        and _kind(path) in _SCRIPTS
+    )
 
 
 def _is_feeder(path: Path) -> bool:
     if path.is_dir():
         return bool(_models_in(path))
-    if path.suffix.lower() == ".txt":
+    if path.suffix.lower() in (".txt", ".gz", ".json"):
         with suppress(InputError):
-            return is_model(path) or has_header(read_text(path), table.LAYOUT)
-    return path.suffix.lower() in (".glm", ".csv", ".tsv")
+            text = read_text(path)
+            if path.suffix.lower() == ".json":
+                return "pandapower" in text.content[:10_000]
+            return _kind(path) != kinds.TABLE or has_header(text, table.LAYOUT)
+    return path.suffix.lower() in (".glm", ".dss", *kinds.TABLE_SUFFIXES)
 
 
 def _models_in(folder: Path) -> list[Path]:
     pattern = "[!.]*.[gG][lL][mM]"
-    return sorted(folder.glob(pattern)) or sorted(folder.rglob(pattern))
+    models = sorted(folder.glob(pattern)) or sorted(folder.rglob(pattern))
+    return models or list(filter(_may_include, sorted(folder.rglob("[!.]*"))))
 
 
-def _has_links(path: Path) -> bool:
-    return re.search(rb"(?m)(?:^|[;{])\s*from\s", path.read_bytes()) is not None
+def _is_a_network(path: Path) -> bool:
+    with suppress(InputError):
+        return _NETWORK.search(read_text(path).content) is not None
+    return False
 
 
 def _near(path: Path) -> Path:

@@ -14,7 +14,7 @@ from feedersense.errors import FeedersenseError
 from feedersense.feeder import catalog
 from feedersense.files.atomic import write_json, write_text
 from feedersense.files.tables import Layout, read_table
-from feedersense.formats.glm.macros import files_used
+from feedersense.formats.kinds import GLM, files_used
 from feedersense.study import paths
 from feedersense.study.leftovers import checksum, placed, remove_departed
 from feedersense.wording import counted, listed
@@ -29,7 +29,7 @@ def obtain(task: Task, model: Path) -> Iterator[str]:
     yield f"obtained {model}, and its checksum matches"
 
 
-def reduce(task: Task, table: Path, summary: Path) -> Iterator[str]:
+def reduce(task: Task, table: Path, summary: Path, sites: Path) -> Iterator[str]:
     path, options = Path(task["path"]), task["options"]
     record = {"feeder": task["name"], "source": task["origin"], "file": path.name}
     try:
@@ -38,24 +38,28 @@ def reduce(task: Task, table: Path, summary: Path) -> Iterator[str]:
         feeder = feedersense.read_feeder(path, **options)
     except FeedersenseError as error:
         write_text(table, "")
-        write_json(summary, record | {"error": str(error), "table_sha256": checksum(table)})
+        write_text(sites, "")
+        write_json(summary, record | {"error": str(error)} | _written(table, sites))
         yield f"error: {error}"
         return
-    is_model = task["origin"] == "glm"
-    files = files_used(path, options.get("define"), options.get("encoding")) if is_model else [path]
+    files = files_used(path, task["origin"], options.get("define"), options.get("encoding"))
     files += [Path(options["loads"])] if "loads" in options else []
     checksums = [(file.name, checksum(file)) for file in files]
     entry = catalog.taxonomy().get(task["name"])
-    if entry and is_model and checksums[0][1] != entry.sha256:
+    if entry and task["origin"] == GLM and checksums[0][1] != entry.sha256:
         changed = "this model's checksum differs from the catalog's"
         feeder = replace(feeder, warnings=(*feeder.warnings, changed))
     feeder.save(table)
+    feeder.save(sites, spans=True)
     write_json(
-        summary,
-        feeder.to_dict() | record | {"checksums": checksums, "table_sha256": checksum(table)},
+        summary, feeder.to_dict() | record | {"checksums": checksums} | _written(table, sites)
     )
     yield f"read {path} ({task['origin']}): {counted(feeder.devices, 'device')}"
     yield from (f"warning: {warning}" for warning in feeder.warnings)
+
+
+def _written(table: Path, sites: Path) -> dict[str, str]:
+    return {"table_sha256": checksum(table), "sites_sha256": checksum(sites)}
 
 
 def place(task: Task, done: Path) -> Iterator[str]:
@@ -82,7 +86,7 @@ def _placements(task: Task) -> Iterator[tuple[str, dict[str, Any]]]:
     summary = json.loads(paths.summary(task["key"]).read_bytes())
     if "error" in summary:
         return
-    table = feedersense.read_feeder(paths.table(task["key"]))
+    table = feedersense.read_feeder(paths.sites(task["key"]))
     feeder = replace(table, name=summary["feeder"], classes=summary["classes"])
     options = {key: value for key, value in task["options"].items() if key not in KEYS}
     failures = []

@@ -1,10 +1,13 @@
 """From a parsed model to a circuit."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from feedersense.errors import InputError
-from feedersense.feeder.circuit import DEVICES, HEAD, LINES, Branch, Circuit, Source
+from feedersense.feeder.circuit import DEVICES, HEAD, LINES, Branch, Bus, Circuit, Source
 from feedersense.feeder.meters import Metered
+from feedersense.feeder.zones import Point
 from feedersense.formats.glm.classes import HOUSES, LINKS, NODES, SIMULATED
 from feedersense.formats.glm.loads import Loads
 from feedersense.formats.glm.model import Model, Object
@@ -15,6 +18,8 @@ from feedersense.formats.glm.spelling import near_misses
 from feedersense.formats.glm.voltages import Voltages
 from feedersense.formats.options import HOUSE_KW, ReadOptions
 from feedersense.wording import listed, quoted, suggestion
+
+_ANGLE = re.compile(r"([NSEW]?)([0-9.]+)([NSEW:])([0-9.]*)[:']?([0-9.]*)")
 
 
 def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]) -> Circuit:
@@ -53,6 +58,7 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
         objects,
         {"objects": len(model.objects)},
         (*model.source.warnings, *model.warnings, *notes),
+        _points(network),
     )
 
 
@@ -68,6 +74,32 @@ def sort_meters(
         else:
             others[name] = meter
     return by_object, others
+
+
+def _points(network: Network) -> dict[Bus, Point]:
+    """They only serve a picture, so one that cannot be read is left out."""
+    points = {}
+    for item in network.model.objects:
+        if "latitude" in item.properties and item.kind in NODES:
+            with suppress(InputError, ValueError):
+                x, y = (
+                    _degrees(item.properties.get(name, "")) for name in ("longitude", "latitude")
+                )
+                points[network.numbers[network.bus(item)]] = x, y
+    return points
+
+
+def _degrees(text: str) -> float:
+    """A number, or degrees, minutes and seconds around a letter, as in 46N16:30."""
+    parts = _ANGLE.fullmatch(text.strip("\"' "))
+    if parts is None:
+        degrees = float(text.strip("\"' "))
+    else:
+        figures = (float(part or 0) / 60**n for n, part in enumerate(parts.group(2, 4, 5)))
+        degrees = sum(figures) * (-1 if (parts[1] or parts[3]) in ("S", "W") else 1)
+    if not abs(degrees) < 1e12:
+        raise ValueError(text)
+    return degrees
 
 
 def _branches(network: Network, voltages: Voltages) -> list[Branch]:

@@ -1,0 +1,56 @@
+"""Where each edge of a feeder lies on its own map. The picture and the report share it."""
+
+import math
+from dataclasses import dataclass
+
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, positions
+from feedersense.feeder.zones import Point
+
+
+@dataclass(frozen=True)
+class Geography:
+    """Scaled so that the longer side runs from 0 to 1, with north up."""
+
+    lines: list[tuple[Point, Point, int]]  # each with the edge that it belongs to
+    sites: list[Point | None]  # by edge
+    size: Point
+
+
+def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
+    """A line runs from the last point that is known. None if there are not two such points."""
+    known = positions(feeder)
+    lines: list[tuple[Point, Point, int]] = []
+    last: dict[str | None, Point | None] = {None: None}
+    edge_of: dict[str | None, int] = {None: 0}
+    for part in feeder._parts:
+        above = edge_of[part.parent]
+        edge_of[part.device], point = tree.index.get(part.device, above), last[part.parent]
+        for onward, edge in ((part.near, above), (part.far, edge_of[part.device])):
+            if point and onward and point != onward:
+                lines.append((point, onward, edge))
+            point = onward or point
+        last[part.device] = point
+    if not lines:
+        return None
+    east, north = zip(*(point for line in lines for point in line[:2]), strict=True)
+    west, south, width, height = (
+        min(east),
+        min(north),
+        max(east) - min(east),
+        max(north) - min(north),
+    )
+    in_degrees = max(width, height) < 2 and abs(west) <= 180 and 2 < abs(south) < 85
+    narrowing = math.cos(math.radians(south)) if in_degrees else 1.0
+    longer = max(width * narrowing, height)
+
+    def scaled(point: Point) -> Point:
+        return round((point[0] - west) * narrowing / longer, 4), round(
+            (point[1] - south) / longer, 4
+        )
+
+    return Geography(
+        [(scaled(start), scaled(finish), edge) for start, finish, edge in lines],
+        [scaled(known[name]) if name in known else None for name in tree.names],
+        scaled((west + width, south + height)),
+    )
