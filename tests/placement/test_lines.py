@@ -289,3 +289,11 @@ def test_a_span_that_joins_a_stream_late_is_named():
     watcher.update("2024-01-01 00:00", {"head": 900})
     watcher.update("2024-01-01 00:15", {"head": 890, "high_street": 100})
     assert any("--placement" in text and "high_street" in text for text in watcher.warnings)
+
+
+def test_a_dark_span_with_load_of_its_own_is_an_outage_above_it(write):
+    rows = "h,,200,\nupper,h,6,\ns,upper,2,no\nlower,s,55,\nother,h,150,\n"
+    feeder = read_feeder(write("t.csv", f"device,parent,load_kw,opens\n{rows}"))
+    made = simulate_days(feeder, 21, ["s", "other"], ["upper", "lower"])
+    events = monitor(feeder, made.readings, made.history).events
+    assert [event.device for event in events] == ["upper", "lower"]

@@ -90,7 +90,7 @@ def weigh(
         if held[zone]:
             start, more = _relit(zone, end, held, readings, views, own, change)
         elif dark[zone, 0] == -np.inf or (
-            above >= 0 and opens[above] and sensors.size[above] <= ZERO_KW
+            above >= 0 and _is_cut_off(opens, sensors, view, above, zone)
         ):
             continue
         else:
@@ -125,6 +125,15 @@ def weigh(
         else:
             new.total[zone], new.dark[zone] = start, darkness
             new.surplus[zone] = dark[zone, 2]
+
+
+@inner
+def _is_cut_off(opens: Flags, sensors: Sensors, view: View, above: int, edge: int) -> bool:
+    """Whether the sensor above reads 0, and is not a span that had only this edge left to feed."""
+    rest = 0.0
+    for phase in range(view.through.shape[1]):
+        rest += abs(view.through[above, phase] - view.through[edge, phase])
+    return bool(sensors.size[above] <= ZERO_KW and (opens[above] or rest > ZERO_KW))
 
 
 @jitable

@@ -93,6 +93,7 @@ class Experience:
         model, memory = from_model(self.forecast), self.memory
         trace = study(memory, nows, series, self.learnt, wanted)
         memory.drift[~self.learnt] = MODEL_DRIFT
+        self.habits = habits_from(flows(self.tree, series.sum(axis=2).T).T)
         if history.days >= LEAST_DAYS:
             self.past = self._past(series[wanted], trace, nows[wanted, 3])
             self._days, early = len(wanted) / per_day, from_model(self.forecast)
@@ -102,7 +103,6 @@ class Experience:
                 early,
                 [Now(h, bool(w), *rest) for h, w, *rest in nows[wanted].tolist()],
             )
-        self.habits = habits_from(flows(self.tree, series.sum(axis=2).T).T)
         for edge in np.flatnonzero(~self.learnt):  # what it learnt there was made up
             memory.visits[edge], memory.days[edge] = 0, 0
             memory.spread[edge] = np.maximum(memory.spread[edge], model.spread[edge])
@@ -182,7 +182,9 @@ class Experience:
         noise, gains = error * random.standard_normal(flow.shape), gain * lasting()
         samples, pace = random.permutation(rows)[:_SAMPLES], min(0.25, self.step / 24 / MOOD_DAYS)
         witnesses = np.ascontiguousarray(trace.witness.transpose(1, 0, 2)), trace.witnesses
-        return Past(table, flow, noise, gains, error, gain, samples, pace, *witnesses)
+        return Past(
+            table, flow, noise, gains, error, gain, self._darkness(), samples, pace, *witnesses
+        )
 
     def rehearse(self, members: Members, stop_above: float) -> Outcome:
         assert self.past is not None
@@ -236,16 +238,17 @@ class Experience:
 
     def is_faint(self, edge: int, sensors: Collection[int]) -> bool:
         """Whether the sensors that an outage darkens fall to 0 too often to make an event."""
-        memory, odds = self.memory, 0.0
-        for sensor in (s for s in sensors if edge <= s < self.tree.end[edge]):
-            below = slice(sensor, self.tree.end[sensor])
-            size, variance = float(memory.size[below].sum()), float(memory.overall[below].sum())
-            odds += max(
-                log_odds_dead(self.habits, sensor, 0.0, size, size, variance + ZERO_KW), 0.0
-            )
-            if odds > least_threshold(self.alarms_per_year):
-                return False
-        return True
+        below = [sensor for sensor in sensors if edge <= sensor < self.tree.end[edge]]
+        return bool(self._darkness(below).sum() <= least_threshold(self.alarms_per_year))
+
+    def _darkness(self, edges: Collection[int] | None = None) -> Floats:
+        """The evidence of an outage from a sensor that falls to 0, on each of these edges or all."""
+        odds = []
+        for edge in range(len(self.tree)) if edges is None else edges:
+            below = slice(edge, self.tree.end[edge])
+            size, spread = self.memory.size[below].sum(), self.memory.overall[below].sum() + ZERO_KW
+            odds.append(max(log_odds_dead(self.habits, edge, 0.0, size, size, spread), 0.0))
+        return np.array(odds)
 
     def record(self) -> dict[str, Any]:
         """What a placement says of the history that it was made from."""

@@ -53,6 +53,7 @@ class Past(NamedTuple):
     gain: Floats  # the same of its fixed error, drawn again for each sample
     sensor_error: float
     gain_error: float
+    darkness: Floats  # by edge: the log-odds that its line is dead, if a sensor there falls to 0
     samples: Ints  # the readings at which outages start; each follows one, and is followed by one
     mood_pace: float
     witness: Floats  # by edge and reading: its weighted evidence of the swing, and the weight
@@ -327,8 +328,8 @@ def _misses(
 ) -> tuple[float, int, int]:
     """How often a node's outage is not raised, under its own name, by its second reading.
 
-    Also the usual wrong answer, and the readings weighed. Dark sensors are taken to be enough for
-    an event, so that only its name is in doubt.
+    Also the usual wrong answer, and the readings weighed. A sensed edge's own darkness is taken to be
+    enough for an event, since no search could do better.
     """
     darkened = dark[nodes.after[truth]] - dark[truth]
     group = [
@@ -338,10 +339,13 @@ def _misses(
         and dark[nodes.after[at]] - dark[at] == darkened
         and (not darkened or dark[at] == dark[truth])
     ]
-    if darkened and len(group) == 1:
+    bonus = 1e3 * nodes.sensed[truth]
+    for at in range(truth, nodes.after[truth]):
+        bonus += past.darkness[nodes.edge[at]] * nodes.sensed[at]
+    if len(group) == 1 and bonus > thresholds[truth] + AT_ONCE:
         return 0.0, -1, 0
     work, wrong = np.empty((2, max(SUMS, FACTS))), np.zeros(len(slot) + 1, np.int64)
-    opened, bonus, missed = slot[truth], 1e3 * (darkened > 0), 0
+    opened, missed = slot[truth], 0
     firsts = np.empty(len(slot))
     weighed = 0
     for row in past.samples:

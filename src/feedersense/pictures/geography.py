@@ -7,6 +7,8 @@ from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, positions
 from feedersense.feeder.zones import Point
 
+_ALONG = 0.02
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -49,8 +51,16 @@ def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
             (point[1] - south) / longer, 4
         )
 
+    beyond = {part.device: part.far for part in feeder._parts}
+
+    def site(name: str) -> Point:
+        """A little way along its line, so that two on one pole are both seen."""
+        (x, y), (to_x, to_y) = scaled(known[name]), scaled(beyond[name] or known[name])
+        step = min(0.5, _ALONG / (math.hypot(to_x - x, to_y - y) or 1))
+        return round(x + step * (to_x - x), 4), round(y + step * (to_y - y), 4)
+
     return Geography(
         [(scaled(start), scaled(finish), edge) for start, finish, edge in lines],
-        [scaled(known[name]) if name in known else None for name in tree.names],
+        [site(name) if name in known else None for name in tree.names],
         scaled((west + width, south + height)),
     )
