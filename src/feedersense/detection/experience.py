@@ -242,7 +242,7 @@ class Experience:
         return bool(self._darkness(below).sum() <= least_threshold(self.alarms_per_year))
 
     def _darkness(self, edges: Collection[int] | None = None) -> Floats:
-        """The evidence of an outage from a sensor that falls to 0, on each of these edges or all."""
+        """The evidence from a sensor that falls to 0, on each of these edges or on all."""
         odds = []
         for edge in range(len(self.tree)) if edges is None else edges:
             below = slice(edge, self.tree.end[edge])

@@ -328,8 +328,8 @@ def _misses(
 ) -> tuple[float, int, int]:
     """How often a node's outage is not raised, under its own name, by its second reading.
 
-    Also the usual wrong answer, and the readings weighed. A sensed edge's own darkness is taken to be
-    enough for an event, since no search could do better.
+    Also the usual wrong answer, and the readings weighed. A sensed edge's own darkness is taken to
+    be enough for an event, since no search could do better.
     """
     darkened = dark[nodes.after[truth]] - dark[truth]
     group = [

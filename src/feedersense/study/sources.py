@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,7 @@ class Finder:
         """A group, a name or a path."""
         groups: dict[str, Iterable[str]] = {
             "taxonomy": self._taxonomy,
-            "examples": self._examples,
+            "examples": [name for name, path in self._examples.items() if _can_read(path)],
             "paper": published.ALL_FEEDERS,
         }
         if item in groups:
@@ -158,6 +159,11 @@ def _kind(path: Path) -> str:
     with suppress(InputError):
         return kinds.kind_of(path)
     return kinds.TABLE
+
+
+def _can_read(example: Path) -> bool:
+    """OpenDSS is an extra, and a study must not fail for want of it."""
+    return example.suffix != ".dss" or find_spec("dss") is not None
 
 
 def _may_include(path: Path) -> bool:
