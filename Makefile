@@ -46,7 +46,7 @@ benchmarks: .venv/installed-benchmark
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
 .venv/installed: $(PINS)
-	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON=" if sys.version_info < (3, 11) else 0)'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "The pinned versions need Python 3.11 to 3.13; set PYTHON=")'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	$(RUN) $(INSTALL) --editable .
 	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || echo "Going on without OpenDSS"

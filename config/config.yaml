@@ -16,9 +16,16 @@ scenarios:
   per-phase-mean: {per_phase: true, objective: mean, targets: [0.1], feeders: [paper]}
   per-phase-mean-noisy:
     {per_phase: true, objective: mean, sensor_error: 0.01, targets: [0.1], feeders: [paper]}
+  lines-mean: {sites: lines, objective: mean, targets: [0.1], feeders: [paper]}
+  lines-per-phase-mean:
+    {sites: lines, per_phase: true, objective: mean, targets: [0.1], feeders: [paper]}
+  lines-per-phase-mean-noisy:
+    {sites: lines, per_phase: true, objective: mean, sensor_error: 0.01, targets: [0.1], feeders: [paper]}
+  # Placed for the monitor from two thirds of a history, and backtested on the rest.
+  from-history: {history: simulated, targets: [0.1], feeders: [village]}
 
 # Options for single feeders, such as
-#   my-feeder: {head: substation_bus, house_kw: 2, loads: meters.csv, forbid: underground.txt}
+#   my-feeder: {head: substation_bus, house_kw: 2, history: meters.csv, forbid: underground.txt}
 options: {}
 
 # The paper's experiments on made-up networks, and the table of its claims.

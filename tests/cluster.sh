@@ -7,9 +7,9 @@
 set -euo pipefail
 
 if [ "${1:-}" != --inside ]; then
-    for tool in unshare ip munged mungekey slurmctld slurmd sbatch; do
+    for tool in unshare ip pkill munged mungekey slurmctld slurmd sbatch; do
         command -v "$tool" > /dev/null || {
-            echo "$tool is missing: apt-get install slurm-wlm munge iproute2" >&2
+            echo "$tool is missing: apt-get install slurm-wlm munge iproute2 procps" >&2
             exit 2
         }
     done
@@ -25,7 +25,7 @@ fi
 
 python=$2 scratch=$3
 root=$(cd "$(dirname "$0")/.." && pwd)
-trap 'status=$?; [ $status = 0 ] || tail -n 40 "$scratch"/*.log >&2; exit $status' EXIT
+trap 'status=$?; [ $status = 0 ] || tail -n 40 "$scratch"/*.log "$scratch"/*/logs/snakemake.log >&2; exit $status' EXIT
 
 hostname localhost
 ip link set lo up
@@ -85,10 +85,14 @@ CONFIG
 fetch=()
 [ -z "${FEEDERSENSE_DATA:-}" ] || fetch=(--mirror "$(cd "$FEEDERSENSE_DATA" && pwd)/taxonomy")
 study local "${fetch[@]}"
+# The first step that places sensors is killed, which fails its Slurm job, and that must be retried.
+(until pkill -KILL --oldest --full '^[^ ]*python[^ ]* -P -m feedersense.cli.job place '; do sleep 0.05; done) &
 study "on slurm" --slurm "${fetch[@]}"
+[ "$(scontrol --oneliner show jobs | grep -c JobState=FAILED)" = 1 ]
+grep -q "Trying to restart" logs/snakemake.log
 
 diff -r "$scratch/local/results" "$scratch/on slurm/results"
 [ "$(grep -c ,ok, results/feeders.csv) $(grep -c ,failed, results/feeders.csv)" = "5 1" ]
 submitted=$(scontrol --oneliner show jobs | grep -c JobState=COMPLETED)
-echo "$submitted Slurm jobs ran the study, and the results equal the local run's"
+echo "$submitted Slurm jobs ran the study after one was killed, and the results equal the local run's"
 [ "$submitted" -ge 2 ] && [ "$submitted" -le 4 ]

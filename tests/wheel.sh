@@ -14,7 +14,7 @@ python="$scratch/my env/bin/python"
 
 # The only models in the wheel are our own examples.
 "$python" -m zipfile --list "$scratch"/dist/*.whl > "$scratch/contents"
-if grep '\.glm' "$scratch/contents" | grep -v /examples/; then exit 1; fi
+if grep -E '\.(glm|dss)' "$scratch/contents" | grep -v /examples/; then exit 1; fi
 
 mkdir "$scratch/l'été dernier"
 cd "$scratch/l'été dernier"

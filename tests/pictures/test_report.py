@@ -140,3 +140,14 @@ def test_hover_shows_a_device_and_names_stay_text(page):
     tip = page.find_element(By.ID, "tip").text
     assert all(words in tip for words in (HOSTILE, "4.0 kW", "Error: ", "Equivalent: <b>twin"))
     assert (len(find(page, "img")), find(page, "i, u, #detail b")) == (1, [])
+
+
+def test_the_bars_and_the_backtest_are_explained_and_fit_a_phone(page):
+    assert texts(page, "#bars .bar > span")[1] == "The paper's method, on devices"
+    assert texts(page, "#backtests td")[:2] == ["village", "from-history"]
+    assert "simulated history" in texts(page, "#assumes dd")[-1]
+    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    width = page.execute_script("return document.documentElement.scrollWidth")
+    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert width == 375

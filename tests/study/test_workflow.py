@@ -11,13 +11,16 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from metered import HISTORY
 from support import STUDY, study
 
-from feedersense import InputError, place, read_feeder
+from feedersense import InputError, backtest, place, read_feeder
 from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
+from feedersense.formats import kinds
 from feedersense.study.aggregation import read_frame
 from feedersense.study.jobs import Study
+from feedersense.study.locking import lock
 
 ODD = '=l\'été "2" {x} $(y)'
 CONFIG = """
@@ -56,7 +59,8 @@ def stamps(folder):
 def done(tmp_path_factory):
     folder = prepare(tmp_path_factory.mktemp("workflow") / "l'an dernier é")
     result = study(folder)
-    assert "Reduce R1-12.47-3 (source: shipped table)" in result.stderr
+    assert "Reduce R1-12.47-3 (source: shipped" in (folder / "logs/snakemake.log").read_text()
+    assert len((result.stdout + result.stderr).splitlines()) < 20
     assert "shipped table: 1" in result.stdout
     return folder, results(folder)
 
@@ -147,7 +151,7 @@ def test_a_study_in_which_every_feeder_fails_still_says_why(write, tmp_path):
 def test_a_model_is_obtained_from_a_mirror_and_then_preferred(data, tmp_path):
     study(tmp_path, "GC-12.47-1", "--mirror", str(data / "taxonomy"), *QUICK)
     assert "glm: 1" in study(tmp_path, "GC-12.47-1", *QUICK).stdout
-    assert (tmp_path / "results/feeders/GC-12.47-1.csv").read_bytes() == catalog.bundled()[
+    assert (tmp_path / "results/sites/GC-12.47-1.csv").read_bytes() == catalog.bundled()[
         "GC-12.47-1"
     ].read_bytes()
 
@@ -187,7 +191,7 @@ def test_what_has_left_the_study_is_removed_and_nothing_else(write, tmp_path):
     study(tmp_path)
     left = {name.removeprefix("results/") for name in results(tmp_path) if name.count("/") > 1}
     made = {"feeders/stays.csv", "feeders/stays.json", "placements/stays/one/target-0.1.json"}
-    assert left == {*ours, *made, "figures/density_vs_error.png"}
+    assert left == {*ours, *made, "sites/stays.csv", "figures/density_vs_error.png"}
     assert sorted(os.listdir(tmp_path / "results/placements")) == ["goes", "stays"]
     assert list(read_frame(tmp_path / "results/feeders.csv")["load_kw"]) == [80]
 
@@ -276,3 +280,83 @@ def test_other_formats_are_dropped_in_and_an_include_reruns(tmp_path):
         ["opendss", 12, 1158],
     ]
     assert '"map":{"lines"' in (tmp_path / "results/report.html").read_text()
+
+
+def test_a_feeder_with_a_history_is_backtested(write, tmp_path):
+    write("feeders/meters.csv", HISTORY.rename(columns={"fuse_dairy": "dairy"}).to_csv())
+    shutil.copy(catalog.examples()["village"], tmp_path / "feeders/mine.glm")
+    options = "options: {mine: {history: feeders/meters.csv, until: 2024-01-20}}"
+    write(
+        "config/config.yaml", f"feeders: [local]\ntargets: [0.1]\nscenarios: {{a: {{}}}}\n{options}"
+    )
+    study(tmp_path)
+    plan = place(read_feeder("village"), 0.1, history=HISTORY, until="2024-01-20")
+    expected = backtest(plan.feeder, plan, HISTORY).to_frame()
+    rows = read_frame(tmp_path / "results/backtests.csv")
+    assert rows[list(expected)].to_dict("list") == expected.to_dict("list")
+    (row,) = read_frame(tmp_path / "results/density_vs_error.csv").itertuples()
+    assert row.measured_error == pytest.approx(expected["measured"].mean())
+
+
+def snakemake(folder, *arguments):
+    command = [sys.executable, "-m", "snakemake", "-c2", *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def test_the_workflow_is_a_module_with_a_prefix(write, tmp_path):
+    shutil.copy(catalog.examples()["village"], tmp_path / "mine.glm")
+    config = {"feeders": ["mine.glm"], "targets": [0.1], "scenarios": {"optimal": {}}}
+    module = f'snakefile: "{BUNDLE / "Snakefile"}"\n    config: {config}\n    prefix: "grid"'
+    write("Snakefile", f"module sensors:\n    {module}\n\nuse rule * from sensors as sensors_*\n")
+    result = snakemake(tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert list(read_frame(tmp_path / "grid/results/density_vs_error.csv")["sensors"]) == [7]
+    assert '"drawing"' in (tmp_path / "grid/results/report.html").read_text()
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_plain_snakemake_does_not_run_beside_a_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with lock():
+        result = snakemake(tmp_path, "-s", BUNDLE / "Snakefile", "--config", "feeders=[campus]")
+    assert "another study is running" in result.stderr
+    assert not (tmp_path / "results").exists()
+
+
+def test_snakemakes_text_is_shown_on_a_failure(tmp_path):
+    result = study(tmp_path, "GC-12.47-1", "--mirror", "nowhere", *QUICK, status=1)
+    assert "Error in rule obtain" in result.stderr
+
+
+def test_a_model_is_not_read_again_until_it_or_an_include_changes(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / ".snakemake/feedersense").mkdir(parents=True)
+    write("feeders/a.glm", '#include "later.glm"\n')
+    write("feeders/b.glm", "object node { name n; }")
+    read, real = [], kinds.files_used
+    monkeypatch.setattr(
+        kinds, "files_used", lambda path, *rest: read.append(path.name) or real(path, *rest)
+    )
+    for _ in range(2):
+        Study.load({"feeders": ["local"]})
+    assert read == ["a.glm", "b.glm"]
+    write("feeders/later.glm", "")
+    assert len(Study.load({"feeders": ["local"]}).reduce_inputs("a")) == 2
+    assert read[2:] == ["a.glm", "later.glm"]
+
+
+def test_a_crash_costs_one_feeder_and_is_tried_again(write, tmp_path, monkeypatch):
+    """Python kills itself as it starts the job that places on `campus`."""
+    kill = (
+        "if {'place', 'logs/place/campus/optimal.log'} <= {*sys.orig_argv}: os.kill(os.getpid(), 9)"
+    )
+    write("hooks/sitecustomize.py", f"import os, sys\n{kill}")
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path / "hooks"))
+        assert (
+            "campus: the scenario optimal crashed"
+            in study(tmp_path, "campus", "village", *QUICK, status=2).stdout
+        )
+    assert list(read_frame(tmp_path / "results/feeders.csv")["status"]) == ["failed", "ok"]
+    study(tmp_path, "campus", "village", *QUICK)
+    assert list(read_frame(tmp_path / "results/feeders.csv")["status"]) == ["ok", "ok"]

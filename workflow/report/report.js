@@ -13,7 +13,8 @@ for (const feeder of data.feeders) {
   }));
 }
 const state = {
-  feeder: data.feeders.find((f) => f.feeder === "R2-12.47-3" && f.drawing)
+  feeder: data.feeders.find((f) => f.drawing && data.own.includes(f.feeder))
+    ?? data.feeders.find((f) => f.feeder === "R2-12.47-3" && f.drawing)
     ?? data.feeders.find((f) => f.drawing) ?? data.feeders[0],
   scenario: "optimal",
   file: "target-0.1.json",
@@ -31,7 +32,7 @@ function element(tag, text, attributes = {}, namespace = "http://www.w3.org/1999
 const shape = (tag, attributes, text = null) => element(tag, text, attributes, byId("tree").namespaceURI);
 const fixed = (digits) => (value) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const percent = (value) => `${(100 * value).toFixed(1)}%`;
+const percent = (value) => `${(100 * value).toLocaleString("en", { minimumFractionDigits: 1, maximumFractionDigits: 1, roundingMode: "halfEven" })}%`;
 const goalLabel = (file) => file.replace(/\.json$/, "").replace("-", " ");
 const unique = (values) => [...new Set(values)];
 
@@ -82,19 +83,60 @@ const figureColumns = (of) => [
 
 // ---- The headline
 
+const titleOf = (scenario) => data.scenarios[scenario].title;
+
+function showBars(rows) {
+  const most = 1.2 * Math.max(data.paper.density, ...rows.map((row) => row.density));
+  const share = (density) => `${(100 * density) / most}%`;
+  const bar = (label, mark, ...parts) => {
+    const [row, track] = ["bar", "track"].map((kind) => element("div", null, { class: kind }));
+    const paper = element("span", mark, { class: "paper" });
+    paper.style.left = share(data.paper.density);
+    track.append(...parts, paper);
+    row.append(element("span", label), track);
+    return row;
+  };
+  const bars = rows.map((row) => {
+    const fill = element("span", null, { class: row.density <= data.paper.density ? "fill reached" : "fill" });
+    fill.style.width = share(row.density);
+    return bar(titleOf(row.scenario), null, fill, element("span", percent(row.density), { class: "value" }));
+  });
+  byId("bars").replaceChildren(...(rows.length ? [bar("", `The paper: ${100 * data.paper.density}%`), ...bars] : []));
+}
+
+function showEvidence() {
+  byId("claims-section").hidden = !data.claims.length;
+  const capital = (word) => word[0].toUpperCase() + word.slice(1);
+  fillTable(byId("claims"), Object.keys(data.claims[0] ?? {}).map((key) => [capital(key), (row) => row[key]]), data.claims);
+  byId("backtests-section").hidden = !data.backtests.length;
+  fillTable(byId("backtests"), [
+    ["Feeder", (row) => row.feeder],
+    ["Scenario", (row) => row.scenario],
+    ["Goal", (row) => goalLabel(row.file)],
+    ["Sensors", (row) => row.sensors, fixed(0)],
+    ["Stated error", (row) => row.stated_error, fixed(3)],
+    ["Measured", (row) => row.measured_error, fixed(3)],
+    ["False alarms a year", (row) => row.false_alarms_per_year, fixed(1)],
+  ], data.backtests);
+}
+
 function showHeadline() {
   const rows = data.headline.filter((row) => row.feeders === data.headline[0].feeders);
   const goal = `a mean error of ${100 * data.paper.meanError}%`;
   let lead = `No scenario reaches ${goal} on every feeder.`;
   if (rows.length) {
-    const best = rows.reduce((a, b) => (b.density < a.density ? b : a));
-    const where = rows[0].feeders === "this study" ? "this study's feeders" : `the ${rows[0].feeders} feeders`;
-    lead = `On ${where}, ${goal} takes a sensor on ${percent(rows[0].density)} of the devices with the `
-      + `${rows[0].scenario} scenario`
-      + (best === rows[0] ? "." : `, and on ${percent(best.density)} with ${best.scenario}.`)
-      + ` The paper reports ${100 * data.paper.density}% on its own five.`;
+    const densities = rows.map((row) => row.density);
+    const range = unique([Math.min(...densities), Math.max(...densities)].map(percent));
+    const set = rows[0].feeders;
+    const where = { "this study": "this study's feeders", "your feeders": set }[set] ?? `the ${set} feeders`;
+    lead = `On ${where}, ${goal} takes a sensor on ${range.join(" to ")} of the devices`
+      + `${range.length > 1 ? ", depending on the scenario" : ""}. The paper reports ${100 * data.paper.density}% on its own five.`;
   }
   byId("lead").textContent = lead;
+  showBars(rows);
+  const used = unique(data.feeders.flatMap((feeder) => feeder.plans.map((plan) => plan.scenario)));
+  byId("assumes").replaceChildren(...Object.keys(data.scenarios).filter((name) => used.includes(name))
+    .flatMap((name) => [element("dt", name), element("dd", data.scenarios[name].assumes)]));
   fillTable(byId("headline"), [
     ["Feeders", (row) => row.feeders],
     ["Scenario", (row) => row.scenario],
@@ -189,6 +231,7 @@ function showDetail() {
     ["Outage", ([device, area]) => (device === null ? `none below ${short(area)}` : short(device))],
     ["Nearest rival", (row) => row[2] && short(row[2])],
     ["Error", (row) => row[3], fixed(3)],
+    ...(plan.drawing.confused.some((row) => row[5] !== null) ? [["Measured", (row) => row[5], fixed(3)]] : []),
     ["kW", (row) => row[4], fixed(0)],
   ], plan.drawing.confused);
   drawTree(tree, plan.drawing);
@@ -292,4 +335,5 @@ byId("config").textContent = data.config;
 byId("checksums").textContent = data.feeders
   .flatMap((feeder) => feeder.checksums.map(([file, sum]) => `${sum}  ${feeder.feeder}: ${file}`)).join("\n");
 showHeadline();
+showEvidence();
 choose({});

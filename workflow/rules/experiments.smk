@@ -12,6 +12,7 @@ rule experiment:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
+        files=named_inputs,
         task=lambda wildcards: study.task(name=wildcards.experiment, seed=study.seed),
     message:
         "Run the experiment {wildcards.experiment}"
@@ -21,7 +22,7 @@ rule experiment:
 
 rule sensitivity:
     input:
-        study.paper_tables(),
+        tables=study.paper_tables(),
     output:
         "results/sensitivity.csv",
     log:
@@ -32,7 +33,8 @@ rule sensitivity:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        task=lambda wildcards: study.task(tables=study.paper_tables()),
+        files=named_inputs,
+        task=lambda wildcards: study.task(),
     message:
         "Vary what the paper leaves open"
     shell:
@@ -41,9 +43,7 @@ rule sensitivity:
 
 rule claims:
     input:
-        expand(rules.experiment.output, experiment=EXPERIMENTS),
-        rules.sensitivity.output,
-        rules.headline.output,
+        tables=[f"results/{name}.csv" for name in EXPERIMENT_TABLES],
     output:
         "results/claims.csv",
         expand("results/figures/{name}.png", name=EXPERIMENT_FIGURES),
@@ -55,6 +55,7 @@ rule claims:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
+        files=named_inputs,
         task=lambda wildcards: study.task(),
     message:
         "Plot the experiments and test the paper's claims"

@@ -1,5 +1,5 @@
-# One feeder at a time. Bad input does not fail these jobs: they record the cause, so that the
-# other feeders finish, even those that share a cluster job with it. The rule `check` then fails.
+# One feeder at a time. Neither bad input nor a crash fails these jobs: they record the cause, so
+# that the other feeders finish, even those that share a cluster job. The rule `check` then fails.
 
 
 # Snakemake deletes a job's outputs before it runs. So this rule is only for the models that are
@@ -8,7 +8,7 @@ if study.missing_models():
 
     rule obtain:
         output:
-            "feeders/taxonomy/{feeder}.glm",
+            study.outside("feeders/taxonomy/{feeder}.glm"),
         log:
             "logs/obtain/{feeder}.log",
         wildcard_constraints:
@@ -21,6 +21,7 @@ if study.missing_models():
             mem_mb=200,
             runtime=10,
         params:
+            files=named_inputs,
             task=lambda wildcards: study.obtain_task(wildcards.feeder),
         message:
             "Obtain {wildcards.feeder}"
@@ -32,31 +33,34 @@ rule reduce:
     input:
         lambda wildcards: study.reduce_inputs(wildcards.feeder),
     output:
-        "results/feeders/{feeder}.csv",
-        "results/feeders/{feeder}.json",
-        "results/sites/{feeder}.csv",
+        table="results/feeders/{feeder}.csv",
+        summary="results/feeders/{feeder}.json",
+        sites="results/sites/{feeder}.csv",
     log:
         "logs/reduce/{feeder}.log",
     conda:
         "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
-        runtime=minutes(2),
+        runtime=minutes(1),
+        attempt=attempt_number,
     params:
+        files=named_inputs,
         task=lambda wildcards: study.reduce_task(wildcards.feeder),
         origin=lambda wildcards: study.sources[wildcards.feeder].origin,
     message:
         "Reduce {wildcards.feeder} (source: {params.origin})"
     shell:
-        command("reduce")
+        contained("reduce")
 
 
 # One job does all of a scenario's targets, since most take less time than Python takes to start.
 # Its output lists the placements beside it. Were that the folder, Snakemake would empty it first.
 rule place:
     input:
-        rules.reduce.output,
         lambda wildcards: study.site_files(wildcards.feeder, wildcards.scenario),
+        summary=rules.reduce.output.summary,
+        sites=rules.reduce.output.sites,
     output:
         "results/placements/{feeder}/{scenario}/.done",
     log:
@@ -65,10 +69,13 @@ rule place:
         "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
-        runtime=minutes(3),
+        runtime=lambda wildcards, attempt: attempt
+        * study.place_minutes(wildcards.feeder, wildcards.scenario),
+        attempt=attempt_number,
     params:
+        files=named_inputs,
         task=lambda wildcards: study.place_task(wildcards.feeder, wildcards.scenario),
     message:
         "Place sensors on {wildcards.feeder} ({wildcards.scenario})"
     shell:
-        command("place")
+        contained("place")

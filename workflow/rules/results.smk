@@ -3,11 +3,12 @@
 
 rule aggregate:
     input:
-        study.summaries(),
-        study.placements(),
+        summaries=lambda wildcards: study.summaries(),
+        placements=lambda wildcards: study.placements(),
     output:
-        "results/feeders.csv",
-        "results/density_vs_error.csv",
+        feeders="results/feeders.csv",
+        densities="results/density_vs_error.csv",
+        backtests="results/backtests.csv",
     log:
         "logs/aggregate.log",
     conda:
@@ -16,6 +17,7 @@ rule aggregate:
         mem_mb=megabytes(1000),
         runtime=minutes(20),
     params:
+        files=named_inputs,
         task=lambda wildcards: study.aggregate_task(),
     message:
         "Gather the tables"
@@ -25,10 +27,10 @@ rule aggregate:
 
 rule headline:
     input:
-        rules.aggregate.output,
+        densities=rules.aggregate.output.densities,
     output:
-        "results/headline.csv",
-        "results/figures/density_vs_error.png",
+        table="results/headline.csv",
+        curves="results/figures/density_vs_error.png",
     log:
         "logs/headline.log",
     conda:
@@ -37,7 +39,8 @@ rule headline:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        task=lambda wildcards: study.task(),
+        files=named_inputs,
+        task=lambda wildcards: study.headline_task(),
     message:
         "Work out the headline and plot the curves"
     shell:
@@ -46,8 +49,14 @@ rule headline:
 
 rule report:
     input:
-        rules.aggregate.output,
-        rules.headline.output,
+        feeders=rules.aggregate.output.feeders,
+        densities=rules.aggregate.output.densities,
+        headline=rules.headline.output.table,
+        curves=rules.headline.output.curves,
+        claims=study.experiment_outputs(),
+        summaries=lambda wildcards: study.summaries(),
+        sites=lambda wildcards: study.drawn_sites(),
+        placements=lambda wildcards: study.drawn_placements(),
     output:
         "results/report.html",
     log:
@@ -58,6 +67,7 @@ rule report:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
+        files=named_inputs,
         task=lambda wildcards: study.report_task(),
     message:
         "Write the report"
@@ -68,9 +78,8 @@ rule report:
 # It comes last, so that the tables and the report exist even when it fails.
 rule check:
     input:
-        rules.aggregate.output,
         rules.report.output,
-        study.experiment_outputs(),
+        feeders=rules.aggregate.output.feeders,
     output:
         "results/.complete",
     log:
@@ -83,6 +92,7 @@ rule check:
         mem_mb=megabytes(200),
         runtime=minutes(2),
     params:
+        files=named_inputs,
         task=lambda wildcards: study.task(),
     message:
         "Check that no feeder failed"

@@ -23,6 +23,12 @@ $defs:
       existing: {$ref: "#/$defs/file"}
       forbid: {$ref: "#/$defs/file"}
       costs: {$ref: "#/$defs/file"}
+      history: {$ref: "#/$defs/file", description: or the word simulated}
+      until: {type: string}
+      names: {$ref: "#/$defs/file"}
+      timezone: {type: string}
+      day_first: {type: boolean}
+      false_alarms_per_year: {type: number, exclusiveMinimum: 0}
 
   reading:
     properties:

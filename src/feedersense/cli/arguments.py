@@ -178,6 +178,7 @@ def _study(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("models", nargs="*", metavar="MODEL", help="default: the taxonomy, and all in feeders/")
     add("--fetch", action="store_true", help="download the taxonomy models, and run from them")
     add("--mirror", metavar="FOLDER", help="like --fetch, but copy them from a folder or URL")
+    add("-v", "--verbose", action="store_true", help="show Snakemake's text, besides logging it")
     add("--slurm", action="store_true", help="submit the jobs to Slurm with the packaged profile")
     return sub
 

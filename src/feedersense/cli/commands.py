@@ -231,9 +231,9 @@ def study(arguments: Namespace) -> int:
         settings |= {"feeders": arguments.models, "experiments": False}
     if arguments.fetch or arguments.mirror:
         settings |= {"fetch": True, **({"mirror": arguments.mirror} if arguments.mirror else {})}
-    outcome = launch(
-        settings, arguments.snakemake, slurm=arguments.slurm, keep_stdout=arguments.json
-    )
+    how = {"slurm": arguments.slurm, "keep_stdout": arguments.json, "verbose": arguments.verbose}
+    with output.progress_bar("Studying") as progress:
+        outcome = launch(settings, arguments.snakemake, progress=progress, **how)
     output.warn(output.by_feeder(outcome.warnings))
     output.show(arguments.json, outcome.to_dict, lambda: output.study_text(outcome))
     return outcome.status

@@ -1,6 +1,6 @@
 """What the workflow's rules run: `python -m feedersense.cli.job STEP LOG OUTPUT...`.
 
-The step's task comes as JSON on standard input. This is not a public command.
+Its task and its inputs are two lines of JSON on standard input. This is not a public command.
 """
 
 import gc
@@ -16,9 +16,13 @@ from feedersense.study import steps
 
 
 def main(step: str, log: str, *outputs: str) -> int:
-    with open(log, "w", encoding="utf-8", errors="backslashreplace") as lines:
+    with open(
+        log, "a" if step.endswith("_crashed") else "w", encoding="utf-8", errors="backslashreplace"
+    ) as lines:
         try:
-            for line in getattr(steps, step)(json.load(sys.stdin), *map(Path, outputs)):
+            task, named = map(json.loads, sys.stdin)
+            inputs = {name: list(map(Path, files)) for name, files in named.items()}
+            for line in getattr(steps, step)(task, inputs, *map(Path, outputs)):
                 print(line, file=lines, flush=True)
         except FeedersenseError as error:
             print(f"error: {error}", file=lines)

@@ -205,6 +205,15 @@ def study_text(outcome: Outcome) -> Iterator[str]:
     if outcome.files:
         sources = ", ".join(f"{source}: {count}" for source, count in outcome.sources.items())
         yield f"Feeders by source: {sources}"
+        if rows := outcome.headline:
+            yield f"Density for a mean error of 10% ({rows[0]['feeders']}; the paper has 30%):"
+            alarms = "with a false alarm in {:.1%} of healthy snapshots"
+            yield from pairs(
+                [
+                    (r["scenario"], f"{r['density']:5.1%}, {alarms.format(r['false_alarm'])}")
+                    for r in rows
+                ]
+            )
         yield from (f"Failed: {line}" for line in by_feeder(outcome.failed))
         yield "Results, with the failed feeders marked:" if outcome.failed else "Results:"
         yield from (f"  {path}" for path in outcome.files)

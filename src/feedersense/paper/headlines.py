@@ -11,7 +11,7 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.paper import published
 from feedersense.placement.place import place
 
-OWN_SET = "this study"
+OWN_SET, BROUGHT = "this study", "your feeders"
 LOAD_SCALES = (0.1, 0.25, 0.5, 1, 2, 4, 10, 1000)  # 1000 is the law read in watts
 _AVERAGED = ("density", "edge_density", "mean_error", "max_error", "false_alarm")
 _COLUMNS = ["feeders", "scenario", "density", "interpolated_density", "paper_density"]
@@ -39,17 +39,20 @@ def at_mean_error(curve: pd.DataFrame) -> dict[str, Any] | None:
     return best | {"interpolated_density": between}
 
 
-def headline(densities: pd.DataFrame) -> pd.DataFrame:
+def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each set of feeders and each scenario that reaches 10% on all of the set.
 
-    The sets are the paper's, or if the study lacks those, all the feeders that it has.
+    The sets are the user's `own` and the paper's; or without the paper's, all the feeders.
     """
     names = list(dict.fromkeys(densities["feeder"]))
     sets: Mapping[str, Sequence[str]] = {
         label: members
         for label, members in published.FEEDER_SETS.items()
         if set(members) <= set(names)
-    } or {OWN_SET: names}
+    }
+    brought = set(own) & set(names)
+    mine = {BROUGHT: [name for name in names if name in brought]} if brought else {}
+    sets = {**mine, **sets} if sets else {OWN_SET: names}
     rows = []
     for label, members in sets.items():
         for scenario, curves in densities[densities["feeder"].isin(members)].groupby(

@@ -37,13 +37,24 @@ def drawing(feeder: Feeder, plans: Sequence[Mapping[str, Any]]) -> dict[str, Any
 def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
     sensors = [tree.index[name] for name in plan["sensors"]]
     errors = {row["device"]: round(row["error"], 4) for row in plan["errors"]}
-    worst = sorted(plan["errors"], key=lambda row: -row["error"])[:_MOST_CONFUSED]
+    measured = {
+        row["device"]: row["measured"] for row in plan.get("backtest", {}).get("errors", ())
+    }
+
+    def badness(row: Mapping[str, Any]) -> float:
+        return float(max(row["error"], measured.get(row["device"], 0)))
+
+    worst = sorted(plan["errors"], key=lambda row: -badness(row))[:_MOST_CONFUSED]
     fields = ("device", "area", "mistaken_for", "error", "load_kw")
     return {
         "sensors": sensors,
         "colour": area_colours(tree, sensors),
         "errors": [None, *(errors.get(name) for name in tree.names[1:])],
-        "confused": [[row[field] for field in fields] for row in worst if row["error"] >= 5e-4],
+        "confused": [
+            [*map(row.get, fields), measured.get(row["device"])]
+            for row in worst
+            if badness(row) >= 5e-4
+        ],
     }
 
 

@@ -1,8 +1,9 @@
-"""Gather each feeder's summary and placements into two tables."""
+"""Gather each feeder's summary and placements into tables."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
@@ -15,30 +16,39 @@ _COUNTS = ("devices", "idle", "edges", "load_kw", "unserved_kw")
 _FEEDER_COLUMNS = ["feeder", "status", "source", "file", *_COUNTS, "sha256", "warnings", "error"]
 _ANSWER = ("optimal", "lower_bound", "cost")
 _DENSITY_COLUMNS = ["feeder", "scenario", "target", "budget", "sensors", *FIGURES, *_ANSWER]
-_DENSITY_COLUMNS += ["objective", "prior"]
-_TEXT = ("feeder", "scenario", "status", "source", "file", "sha256", "warnings", "error")
+_DENSITY_COLUMNS += [
+    "objective",
+    "prior",
+    "stated_error",
+    "measured_error",
+    "false_alarms_per_year",
+]
+_BY_DEVICE = ("device", "sensed", "load_kw", "stated", "measured", "trials")
+_TEXT = ("device", "feeder", "scenario", "status", "source", "file", "sha256", "warnings", "error")
 
 
 def gather(
     feeders: Sequence[tuple[str, str, Sequence[str] | None]],
     goals: Mapping[str, Sequence[tuple[float | None, float | None]]],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+    summaries: Iterator[Path],
+    placements: Iterator[Path],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Each feeder comes as its name, its key, and its scenarios or None if it was skipped.
 
-    Files are read one at a time and only their figures are kept, so a large batch needs little.
+    The files are in the same order. They are read one at a time and only their figures are kept,
+    so a large batch needs little.
     """
     listing: list[dict[str, Any]] = []
-    curves = []
-    for name, key, scenarios in feeders:
+    curves, tested = [], []
+    for name, _, scenarios in feeders:
         if scenarios is None:
             listing.append({"feeder": name, "status": "skipped"})
             continue
-        summary = json.loads(paths.summary(key).read_bytes())
+        summary = json.loads(next(summaries).read_bytes())
         errors = [summary["error"]] if "error" in summary else []
         warnings = list(summary.get("warnings", ()))
-        for scenario in () if errors else scenarios:
-            folder = paths.placements(key, scenario)
-            written = json.loads((folder / paths.DONE).read_bytes())
+        for scenario, done in zip(scenarios, placements, strict=False):
+            folder, written = done.parent, json.loads(done.read_bytes())
             if paths.FAILURES in written:
                 errors += json.loads((folder / paths.FAILURES).read_bytes())["errors"]
             for goal in goals[scenario]:
@@ -47,6 +57,8 @@ def gather(
                     plan = json.loads(file.read_bytes())
                     curves.append((name, scenario, *goal, *_figures(plan)))
                     warnings += plan["warnings"]
+                    for row in plan.get("backtest", {}).get("errors", ()):
+                        tested.append((name, scenario, *goal, *map(row.get, _BY_DEVICE)))
         listing.append(
             {column: summary.get(column) for column in _FEEDER_COLUMNS}
             | {
@@ -56,14 +68,20 @@ def gather(
                 "error": "; ".join(dict.fromkeys(errors)),
             }
         )
-    return pd.DataFrame(listing, columns=_FEEDER_COLUMNS), pd.DataFrame(
-        curves, columns=_DENSITY_COLUMNS
+    return (
+        pd.DataFrame(listing, columns=_FEEDER_COLUMNS),
+        pd.DataFrame(curves, columns=_DENSITY_COLUMNS),
+        pd.DataFrame(tested, columns=[*_DENSITY_COLUMNS[:4], *_BY_DEVICE]),
     )
 
 
 def _figures(plan: Mapping[str, Any]) -> list[object]:
     values = [plan[name] for name in (*FIGURES, *_ANSWER, "objective")]
-    return [len(plan["sensors"]), *values, plan["assumptions"]["prior"]]
+    tested: list[float | None] = [None] * 3
+    if rows := plan.get("backtest", {}).get("errors"):
+        tested = [fmean(row[name] for row in rows) for name in ("stated", "measured")]
+        tested.append(plan["backtest"]["false_alarms_per_year"])
+    return [len(plan["sensors"]), *values, plan["assumptions"]["prior"], *tested]
 
 
 def write_frame(path: Path, frame: pd.DataFrame, decimals: int = 9) -> None:

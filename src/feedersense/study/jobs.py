@@ -7,8 +7,7 @@ it changes.
 import hashlib
 import json
 import os
-import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -26,12 +25,12 @@ from feedersense.paper import published
 from feedersense.placement.question import Question
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
-from feedersense.study.leftovers import checksum
-from feedersense.study.sources import SHIPPED, Finder
+from feedersense.study.plain_words import in_words
+from feedersense.study.sources import SHIPPED, Finder, Source, noted
 from feedersense.wording import listed, quoted, suggestion
 
-_SITE_KEYS = ("existing", "forbid", "costs")
-_PLACE_KEYS = (
+_SITE_KEYS = ("existing", "forbid", "costs", "history", "names")
+_PLACE_KEYS: tuple[str, ...] = (
     *KEYS,
     *_SITE_KEYS,
     "method",
@@ -41,29 +40,23 @@ _PLACE_KEYS = (
     "seed",
     "encoding",
 )
+_PLACE_KEYS += ("until", "timezone", "day_first", "false_alarms_per_year")
 _DRAWINGS = 40
 
 
-def command(step: str) -> str:
-    """The shell command of a rule. The task goes in on standard input, which has no size limit."""
-    # Through a variable, so that starting the same Python by another path reruns nothing.
-    os.environ["FEEDERSENSE_PYTHON"] = sys.executable
-    # Ctrl-C is ignored until the job has started up, and can stop without a traceback.
-    job = f'trap "" INT; "$FEEDERSENSE_PYTHON" -P -m feedersense.cli.job {step}'
-    return job + " {log:q} {output:q} <<< {params.task:q}"
-
-
 class Study:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, only: Sequence[Source] = ()) -> None:
+        """A cluster job has `only` its own feeders, so that a large batch does not slow it."""
         self.settings = settings
         self.seed: int = settings.get("seed", 0)
-        self._finder = Finder(settings)
-        self.sources = {source.key: source for source in self._finder.sources()}
+        self._finder = Finder(settings, remember=not only)
+        self.sources = {source.key: source for source in only or self._finder.sources()}
         self._scenarios = {name: block or {} for name, block in settings["scenarios"].items()}
         self._names = {source.name for source in self.sources.values()}
         self._skipped = set(settings.get("skip", ()))
-        self._members = {name: self._members_of(name) for name in self._scenarios}
+        self._members = {} if only else {name: self._members_of(name) for name in self._scenarios}
         self._files: dict[str, list[str]] = {}
+        self.prefixed = False  # it is a module, whose relative paths Snakemake puts elsewhere
         self._missing = {
             source.name
             for source in self.sources.values()
@@ -72,11 +65,18 @@ class Study:
             and not os.path.lexists(source.path)
         }
         self.ignored = self._finder.ignored if "local" in settings["feeders"] else {}
+        if only:
+            return
         self._check()
+        for key in self.sources:
+            for file in self._reduce_files(key):
+                self._digest(file)
+        self._finder.seen.save()
 
     @classmethod
-    def load(cls, *overrides: Mapping[str, Any]) -> "Study":
-        return cls(load_settings(*overrides))
+    def load(cls, *overrides: Mapping[str, Any], keys: Iterable[str] = ()) -> "Study":
+        """With `keys`, only of those feeders, if the run that submitted this job has noted them."""
+        return cls(load_settings(*overrides), noted(keys))
 
     def _members_of(self, scenario: str) -> set[str]:
         chosen: set[str] = set()
@@ -98,7 +98,12 @@ class Study:
                 hint = suggestion(name, self._names)
                 raise InputError(f"the config names {quoted(name)}, which is no feeder{hint}")
         for key, source in self.sources.items():
-            if source.path.resolve() in (paths.table(key).resolve(), paths.sites(key).resolve()):
+            if (
+                source.path.stem == key
+                and source.path.suffix == ".csv"
+                and source.path.resolve()
+                in (paths.table(key).resolve(), paths.sites(key).resolve())
+            ):
                 raise InputError(
                     "the study would write over this; copy it to feeders/", source.path
                 )
@@ -160,13 +165,20 @@ class Study:
             self._files[key] = [*map(str, files), *_present(self._read_options(key), ("loads",))]
         return self._files[key]
 
+    def _digest(self, file: str) -> str | None:
+        """Checksums rerun a job by changing its task. A file's date would miss an older file."""
+        with suppress(OSError):
+            return self._finder.seen.checksum(Path(file))
+        entry = catalog.taxonomy().get(Path(file).stem)  # it is about to be obtained
+        return entry.sha256 if entry else None
+
     def reduce_inputs(self, key: str) -> list[str]:
-        return _watched(self._reduce_files(key))
+        return self._watched(self._reduce_files(key))
 
     def reduce_task(self, key: str) -> str:
         source = self.sources[key]
         where = {"path": str(source.path), "origin": source.origin, "problem": source.problem}
-        digests = list(map(_digest, self._reduce_files(key)))
+        digests = list(map(self._digest, self._reduce_files(key)))
         return self.task(
             name=source.name, **where, digests=digests, options=self._read_options(key)
         )
@@ -183,13 +195,32 @@ class Study:
         return {name: merged[name] for name in _PLACE_KEYS if name in merged}
 
     def site_files(self, key: str, scenario: str) -> list[str]:
-        return _watched(_present(self._place_options(key, scenario), _SITE_KEYS))
+        options = self._place_options(key, scenario)
+        model = self._reduce_files(key) if "history" in options else []
+        return self._watched([*_present(options, _SITE_KEYS), *model])
+
+    def outside(self, file: str) -> str:
+        """The path of a file that is not among the results."""
+        return os.path.abspath(file) if self.prefixed else file
+
+    def _watched(self, files: list[str]) -> list[str]:
+        """Those that can be a rule's input. Snakemake takes braces and brackets for variables."""
+        return [self.outside(file) for file in files if not set(file) & set("{}<>")]
+
+    def place_minutes(self, key: str, scenario: str) -> int:
+        """A proven search takes a second or less, and any other up to about 15."""
+        slow = ("history", "false_alarm", "per_phase", "sensor_error", "max_outages")
+        options, goals = self._place_options(key, scenario), len(self._goals(scenario))
+        anneals = options.get("objective") == "mean" or any(map(options.get, slow))
+        return 1 + goals // 3 * anneals
 
     def place_task(self, key: str, scenario: str) -> str:
         options = self._place_options(key, scenario)
         inputs = _present(options, _SITE_KEYS)
-        files = {"inputs": inputs, "digests": list(map(_digest, inputs))}
-        return self.task(key=key, **files, goals=self._goals(scenario), options=options)
+        files: dict[str, Any] = {"inputs": inputs, "digests": list(map(self._digest, inputs))}
+        if "history" in options:  # its meters may be named for objects, which only the model has
+            files["model"] = [str(self.sources[key].path), self._read_options(key)]
+        return self.task(**files, goals=self._goals(scenario), options=options)
 
     def _scenarios_of(self, key: str) -> list[str]:
         return [
@@ -202,9 +233,12 @@ class Study:
         ]
 
     def placements(self) -> list[str]:
+        return self._placements(self.sources)
+
+    def _placements(self, keys: Iterable[str]) -> list[str]:
         return [
             str(paths.placements(k, name) / paths.DONE)
-            for k in self.sources
+            for k in keys
             for name in self._scenarios_of(k)
         ]
 
@@ -221,19 +255,40 @@ class Study:
         blocks = [*self._scenarios.values(), *(self.settings.get("options") or {}).values()]
         files = [file for block in blocks for file in _present(block, (*_SITE_KEYS, "loads"))]
         files += (str(source.path) for source in self.sources.values() if source.origin != SHIPPED)
-        results = paths.RESULTS.resolve()
-        return sorted({file for file in files if Path(file).resolve().is_relative_to(results)})
+        return sorted({file for file in files if paths.RESULTS.name in Path(file).resolve().parts})
+
+    @cached_property
+    def _own(self) -> list[str]:
+        """The feeders that the user brought."""
+        bundled = catalog.bundled()
+        return [source.name for source in self.sources.values() if source.name not in bundled]
+
+    def headline_task(self) -> str:
+        return self.task(own=[name for name in self._own if name not in self._skipped])
+
+    @cached_property
+    def _drawn(self) -> list[str]:
+        """By key. The user's own feeders have first call on the drawings."""
+        draw, own = self.settings.get("draw", _DRAWINGS), set(self._own)
+        keys = [key for key, source in self.sources.items() if source.name not in self._skipped]
+        if isinstance(draw, int):
+            return sorted(keys, key=lambda key: self.sources[key].name not in own)[:draw]
+        return [key for key in keys if self.sources[key].name in draw]
+
+    def drawn_sites(self) -> list[str]:
+        return [str(paths.sites(key)) for key in self._drawn]
+
+    def drawn_placements(self) -> list[str]:
+        return self._placements(self._drawn)
 
     def report_task(self) -> str:
-        draw = self.settings.get("draw", _DRAWINGS)
-        if isinstance(draw, int):  # the user's own feeders have first call on the drawings
-            bundled = catalog.bundled()
-            draw = sorted((s.name for s in self.sources.values()), key=bundled.__contains__)[:draw]
+        draw = [(self.sources[key].name, self._scenarios_of(key)) for key in self._drawn]
+        scenarios = {name: self.settings | block for name, block in self._scenarios.items()}
+        described = {name: in_words(options) for name, options in scenarios.items()}
         shown = {key: value for key, value in self.settings.items() if key != "mirror"}
         parts = sorted((BUNDLE / "workflow" / "report").iterdir())
         page = hashlib.sha256(b"".join(part.read_bytes() for part in parts)).hexdigest()[:12]
-        keys = {source.name: key for key, source in self.sources.items()}
-        return self.task(keys=keys, draw=draw, settings=shown, page=page)
+        return self.task(draw=draw, own=self._own, scenarios=described, settings=shown, page=page)
 
     def paper_tables(self) -> list[str]:
         return [str(paths.table(name)) for name in published.FEEDERS]
@@ -245,19 +300,6 @@ class Study:
             and set(published.FEEDERS) <= self._names - self._skipped
         )
         return [str(paths.CLAIMS)] if wanted else []
-
-
-def _watched(files: list[str]) -> list[str]:
-    """The files that can be a rule's input. Snakemake takes braces and brackets for variables."""
-    return [file for file in files if not set(file) & set("{}<>")]
-
-
-def _digest(file: str) -> str | None:
-    """Checksums rerun a job by changing its task. A file's date would miss an older file."""
-    with suppress(OSError):
-        return checksum(Path(file))
-    entry = catalog.taxonomy().get(Path(file).stem)  # it is about to be obtained
-    return entry.sha256 if entry else None
 
 
 def _present(options: Mapping[str, Any], keys: tuple[str, ...]) -> list[str]:

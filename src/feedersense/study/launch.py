@@ -7,23 +7,24 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 from feedersense.errors import FeedersenseError
 from feedersense.files.atomic import write_json
 from feedersense.files.bundle import BUNDLE
+from feedersense.files.tables import Layout, read_table
 from feedersense.study import paths
 from feedersense.study.config import ARGUMENTS_VARIABLE
 from feedersense.study.jobs import Study
+from feedersense.study.locking import lock
 from feedersense.study.steps import feeder_rows
+from feedersense.study.transcript import Transcript
 
-_STATE = Path(".snakemake/feedersense")
-_RECORDED = _STATE / "recorded"
+_RECORDED = paths.STATE / "recorded"
 _CONFIG_OPTIONS = ("--config", "-C", "--directory", "-d")
+_ASKS_FOR_TEXT = {"-n", "--dry-run", "--dryrun", "-p", "--printshellcmds", "--verbose", "--lint"}
 _RESULTS = (paths.REPORT, paths.HEADLINE, paths.DENSITIES, paths.FEEDER_LIST)
 
 
@@ -34,15 +35,22 @@ class Outcome:
     sources: dict[str, int] = field(default_factory=dict)  # how many feeders came from each
     failed: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
+    headline: list[dict[str, Any]] = field(default_factory=list)  # of the first set of feeders
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
 def launch(
-    settings: Mapping[str, Any], options: Sequence[str], *, slurm: bool, keep_stdout: bool
+    settings: Mapping[str, Any],
+    options: Sequence[str],
+    *,
+    slurm: bool,
+    keep_stdout: bool,
+    verbose: bool = False,
+    progress: Callable[[float], None] | None = None,
 ) -> Outcome:
-    """`options` go to Snakemake. With `keep_stdout`, all that it prints goes to standard error."""
+    """`options` go to Snakemake. With `keep_stdout`, nothing goes to standard output."""
     ignored: dict[str, str] = {}
     try:
         ignored = Study.load(settings).ignored
@@ -54,53 +62,56 @@ def launch(
     profile = BUNDLE / "workflow" / "profiles" / ("slurm" if slurm else "local")
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(BUNDLE / "Snakefile")]
     command += ["--profile", str(profile)]
-    with _lock() as lock:
-        arguments = _STATE / "arguments.json"
+    with lock() as held:
+        arguments = paths.STATE / "arguments.json"
         write_json(arguments, settings)
         paths.CHECK_LOG.unlink(missing_ok=True)
+        for mark in list(paths.RESULTS.rglob(f"*{paths.CRASHED}")):
+            mark.with_name(mark.name.removesuffix(paths.CRASHED)).unlink(missing_ok=True)
+            for stale in (paths.FEEDER_LIST, paths.COMPLETE, mark):
+                stale.unlink(missing_ok=True)
         # Without Snakemake's records of them, results would be judged by their dates alone.
         unrecorded = paths.TABLES.exists() and not _RECORDED.exists()
         command += ["--forceall"] * unrecorded + ["--nolock", *options]
         environment = os.environ | {ARGUMENTS_VARIABLE: str(arguments.resolve())}
         if not unrecorded:
             _RECORDED.touch()
-        status = _run(command, environment, lock, keep_stdout)
+        paths.LOG.parent.mkdir(exist_ok=True)
+        with paths.LOG.open("w", encoding="utf-8") as log:
+            verbose = verbose or any(option in _ASKS_FOR_TEXT for option in options)
+            transcript = Transcript(log, verbose, progress)
+            status = _run(command, environment, held, keep_stdout, transcript)
         if paths.CHECK_LOG.exists():
             _RECORDED.touch()
     checked = paths.CHECK_LOG.exists()
+    if status and not checked:
+        transcript.show_failure()
     if (status and not checked) or not all(path.exists() for path in _RESULTS):
         return Outcome(status, warnings=ignored)
-    rows = feeder_rows()
+    rows = feeder_rows(paths.FEEDER_LIST)
     failed = {row["feeder"]: row["error"] for row in rows if row["error"]} if status else {}
     sources = Counter(row["source"] for row in rows if row["source"])
     warnings = ignored | {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
     files = list(map(str, _RESULTS))
-    return Outcome(2 if failed else status, files, dict(sources), failed, warnings)
+    return Outcome(2 if failed else status, files, dict(sources), failed, warnings, _headline())
 
 
-@contextmanager
-def _lock() -> Iterator[int]:
-    """One study at a time in a folder. Unlike Snakemake's lock, this ends if a run is killed."""
-    import fcntl
-
-    try:
-        _STATE.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(_STATE / "lock", os.O_CREAT | os.O_WRONLY, 0o666)
-    except OSError as error:
-        raise FeedersenseError(f"cannot write in this folder: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FeedersenseError("another study is running in this folder") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
-        yield descriptor
-    finally:
-        os.close(descriptor)
+def _headline() -> list[dict[str, Any]]:
+    figures = ("density", "false_alarm")
+    table = read_table(paths.HEADLINE, Layout(("feeders", "scenario", *figures), numeric=figures))
+    columns = {name: table.names(name) for name in ("feeders", "scenario")}
+    rows = zip(*columns.values(), *map(table.numbers, figures), strict=True)
+    first = columns["feeders"][:1]
+    return [dict(zip((*columns, *figures), row, strict=True)) for row in rows if row[0] in first]
 
 
-def _run(command: list[str], environment: Mapping[str, str], lock: int, keep_stdout: bool) -> int:
+def _run(
+    command: list[str],
+    environment: Mapping[str, str],
+    held: int,
+    keep_stdout: bool,
+    transcript: Transcript,
+) -> int:
     """Let Snakemake stop its jobs and clean up, whatever signal ends the run.
 
     The terminal sends Ctrl-C to it and to every job. What they print as they stop is of no use.
@@ -113,7 +124,7 @@ def _run(command: list[str], environment: Mapping[str, str], lock: int, keep_std
 
     stdout = sys.__stderr__ if keep_stdout else None
     snakemake = subprocess.Popen(
-        command, env=environment, stdout=stdout, stderr=subprocess.PIPE, pass_fds=[lock]
+        command, env=environment, stdout=stdout, stderr=subprocess.PIPE, pass_fds=[held]
     )
     handlers: dict[int, Any] = {
         signal.SIGINT: note,
@@ -126,7 +137,7 @@ def _run(command: list[str], environment: Mapping[str, str], lock: int, keep_std
                 if line.startswith(b"Traceback"):
                     time.sleep(0.2)  # the signal may reach us a moment later
                 if not interrupted:
-                    sys.stderr.write(line.decode(errors="replace"))
+                    transcript.add(line.decode(errors="replace"))
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

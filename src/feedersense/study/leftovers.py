@@ -22,13 +22,19 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def remove_departed(scenarios: Mapping[str, Collection[str]], inputs: Collection[str]) -> int:
-    """`scenarios` has those of each feeder that stays, by key. Returns how many files went."""
+def remove_departed(
+    root: Path, scenarios: Mapping[str, Collection[str]], inputs: Collection[str]
+) -> int:
+    """`root` holds the results, and `scenarios` has those of each feeder that stays, by key.
+
+    Returns how many files went.
+    """
     kept = {Path(name).resolve() for name in inputs}
-    files = [file for key in _keys() if key not in scenarios for file in _reduced(key)]
+    keys = (file.stem for file in (root / paths.TABLES).glob("*.json"))
+    files = [file for key in keys if key not in scenarios for file in _reduced(root, key)]
     folders = [
         folder
-        for folder in paths.PLACEMENTS.glob("*/*/")
+        for folder in (root / paths.PLACEMENTS).glob("*/*/")
         if folder.name not in scenarios.get(folder.parent.name, ())
     ]
     files += (file for folder in folders for file in placed(folder))
@@ -55,20 +61,15 @@ def placed(folder: Path) -> Iterator[Path]:
     yield from filter(Path.is_file, records)
 
 
-def _keys() -> list[str]:
-    return [file.stem for file in paths.TABLES.glob("*.json")]
-
-
-def _reduced(key: str) -> Iterator[Path]:
-    summary, table = _record(paths.summary(key)), paths.table(key)
-    if {"feeder", "source", "file"} <= summary.keys() and paths.key_of(
-        str(summary["feeder"])
-    ) == key:
-        if table.is_file() and summary.get("table_sha256") in (None, checksum(table)):
+def _reduced(root: Path, key: str) -> Iterator[Path]:
+    table, sites, summary = (root / path(key) for path in (paths.table, paths.sites, paths.summary))
+    record = _record(summary)
+    if {"feeder", "source", "file"} <= record.keys() and paths.key_of(str(record["feeder"])) == key:
+        if table.is_file() and record.get("table_sha256") in (None, checksum(table)):
             yield table
-        if paths.sites(key).is_file() and summary.get("sites_sha256") == checksum(paths.sites(key)):
-            yield paths.sites(key)
-        yield paths.summary(key)
+        if sites.is_file() and record.get("sites_sha256") == checksum(sites):
+            yield sites
+        yield summary
 
 
 def _record(path: Path) -> dict[str, Any]:

@@ -17,15 +17,20 @@ CURVES = RESULTS / "figures" / "density_vs_error.png"
 SENSITIVITY = RESULTS / "sensitivity.csv"
 CLAIMS = RESULTS / "claims.csv"
 REPORT = RESULTS / "report.html"
+COMPLETE = RESULTS / ".complete"
+STATE = Path(".snakemake/feedersense")
+LOG = Path("logs/snakemake.log")
 CHECK_LOG = Path("logs/check.log")
 TABLES = RESULTS / "feeders"
 PLACEMENTS = RESULTS / "placements"
 # In a scenario's folder.
 FAILURES = "failed.json"  # if a placement could not be made
 DONE = ".done"  # the job's output: the checksum of each file that it wrote
+CRASHED = ".crashed"  # added to the name of an output that only records a crash
 WRITTEN = ".written"  # the same, but Snakemake does not delete it before the job runs again
 
 EXPERIMENTS = ("sweep", "histogram", "objectives", "variance_shift")
+EXPERIMENT_TABLES = ("sensitivity", *(f"experiments/{name}" for name in EXPERIMENTS))
 EXPERIMENT_FIGURES = (
     "line_and_tree",
     "mean_vs_max",
@@ -65,7 +70,3 @@ def placements(key: str, scenario: str) -> Path:
 
 def placement_name(target: float | None, budget: float | None) -> str:
     return f"target-{target:.12g}.json" if budget is None else f"budget-{budget:.12g}.json"
-
-
-def experiment(name: str) -> Path:
-    return RESULTS / "experiments" / f"{name}.csv"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,13 +17,17 @@ from feedersense.study import paths
 from feedersense.study.aggregation import read_frame
 
 _MOST_DRAWN_EDGES = 3_000
+_MOST_BACKTESTS = 300
 
 
-def report_data(
-    keys: Mapping[str, str], draw: Sequence[str], settings: Mapping[str, Any]
-) -> dict[str, Any]:
-    """`keys` gives each feeder's name in file names, and `draw` lists those to draw."""
-    densities = read_frame(paths.DENSITIES)
+def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -> dict[str, Any]:
+    """The summaries, and the sites and placements of the feeders to draw, come in order."""
+    summaries, done = iter(inputs.get("summaries", ())), iter(inputs.get("placements", ()))
+    drawn = {
+        name: (sites, {scenario: next(done).parent for scenario in scenarios})
+        for (name, scenarios), sites in zip(task["draw"], inputs.get("sites", ()), strict=True)
+    }
+    densities = read_frame(inputs["densities"][0])
     goals = zip(densities["target"], densities["budget"], strict=True)
     densities["file"] = [paths.placement_name(t, None if pd.isna(b) else b) for t, b in goals]
     columns = ["scenario", "file", "sensors", *FIGURES, "optimal"]
@@ -30,27 +35,27 @@ def report_data(
     for name, *row in densities[["feeder", *columns]].round(4).itertuples(index=False):
         plans.setdefault(name, []).append(row)
     feeders = []
-    for listed in _records(read_frame(paths.FEEDER_LIST)):
+    for listed in _records(read_frame(inputs["feeders"][0])):
         name = listed["feeder"]
-        summary = (
-            {}
-            if listed["status"] == "skipped"
-            else json.loads(paths.summary(keys[name]).read_bytes())
-        )
+        summary = {} if listed["status"] == "skipped" else json.loads(next(summaries).read_bytes())
         feeder = listed | {key: summary.get(key, []) for key in ("warnings", "checksums")}
         feeder["plans"] = plans.get(name, [])
-        if name in draw and name in plans and listed["edges"] <= _MOST_DRAWN_EDGES:
-            feeder["drawing"] = _drawing(keys[name], plans[name])
+        if name in drawn and name in plans and listed["edges"] <= _MOST_DRAWN_EDGES:
+            feeder["drawing"] = _drawing(*drawn[name], plans[name])
         feeders.append(feeder)
     return {
         "version": feedersense.__version__,
         "config": yaml.safe_dump(
-            dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None
+            dict(task["settings"]), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
         "paper": {"density": published.DENSITY, "meanError": published.MEAN_ERROR},
         "colours": [*COLOURS, ALONE],
-        "headline": _records(read_frame(paths.HEADLINE)),
+        "headline": _records(read_frame(inputs["headline"][0])),
+        "claims": [row for path in inputs.get("claims", ()) for row in _records(read_frame(path))],
+        "scenarios": task["scenarios"],
+        "own": task["own"],
         "planColumns": columns,
+        "backtests": _records(densities.dropna(subset="measured_error").head(_MOST_BACKTESTS)),
         "feeders": feeders,
     }
 
@@ -59,7 +64,9 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
-def _drawing(key: str, plans: Sequence[Sequence[Any]]) -> dict[str, Any]:
-    files = (paths.placements(key, scenario) / file for scenario, file, *_ in plans)
-    feeder = feedersense.read_feeder(paths.sites(key))
+def _drawing(
+    sites: Path, folders: Mapping[str, Path], plans: Sequence[Sequence[Any]]
+) -> dict[str, Any]:
+    files = (folders[scenario] / file for scenario, file, *_ in plans)
+    feeder = feedersense.read_feeder(sites)
     return drawing(feeder, [json.loads(file.read_bytes()) for file in files])

@@ -1,5 +1,6 @@
 """Find a study's feeders, and the files that each one is read from."""
 
+import json
 import os
 import re
 from collections import Counter
@@ -19,12 +20,14 @@ from feedersense.formats import kinds
 from feedersense.paper import published
 from feedersense.study import paths
 from feedersense.study.config import Settings
+from feedersense.study.seen import Seen
 from feedersense.wording import listed, quoted, suggestion
 
 SHIPPED = "shipped table"
 
 _RESERVED = {"catalog.csv", "tables", "examples", "taxonomy"}  # in feeders/
-_FILE_OPTIONS = ("loads", "existing", "forbid", "costs")
+_FILE_OPTIONS = ("loads", "existing", "forbid", "costs", "history", "names")
+_NOTED = paths.STATE / "sources"
 _SCRIPTS = (kinds.GLM, kinds.OPENDSS)
 _NETWORK = re.compile(r"(?m)(?:^|[;{])\s*from\s|^\s*(?i:new\s+(?:object=)?\"?circuit\.)")
 _NOTES = re.compile(r"readme.*|licen[cs]e.*|.*\.md", re.IGNORECASE)
@@ -42,10 +45,27 @@ class Source:
         return paths.key_of(self.name)
 
 
+def note(sources: Iterable[Source]) -> None:
+    """For cluster jobs, which would otherwise each have to find every feeder."""
+    _NOTED.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        fields = source.name, str(source.path), source.origin, source.problem
+        (_NOTED / source.key).write_text(json.dumps(fields))
+
+
+def noted(keys: Iterable[str]) -> list[Source]:
+    """None, unless all are there."""
+    with suppress(OSError, ValueError):
+        records = (json.loads((_NOTED / key).read_bytes()) for key in dict.fromkeys(keys))
+        return [Source(name, Path(path), *rest) for name, path, *rest in records]
+    return []
+
+
 class Finder:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, remember: bool = True) -> None:
         self._settings = settings
         self._options: Mapping[str, Mapping[str, Any]] = settings.get("options") or {}
+        self.seen = Seen(remember)
         self._taxonomy = catalog.taxonomy()
         self._examples = catalog.examples()
         self.ignored: dict[str, str] = {}  # why, for each file in feeders/ that serves nothing
@@ -56,8 +76,7 @@ class Finder:
 
     def files(self, path: Path, name: str) -> list[Path]:
         """A model's entry file, then all that it includes or plays."""
-        options = self.read_options(name)
-        return kinds.files_used(path, _kind(path), options.get("define"), options.get("encoding"))
+        return self.seen.files(path, self.read_options(name))
 
     def sources(self) -> list[Source]:
         """One for each feeder, by name. Two files of one name are told apart by their folders."""
@@ -106,14 +125,14 @@ class Finder:
             blocks.append(self._settings.get("read"))
             named = (block[k] for block in blocks if block for k in _FILE_OPTIONS if k in block)
             serving = {Path(name).resolve() for name in named}
-            for model in (path for path in entries if _may_include(path)):
+            for model in (path for path in entries if _may_include(path, self.seen)):
                 used = [file.resolve() for file in self.files(model, model.stem)[1:]]
                 serving.update(used, (file.parent for file in used))
             self._local = {}
             for path in entries:
                 if path.resolve() in serving or _NOTES.fullmatch(path.name):
                     continue
-                if not _is_feeder(path):
+                if not _is_feeder(path, self.seen):
                     self.ignored[str(path)] = "ignored: it is neither a model nor a feeder table"
                 else:
                     source = self._at(path)
@@ -126,7 +145,7 @@ class Finder:
         if name in self.local():
             return self.local()[name]
         if name in self._examples:
-            return Source(name, _near(self._examples[name]), _kind(self._examples[name]))
+            return Source(name, _near(self._examples[name]), self.seen.kind(self._examples[name]))
         model = paths.DOWNLOADS / f"{name}.glm"
         if self._settings.get("fetch") or model.is_file():
             return Source(name, model, kinds.GLM)
@@ -134,11 +153,11 @@ class Finder:
 
     def _at(self, path: Path) -> Source:
         if not path.is_dir():
-            return Source(Path(path.name.removesuffix(".gz")).stem, path, _kind(path))
+            return Source(Path(path.name.removesuffix(".gz")).stem, path, self.seen.kind(path))
         name = path.resolve().name
         if entry := self._options.get(name, {}).get("entry"):
-            return Source(name, path / entry, _kind(path / entry))
-        models = _models_in(path)
+            return Source(name, path / entry, self.seen.kind(path / entry))
+        models = _models_in(path, self.seen)
         uses = {model: self.files(model, name) for model in models}
         included = {file.resolve() for files in uses.values() for file in files[1:]}
         tops = [model for model in models if model.resolve() not in included] or models
@@ -148,17 +167,10 @@ class Finder:
             named = [model for model in models if model.stem.lower() in usual and model in tops]
             tops = named or tops
         if len(tops) == 1:
-            return Source(name, tops[0], _kind(tops[0]))
+            return Source(name, tops[0], self.seen.kind(tops[0]))
         choices = listed(str(model.relative_to(path)) for model in tops)
         cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no model"
         return Source(name, path, kinds.GLM, f"{path}: cannot tell which file to read; {cause}")
-
-
-def _kind(path: Path) -> str:
-    """A file that cannot be read is left for its job to report."""
-    with suppress(InputError):
-        return kinds.kind_of(path)
-    return kinds.TABLE
 
 
 def _can_read(example: Path) -> bool:
@@ -166,30 +178,27 @@ def _can_read(example: Path) -> bool:
     return example.suffix != ".dss" or find_spec("dss") is not None
 
 
-def _may_include(path: Path) -> bool:
-    return (
-        path.is_file()
-        and path.suffix.lower() in (".glm", ".dss", ".txt")
-        and _kind(path) in _SCRIPTS
-    )
+def _may_include(path: Path, seen: Seen) -> bool:
+    named_so = path.suffix.lower() in (".glm", ".dss", ".txt")
+    return named_so and path.is_file() and seen.kind(path) in _SCRIPTS
 
 
-def _is_feeder(path: Path) -> bool:
+def _is_feeder(path: Path, seen: Seen) -> bool:
     if path.is_dir():
-        return bool(_models_in(path))
+        return bool(_models_in(path, seen))
     if path.suffix.lower() in (".txt", ".gz", ".json"):
         with suppress(InputError):
             text = read_text(path)
             if path.suffix.lower() == ".json":
                 return "pandapower" in text.content[:10_000]
-            return _kind(path) != kinds.TABLE or has_header(text, table.LAYOUT)
+            return seen.kind(path) != kinds.TABLE or has_header(text, table.LAYOUT)
     return path.suffix.lower() in (".glm", ".dss", *kinds.TABLE_SUFFIXES)
 
 
-def _models_in(folder: Path) -> list[Path]:
+def _models_in(folder: Path, seen: Seen) -> list[Path]:
     pattern = "[!.]*.[gG][lL][mM]"
     models = sorted(folder.glob(pattern)) or sorted(folder.rglob(pattern))
-    return models or list(filter(_may_include, sorted(folder.rglob("[!.]*"))))
+    return models or [path for path in sorted(folder.rglob("[!.]*")) if _may_include(path, seen)]
 
 
 def _is_a_network(path: Path) -> bool:

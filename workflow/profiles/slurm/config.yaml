@@ -18,7 +18,6 @@ groups:
   place: feeders
   aggregate: tables
   headline: tables
-  report: tables
   experiment: experiments
 group-components:
   feeders: 25
