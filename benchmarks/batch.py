@@ -20,14 +20,17 @@ def run_step(folder: str, step: str) -> None:
     """One step again, alone in a process, for its memory."""
     with chdir(folder):
         study = Study.load()
+        files = {"summaries": study.summaries(), "placements": study.placements()}
         if step == "aggregate":
-            list(
-                steps.aggregate(
-                    json.loads(study.aggregate_task()), paths.FEEDER_LIST, paths.DENSITIES
-                )
-            )
+            task = study.aggregate_task()
+            outputs = paths.FEEDER_LIST, paths.DENSITIES, paths.RESULTS / "backtests.csv"
         else:
-            list(steps.report(json.loads(study.report_task()), paths.REPORT))
+            task, outputs = study.report_task(), (paths.REPORT,)
+            files |= {"sites": study.drawn_sites(), "placements": study.drawn_placements()}
+            files |= {"feeders": [paths.FEEDER_LIST], "densities": [paths.DENSITIES]}
+            files |= {"headline": [paths.HEADLINE], "curves": [paths.CURVES]}
+        inputs = {name: list(map(Path, some)) for name, some in files.items()}
+        list(getattr(steps, step)(json.loads(task), inputs, *outputs))
 
 
 def batch(count: int) -> list:

@@ -1,5 +1,6 @@
 """From text to a reduced feeder, beside NREL's `glm` parser; and how that grows with size."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -55,6 +56,18 @@ def growth():
                 yield megabytes, seconds, seconds / megabytes, memory, (memory - idle) / megabytes
 
 
+def read_once(path: str) -> float:
+    return timed(feedersense.read_feeder, path)[0]
+
+
+def opendss():
+    """With the start of the engine's process. Nothing is shown without the models."""
+    folder = Path(os.environ.get("FEEDERSENSE_DATA", ""), "opendss").resolve()
+    for entry in ("ieee8500_fused/Run_RecloserSiting.DSS", "epri_ckt24/master_ckt24.dss"):
+        if (folder / entry).exists():
+            yield Path(entry).parent.name, alone(read_once, str(folder / entry))[0]
+
+
 if __name__ == "__main__":
     times = alone(against_peer)[0]
     ours = next(iter(times.values()))
@@ -64,3 +77,4 @@ if __name__ == "__main__":
         ((n, s, s / ours) for n, s in times.items()),
     )
     table("Growth", "model (MB) | seconds | seconds per MB | peak MB | extra MB per MB", growth())
+    table("OpenDSS", "model | seconds", opendss())
