@@ -10,5 +10,5 @@ from feedersense.feeder import catalog
 def test_detection_from_solved_flows():
     found = outcomes(catalog.examples()["village"], head_device="breaker")
     found = [row for row in found if "noise" not in row.setting]
-    assert len(found) == 2 * 16
+    assert len(found) == 4 * 16
     assert all(row.plain == row.calibrated == row.truth for row in found)

@@ -77,9 +77,7 @@ def test_a_source_that_is_only_a_parent_and_parents_in_another_case(write):
 
 def test_a_workbook_wherever_a_table_goes(tmp_path):
     VILLAGE.to_frame().to_excel(tmp_path / "village.xlsx", index=False)
-    pd.DataFrame({"device": ["FUSE_DAIRY", "fuse_school"], "installed": ["yes", "no"]}).to_excel(
-        tmp_path / "s.xlsx", index=False
-    )
+    pd.DataFrame({"device": ["FUSE_DAIRY"]}).to_excel(tmp_path / "s.xlsx", index=False)
     feeder = read_feeder(tmp_path / "village.xlsx")
     assert (feeder.name, feeder.zones) == ("village", VILLAGE.zones)
     assert evaluate(feeder, tmp_path / "s.xlsx").sensors == ("fuse_dairy",)

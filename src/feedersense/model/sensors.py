@@ -26,10 +26,9 @@ Devices = FilePath | Iterable[str]  # a file, or the names themselves
 LIST_COLUMNS = ("device", "kind", "status", "equivalent", "fed_from", "phases", "load_kw")
 _LAYOUT = Layout(
     ("device",),
-    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "installed", "assumptions"),
+    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "assumptions"),
     synonyms={"sensor": "device", "sensors": "device", "name": "device"},
 )
-_NOT_INSTALLED = ("no", "n", "false", "0")
 _JSON = re.compile(r'\s*[\[{]\s*(?:["\]}]|$)')
 
 _Named = list[tuple[str, int | None]]  # with each one's line
@@ -185,10 +184,7 @@ def _from_lines(spellings: Spellings, text: Text) -> tuple[_Named, Assumptions |
             named.append((name, number))
     if named and not known(named[0][0]) and has_header(text, _LAYOUT):
         table = parse_table(text, _LAYOUT)
-        listing = zip(table.names("device"), table.lines, table.names("installed"), strict=True)
-        rows: _Named = [
-            (n, line) for n, line, there in listing if there.lower() not in _NOT_INSTALLED
-        ]
+        rows: _Named = list(zip(table.names("device"), table.lines, strict=True))
         written = next(filter(None, table.names("assumptions")), None)
         try:
             return rows, None if written is None else from_words(written), table.warnings
