@@ -1,0 +1,18 @@
+"""The monitor's stated errors, counted on measured loads with default settings."""
+
+import pytest
+import real_loads
+import replay
+
+from feedersense import place
+
+
+def test_stated_errors_hold_in_later_weeks(data):
+    feeder, history, loads = replay.prepare(replay.Case("iowa", "R1-12.47-4", 5, 10, 18))
+    plan = place(feeder, 0.1, history=history)
+    found = real_loads.monitored(feeder, history, loads, plan, (0, 0))
+    stated, located, ended = (found[k] / found["outages"] for k in ("stated", "located", "ended"))
+    assert found["outages"] > 300
+    assert located == pytest.approx(stated, abs=0.02)
+    assert min(located, ended) >= 0.95
+    assert found["alarms"] <= 12 * found["years"]
