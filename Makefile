@@ -34,7 +34,7 @@ lint: .venv/installed-lint
 	$(RUN) mypy
 	.venv/bin/lint-imports --no-cache --no-logo
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt --check Snakefile workflow
-	$(RUN) snakemake --lint --config fetch=true
+	.venv/bin/python tests/lint_workflow.py
 
 format: .venv/installed-lint
 	$(RUN) ruff check --fix-only .

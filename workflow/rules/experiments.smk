@@ -6,8 +6,6 @@ rule experiment:
         "results/experiments/{experiment}.csv",
     log:
         "logs/experiments/{experiment}.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
@@ -27,8 +25,6 @@ rule sensitivity:
         "results/sensitivity.csv",
     log:
         "logs/sensitivity.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
@@ -49,8 +45,6 @@ rule claims:
         expand("results/figures/{name}.png", name=EXPERIMENT_FIGURES),
     log:
         "logs/claims.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),

@@ -15,8 +15,6 @@ if study.missing_models():
             feeder="|".join(map(re.escape, study.missing_models())),
         # Compute nodes often have no network.
         localrule: True
-        conda:
-            "../envs/feedersense.yaml"
         resources:
             mem_mb=200,
             runtime=10,
@@ -38,8 +36,6 @@ rule reduce:
         sites="results/sites/{feeder}.csv",
     log:
         "logs/reduce/{feeder}.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(1),
@@ -65,8 +61,6 @@ rule place:
         "results/placements/{feeder}/{scenario}/.done",
     log:
         "logs/place/{feeder}/{scenario}.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=lambda wildcards, attempt: attempt

@@ -11,8 +11,6 @@ rule aggregate:
         backtests="results/backtests.csv",
     log:
         "logs/aggregate.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(20),
@@ -33,8 +31,6 @@ rule headline:
         curves="results/figures/density_vs_error.png",
     log:
         "logs/headline.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
@@ -61,8 +57,6 @@ rule report:
         "results/report.html",
     log:
         "logs/report.log",
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
@@ -86,8 +80,6 @@ rule check:
         "logs/check.log",
     retries: 0
     localrule: True
-    conda:
-        "../envs/feedersense.yaml"
     resources:
         mem_mb=megabytes(200),
         runtime=minutes(2),
