@@ -1,6 +1,7 @@
 """The workflow on many generated feeders. Usage: batch.py [COUNT ...], by default 240 and 2400."""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -33,30 +34,26 @@ def run_step(folder: str, step: str) -> None:
         list(getattr(steps, step)(json.loads(task), inputs, *outputs))
 
 
+def run_study(folder: str, *options: str) -> float:
+    command = [sys.executable, "-m", "feedersense", "study", "--", "--cores=2", *options]
+    return timed(subprocess.run, command, cwd=folder, capture_output=True, check=True)[0]
+
+
 def batch(count: int) -> list:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as twin:
         for seed in range(count):
             networks.random_tree(30, seed).save(Path(folder, "feeders", f"tree{seed}.csv"))
         Path(folder, "config").mkdir()
         Path(folder, paths.CONFIG).write_text(CONFIG)
-        command = [
-            sys.executable,
-            "-m",
-            "feedersense",
-            "study",
-            "--",
-            "--cores",
-            "2",
-            "--quiet",
-            "all",
-        ]
-        seconds, again = (timed(subprocess.check_output, command, cwd=folder)[0] for _ in range(2))
+        shutil.copytree(folder, twin, dirs_exist_ok=True)
+        seconds, again = run_study(folder), run_study(folder)
+        unserved = run_study(twin, "--no-hooks")  # it is a hook that starts the server
         memory = [alone(run_step, folder, step)[2] for step in ("aggregate", "report")]
         size = Path(folder, paths.REPORT).stat().st_size / 1e6
-    return [count, f"{seconds:.0f}", seconds / count, again, *memory, size]
+    return [count, seconds / count, unserved / count, seconds / unserved, again, *memory, size]
 
 
 if __name__ == "__main__":
-    header = "feeders | seconds | per feeder | second run (s) | "
+    header = "feeders | per feeder (s) | with no server (s) | ratio | second run (s) | "
     header += "aggregate (peak MB) | report (peak MB) | report.html (MB)"
     table("Batches", header, map(batch, map(int, sys.argv[1:] or (240, 2400))))

@@ -81,8 +81,8 @@ def test_the_tables(done):
     assert saved["assumptions"]["load_scale"] == 2
 
 
-def test_only_what_changed_is_made_again(done):
-    folder, _ = done
+def test_only_what_changed_is_made_again(done, tmp_path):
+    folder = shutil.copytree(done[0], tmp_path / "moved")
     before = stamps(folder)
     assert "Nothing to be done" in study(folder).stderr
     assert stamps(folder) == before
@@ -346,11 +346,10 @@ def test_a_model_is_not_read_again_until_it_or_an_include_changes(write, tmp_pat
 
 
 def test_a_crash_costs_one_feeder_and_is_tried_again(write, tmp_path, monkeypatch):
-    """Python kills itself as it starts the job that places on `campus`."""
-    kill = (
-        "if {'place', 'logs/place/campus/optimal.log'} <= {*sys.orig_argv}: os.kill(os.getpid(), 9)"
-    )
-    write("hooks/sitecustomize.py", f"import os, sys\n{kill}")
+    """The process that places on `campus` kills itself as it opens its log."""
+    opens_log = "event == 'open' and about[:2] == ('logs/place/campus/optimal.log', 'w')"
+    hook = f"sys.addaudithook(lambda event, about: {opens_log} and os.kill(os.getpid(), 9))"
+    write("hooks/sitecustomize.py", f"import os, sys\n{hook}")
     with monkeypatch.context() as patch:
         patch.setenv("PYTHONPATH", str(tmp_path / "hooks"))
         assert (

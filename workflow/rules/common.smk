@@ -1,14 +1,19 @@
+import gc
 import re
 
 from snakemake.exceptions import WorkflowError
 
 from feedersense.errors import FeedersenseError
+from feedersense.study import server
 from feedersense.study.config import read_config
 from feedersense.study.jobs import Study
 from feedersense.study.shell import allow_retries, command, contained, named_inputs
 from feedersense.study.sources import note
 from feedersense.study.locking import hold_for_this_process
 from feedersense.study.paths import EXPERIMENT_FIGURES, EXPERIMENT_TABLES
+
+# Snakemake makes many objects for each job, and collecting them is a tenth of a large dry run.
+gc.set_threshold(100_000)
 
 # This reads config/config.yaml, applies --config and --configfile, and checks the result
 # against workflow/schemas/config.schema.yaml.
@@ -31,6 +36,8 @@ onstart:
     allow_retries(workflow.execution_settings.retries)
     if workflow.non_local_exec:
         note(study.sources.values())
+    else:
+        server.start()
     for path, warning in study.ignored.items():
         logger.warning(f"{path}: {warning}")
 

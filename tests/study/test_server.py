@@ -1,0 +1,70 @@
+"""Jobs that are forked from a server behave as processes of their own would."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+
+import pytest
+
+from feedersense.study.handover import ADDRESS
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the server")
+
+SERVER = """
+import sys
+from feedersense.study.server import serve
+
+def run(code):
+    exec(code, found := {})
+    return found.get("status", 0)
+
+serve(int(sys.argv[1]), run)
+"""
+CLIENT = "import sys, feedersense.study.handover as h; print(h.hand_over(sys.argv[1:]))"
+PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with (
+        tempfile.TemporaryDirectory() as folder,  # pytest's paths are too long for a socket
+        socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener,
+    ):
+        monkeypatch.setenv(ADDRESS, f"{folder}/jobs")
+        listener.bind(os.environ[ADDRESS])
+        listener.listen()
+        command = [sys.executable, "-c", SERVER, str(listener.fileno())]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()]) as run:
+            listener.close()
+            yield run
+
+
+def job(code):
+    return subprocess.Popen([sys.executable, "-c", CLIENT, code], text=True, **PIPES)
+
+
+def test_a_job_has_its_own_streams_and_status(server):
+    code = "import sys; print(input() + 'é', file=sys.stderr); status = 2"
+    assert job(code).communicate("caf\n") == ("2\n", "café\n")
+
+
+def test_a_job_that_dies_fails_alone(server):
+    assert job("import os; os.kill(os.getpid(), 9)").communicate() == ("1\n", "")
+    status, text = job("1 / 0").communicate()
+    assert (status, "ZeroDivisionError" in text) == ("1\n", True)
+    assert job("pass").communicate() == ("0\n", "")
+
+
+def test_a_job_ends_with_the_process_that_handed_it_over(server):
+    with job("import time; print('begun', flush=True); time.sleep(600)") as client:
+        assert client.stdout.readline() == "begun\n"
+        client.kill()
+        assert client.communicate(timeout=60) == ("", "")  # nothing holds its streams open
+
+
+def test_the_server_ends_with_the_study_and_then_takes_no_job(server):
+    server.stdin.close()
+    assert server.wait(timeout=60) == 0
+    assert job("pass").communicate() == ("None\n", "")
