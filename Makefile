@@ -19,7 +19,7 @@ reproduce: .venv/installed
 	$(RUN) feedersense study --fetch $(if $(MIRROR),--mirror "$(MIRROR)") $(ARGS)
 
 test: .venv/installed-test .venv/installed-simulator
-	$(RUN) pytest $(ARGS)
+	$(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 # It has an environment of its own, because Snakemake's Slurm plugin calls Slurm at every start.
 test-cluster: .venv-cluster/installed
@@ -42,7 +42,7 @@ format: .venv/installed-lint
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 benchmarks: .venv/installed-benchmark
-	for name in reading placement planning lines exactness calibration detection monitoring real_loads physics batch; do \
+	for name in reading placement planning lines exactness calibration detection monitoring real_loads physics batch startup; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
 .venv/installed: $(PINS)

@@ -120,8 +120,9 @@ def test_sensor_error_and_rougher_loads_raise_the_errors(plan):
 
 
 def test_a_budget_is_kept():
-    fewer, more = (place(VILLAGE, budget=n, history=HISTORY, objective="mean") for n in (3, 7))
-    assert (len(fewer.sensors), len(more.sensors)) == (3, 7)
+    asked = {"history": HISTORY, "objective": "mean", "existing": ["recloser_village"]}
+    fewer, more = (place(VILLAGE, budget=n, **asked) for n in (3, 7))
+    assert (fewer.cost, more.cost) == (3, 7)
     assert more.mean_error < fewer.mean_error
 
 
