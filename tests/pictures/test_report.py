@@ -148,6 +148,8 @@ def test_the_bars_and_the_backtest_are_explained_and_fit_a_phone(page):
     assert "simulated history" in texts(page, "#assumes dd")[-1]
     phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
     page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    width = page.execute_script("return document.documentElement.scrollWidth")
+    draw = "showBars([{scenario: 'greedy', density: arguments[0]}]);"
+    measure = "return document.documentElement.scrollWidth"
+    widths = [page.execute_script(draw + measure, density) for density in (0, 0.3, 0.45, 0.55, 1)]
     page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert width == 375
+    assert widths == [375] * 5

@@ -79,6 +79,9 @@ def test_the_tables(done):
     assert row["false_alarm"] == pytest.approx(plan.false_alarm, abs=1e-9)
     saved = json.loads((folder / "results/placements/007/optimal/target-0.1.json").read_text())
     assert saved["assumptions"]["load_scale"] == 2
+    report = (folder / "results/report.html").read_text()
+    assert "A search for the lowest worst error within a budget; sensors" in report
+    assert "For 007, load_scale is the feeder" in report
 
 
 def test_only_what_changed_is_made_again(done, tmp_path):
@@ -296,6 +299,7 @@ def test_a_feeder_with_a_history_is_backtested(write, tmp_path):
     assert rows[list(expected)].to_dict("list") == expected.to_dict("list")
     (row,) = read_frame(tmp_path / "results/density_vs_error.csv").itertuples()
     assert row.measured_error == pytest.approx(expected["measured"].mean())
+    assert "For mine, the errors are the monitor" in (tmp_path / "results/report.html").read_text()
 
 
 def snakemake(folder, *arguments):

@@ -83,14 +83,19 @@ const figureColumns = (of) => [
 
 // ---- The headline
 
-const titleOf = (scenario) => data.scenarios[scenario].title;
+function titleOf(scenario) {
+  const { title } = data.scenarios[scenario];
+  const alike = Object.values(data.scenarios).filter((other) => other.title === title);
+  return alike.length > 1 ? `${title} (${scenario})` : title;
+}
 
 function showBars(rows) {
   const most = 1.2 * Math.max(data.paper.density, ...rows.map((row) => row.density));
   const share = (density) => `${(100 * density) / most}%`;
   const bar = (label, mark, ...parts) => {
     const [row, track] = ["bar", "track"].map((kind) => element("div", null, { class: kind }));
-    const paper = element("span", mark, { class: "paper" });
+    // Its label goes on the side that has more room.
+    const paper = element("span", mark, { class: 2 * data.paper.density > most ? "paper before" : "paper" });
     paper.style.left = share(data.paper.density);
     track.append(...parts, paper);
     row.append(element("span", label), track);
@@ -137,6 +142,7 @@ function showHeadline() {
   const used = unique(data.feeders.flatMap((feeder) => feeder.plans.map((plan) => plan.scenario)));
   byId("assumes").replaceChildren(...Object.keys(data.scenarios).filter((name) => used.includes(name))
     .flatMap((name) => [element("dt", name), element("dd", data.scenarios[name].assumes)]));
+  byId("exceptions").textContent = data.exceptions.join(" ");
   fillTable(byId("headline"), [
     ["Feeders", (row) => row.feeders],
     ["Scenario", (row) => row.scenario],

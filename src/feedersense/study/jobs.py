@@ -25,7 +25,7 @@ from feedersense.paper import published
 from feedersense.placement.question import Question
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
-from feedersense.study.plain_words import in_words
+from feedersense.study.plain_words import exceptions, in_words
 from feedersense.study.sources import SHIPPED, Finder, Source, noted
 from feedersense.wording import listed, quoted, suggestion
 
@@ -183,15 +183,19 @@ class Study:
             name=source.name, **where, digests=digests, options=self._read_options(key)
         )
 
-    def _goals(self, scenario: str) -> list[tuple[float | None, float | None]]:
+    def _in_full(self, scenario: str) -> Settings:
+        """One that has budgets does not take the study's targets."""
         block = self._scenarios[scenario]
-        targets: Any = block.get("targets", [] if "budgets" in block else self.settings["targets"])
-        budgets = block.get("budgets", [])
+        return self.settings | ({"targets": []} if "budgets" in block else {}) | block
+
+    def _goals(self, scenario: str) -> list[tuple[float | None, float | None]]:
+        options = self._in_full(scenario)
+        targets, budgets = options["targets"], options.get("budgets", [])
         return [*((t, None) for t in sorted(targets)), *((None, b) for b in sorted(budgets))]
 
     def _place_options(self, key: str, scenario: str) -> dict[str, Any]:
         own = self._finder.read_options(self.sources[key].name)
-        merged = self.settings | self._scenarios[scenario] | own
+        merged = self._in_full(scenario) | own
         return {name: merged[name] for name in _PLACE_KEYS if name in merged}
 
     def site_files(self, key: str, scenario: str) -> list[str]:
@@ -283,12 +287,15 @@ class Study:
 
     def report_task(self) -> str:
         draw = [(self.sources[key].name, self._scenarios_of(key)) for key in self._drawn]
-        scenarios = {name: self.settings | block for name, block in self._scenarios.items()}
-        described = {name: in_words(options) for name, options in scenarios.items()}
+        described = {name: in_words(self._in_full(name)) for name in self._scenarios}
         shown = {key: value for key, value in self.settings.items() if key != "mirror"}
         parts = sorted((BUNDLE / "workflow" / "report").iterdir())
         page = hashlib.sha256(b"".join(part.read_bytes() for part in parts)).hexdigest()[:12]
-        return self.task(draw=draw, own=self._own, scenarios=described, settings=shown, page=page)
+        options = self.settings.get("options") or {}
+        running = self._names - self._skipped
+        apart = exceptions({name: own for name, own in options.items() if name in running})
+        words = {"scenarios": described, "exceptions": apart}
+        return self.task(draw=draw, own=self._own, **words, settings=shown, page=page)
 
     def paper_tables(self) -> list[str]:
         return [str(paths.table(name)) for name in published.FEEDERS]

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from feedersense.wording import listed
+
 _SITES = {
     "devices": "on devices",
     "overhead": "on devices and overhead lines",
@@ -30,8 +32,14 @@ def in_words(options: Mapping[str, Any]) -> dict[str, str]:
     words = ["The paper's method" if greedy else f"Best for the {aim}", sites]
     words += ["per phase"] * phases + [f"{100 * (noise or 0):g}% sensor error"] * bool(noise)
     words += ["few false alarms"] * bool(alarm) + ["from a history"] * ("history" in options)
+    words += ["within a budget"] * bool(options.get("budgets"))
+    goals = {
+        "targets": f"the fewest sensors for a limit on the {aim}",
+        "budgets": f"the lowest {aim} within a budget",
+    }
+    sought = ", or ".join(goal for key, goal in goals.items() if options.get(key))
     facts = [
-        f"{'Greedy placement' if greedy else 'The fewest sensors found'} for a limit on the {aim}",
+        f"{'A greedy search' if greedy else 'A search'} for {sought}",
         f"sensors {sites} read {'each phase' if phases else 'total power'} "
         + (f"to {100 * noise:g}%" if noise else "exactly"),
         f"false alarms are held to {100 * alarm:g}% of snapshots"
@@ -44,3 +52,15 @@ def in_words(options: Mapping[str, Any]) -> dict[str, str]:
         facts[2:] = [f"the errors are the monitor's, on {made} history"]
     facts += [f"{key} is {options[key]}" for key in _PLAIN if options.get(key) is not None]
     return {"title": ", ".join(words), "assumes": "; ".join(facts) + "."}
+
+
+def exceptions(options: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """What the options of single feeders change in every scenario, a sentence for each key."""
+    changes = {"history": "the errors are the monitor's, on the feeder's history"}
+    for key in ("sites", "per_phase", "sensor_error", *_PLAIN):
+        changes[key] = f"{key} is the feeder's own"
+    return [
+        f"For {listed(names)}, {change}."
+        for key, change in changes.items()
+        if (names := [name for name, own in options.items() if key in own])
+    ]

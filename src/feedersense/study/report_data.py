@@ -53,6 +53,7 @@ def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -
         "headline": _records(read_frame(inputs["headline"][0])),
         "claims": [row for path in inputs.get("claims", ()) for row in _records(read_frame(path))],
         "scenarios": task["scenarios"],
+        "exceptions": task["exceptions"],
         "own": task["own"],
         "planColumns": columns,
         "backtests": _records(densities.dropna(subset="measured_error").head(_MOST_BACKTESTS)),
