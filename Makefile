@@ -52,7 +52,7 @@ benchmarks: .venv/installed-benchmark
 	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || echo "Going on without OpenDSS"
 	$(RUN) compileall -q src
 	@echo "Compiling the numerical kernels, once"
-	.venv/bin/python -c 'import feedersense as f; f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean")' & \
+	@.venv/bin/python -c 'import feedersense as f; f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean")' & \
 	.venv/bin/python -c 'import feedersense as f; v = f.read_feeder("village"); \
 		days = f.simulate_days(v, 8, reading_days=1); f.monitor(v, days.readings, days.history)' && wait $$!
 	touch $@
