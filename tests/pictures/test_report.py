@@ -142,14 +142,18 @@ def test_hover_shows_a_device_and_names_stay_text(page):
     assert (len(find(page, "img")), find(page, "i, u, #detail b")) == (1, [])
 
 
-def test_the_bars_and_the_backtest_are_explained_and_fit_a_phone(page):
+def test_the_bars_and_the_backtest_are_explained(page):
     assert texts(page, "#bars .bar > span")[1] == "The paper's method, on devices"
     assert texts(page, "#backtests td")[:2] == ["village", "from-history"]
     assert "simulated history" in texts(page, "#assumes dd")[-1]
-    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
-    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+
+
+@pytest.mark.parametrize("width", [375, 720])
+def test_the_bars_fit_a_phone_and_a_tablet(page, width):
+    screen = {"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
     draw = "showBars([{scenario: 'greedy', density: arguments[0]}]);"
     measure = "return document.documentElement.scrollWidth"
     widths = [page.execute_script(draw + measure, density) for density in (0, 0.3, 0.45, 0.55, 1)]
     page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert widths == [375] * 5
+    assert widths == [width] * 5
