@@ -10,10 +10,10 @@ from feedersense.feeder import catalog
 LAMP = feeder_of(("head", None, 100), ("fuse_lamp", "head", 0.2))
 
 
-@pytest.mark.parametrize("scale", [1, 0.2])
+@pytest.mark.parametrize(("scale", "prior"), [(1, None), (1, 0.003), (0.2, 0.003)])
 @pytest.mark.parametrize("name", catalog.taxonomy())
-def test_on_real_feeders(name, scale):
-    plan = place(read_feeder(name), 0.2, assumptions=Assumptions(load_scale=scale, prior=0.003))
+def test_on_real_feeders(name, scale, prior):
+    plan = place(read_feeder(name), 0.2, assumptions=Assumptions(load_scale=scale, prior=prior))
     alarms, misses = counted(plan, 3000, 20)
     assert alarms.surprise < 4
     assert max(count.surprise for count in misses) < 4.5
