@@ -6,11 +6,9 @@ that it compiles, and both ways give the same bits.
 
 import hashlib
 import os
-import re
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,19 +17,20 @@ Result = TypeVar("Result")
 
 _CALLS_BEFORE_COMPILING = 800  # enough for one placement on a typical feeder
 _OPTIONS = {"error_model": "numpy"}  # no checks for division by zero, which never happens
-_USES_THIS = re.compile(rb"model\.jit import|^TAG_BITS|^def jitable", re.MULTILINE)
-_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_LIBRARIES = ("math", "numpy")  # Numba has its own versions of their functions
+_helpers: dict[Callable[..., Any], dict[str, Any]] = {}  # with their options
+_registered: set[Callable[..., Any]] = set()
 
 
 def jitable(function: Function) -> Function:
     """Mark a function that kernels call."""
-    _unregistered.append((function, {}))
+    _helpers[function] = {}
     return function
 
 
 def inner(function: Function) -> Function:
     """Like `jitable`, for one that makes no array. Not counting references makes it far quicker."""
-    _unregistered.append((function, {"_nrt": False, "forceinline": True}))
+    _helpers[function] = {"_nrt": False, "forceinline": True}
     return function
 
 
@@ -57,22 +56,52 @@ def _compile(function: Any) -> Any:
         return function
     import numba.extending
 
-    while _unregistered:
-        helper, options = _unregistered.pop()
-        numba.extending.register_jitable(**_OPTIONS, **options)(helper)
-    # Numba's cache notices edits to the kernel's own file only, so name the copy that it sees
-    # after the source of everything that kernels use.
-    folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
-    sources = (
-        path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
-    )
-    digest = hashlib.sha256(b"".join(text for text in sources if _USES_THIS.search(text)))
+    for helper in _helpers.keys() - _registered:
+        numba.extending.register_jitable(**_OPTIONS, **_helpers[helper])(helper)
+        _registered.add(helper)
+    # Numba's cache notices edits to the kernel's own file only, so the copy that it sees is named
+    # after all that the kernel uses.
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:12]}"
+    copy.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
     try:
         return _surviving(numba.njit(cache=True, **_OPTIONS)(copy), numba.njit(**_OPTIONS)(copy))
     except (RuntimeError, OSError):  # there is no folder that the cache can be written to
         return numba.njit(**_OPTIONS)(copy)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """Of a function and all that it uses, as imported: the files may have changed since."""
+    text = "\n".join([repr(_OPTIONS), *_described(function, (), set())])
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _described(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[str]:
+    """`names` are those in the code that uses the value, and so may be a module's attributes."""
+    if isinstance(value, types.FunctionType):
+        if value not in seen:
+            seen.add(value)
+            yield f"{value.__name__} {value.__defaults__} {_helpers.get(value)}"
+            yield from _code(value.__code__, value.__globals__, seen)
+    elif isinstance(value, types.ModuleType):
+        yield value.__name__
+        for name in names if value.__name__.partition(".")[0] not in _LIBRARIES else ():
+            yield from _described(vars(value).get(name), (), seen)
+    elif isinstance(value, type):
+        yield f"{value.__name__} {getattr(value, '_fields', '')}"
+    elif isinstance(value, frozenset):
+        yield repr(sorted(map(repr, value)))
+    else:
+        yield repr(value.tolist() if hasattr(value, "tolist") else value)
+
+
+def _code(code: types.CodeType, scope: dict[str, Any], seen: set[object]) -> Iterator[str]:
+    yield f"{code.co_code.hex()} {code.co_names} {code.co_varnames}"
+    for constant in code.co_consts:
+        nested = isinstance(constant, types.CodeType)
+        yield from _code(constant, scope, seen) if nested else _described(constant, (), seen)
+    for name in code.co_names:
+        if name in scope:
+            yield from _described(scope[name], code.co_names, seen)
 
 
 def _surviving(cached: Any, uncached: Any) -> Callable[..., Any]:
