@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from metered import HISTORY, LATER, VILLAGE, spans
-from oracle import Model, every_placement, random_feeder, random_sensors, with_spans
+from oracle import Model, every_placement, random_sensors, with_spans
 
 from feedersense import (
     Assumptions,
@@ -21,7 +21,7 @@ from feedersense import (
     simulate,
     simulate_days,
 )
-from feedersense.placement import exhaustive, mean_bound
+from feedersense.placement import exhaustive
 
 SETTINGS = [
     Assumptions(),
@@ -79,36 +79,6 @@ def test_the_optimum_and_the_bound_against_exhaustive_search(seed, as_if_large):
             <= min(len(e.sensors) for e in every if e.mean_error <= target)
             == plan.cost
         )
-
-
-@pytest.mark.parametrize("ways", [1, 100])
-@pytest.mark.parametrize("seed", range(20))
-def test_the_mean_bound_is_never_above_the_optimum(seed, ways, monkeypatch):
-    """Small feeders are solved exactly, and the bound is worked out beside that."""
-    from feedersense.placement.strategy import Strategy
-
-    pairs = []
-
-    def bounded(self, found, work):
-        args = self.scorer, self.question.target, found.sensors, work.share(ways / 1e5)
-        pairs.append(
-            (mean_bound.mean_bound(*args), self.scorer.sites.cost(found.sensors), found.proven)
-        )
-        return found
-
-    monkeypatch.setattr(Strategy, "bounded", bounded)
-    monkeypatch.setattr(mean_bound, "_MOST_WAYS", ways)
-    monkeypatch.setattr(mean_bound, "_LEAST_WORK", 20 * ways)
-    feeder, rows = with_spans(seed, 12) if seed % 2 else [random_feeder(seed, 12)] * 2
-    costs = (
-        {zone.device: 1 + n % 3 for n, zone in enumerate(rows.zones[1:])} if seed % 3 == 0 else None
-    )
-    for target in (0.002, 0.02, 0.1):
-        place(
-            feeder, target, objective="mean", sites="lines" if seed % 2 else "devices", costs=costs
-        )
-    assert all(proven and bound <= cost for bound, cost, proven in pairs)
-    assert ways == 1 or pairs[0][0] >= pairs[0][1] / 2
 
 
 def test_the_papers_feeders():

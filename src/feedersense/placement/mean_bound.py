@@ -47,7 +47,7 @@ def mean_bound(scorer: Scorer, mean: float, found: frozenset[int], work: Work) -
     search = _Search(Scorer(ErrorModel(tree, plain), sites, work), _rate(scorer, mean, found))
     lowest = search.lowest(mean, work) - search.alpha * mean * len(tree.outages)
     step = math.gcd(*(sites.price[edge] for edge in sites.allowed)) or 1
-    return min(max(0, math.ceil(lowest / step - 1e-6) * step), sites.cost(found))
+    return max(0, math.ceil(lowest / step - 1e-6) * step)
 
 
 def _rate(scorer: Scorer, mean: float, found: frozenset[int]) -> float:

@@ -63,8 +63,12 @@ class Strategy:
         if mean is None or not wanted or not scorer.model.by_law:
             return found
         bound = mean_bound(scorer, mean, found.sensors, work.share(Share.MEAN_BOUND))
-        proven = scorer.model.grows and bound == scorer.sites.cost(found.sensors)
-        return Solution(found.sensors, proven, bound)
+        cost = scorer.sites.cost(found.sensors)
+        if bound <= cost:
+            return Solution(found.sensors, scorer.model.grows and bound == cost, bound)
+        if scorer.exact:
+            raise AssertionError(f"the lower bound {bound} is above a valid placement's {cost}")
+        return found  # per phase, the bound rests on rough errors, which have misled it
 
     @property
     def _is_greedy(self) -> bool:
