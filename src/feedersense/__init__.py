@@ -6,19 +6,11 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from feedersense.assessment.backtest import Backtest as Backtest
+    from feedersense.assessment.backtest import backtest as backtest
+    from feedersense.assessment.evaluate import evaluate as evaluate
     from feedersense.detection.answers import Detection as Detection
-    from feedersense.detection.backtesting import Backtest as Backtest
-    from feedersense.detection.backtesting import backtest as backtest
     from feedersense.detection.detect import detect as detect
-    from feedersense.detection.evaluate import evaluate as evaluate
-    from feedersense.detection.events import Event as Event
-    from feedersense.detection.events import Monitoring as Monitoring
-    from feedersense.detection.inspection import inspect_history as inspect_history
-    from feedersense.detection.monitoring import Monitor as Monitor
-    from feedersense.detection.monitoring import monitor as monitor
-    from feedersense.detection.readings import Readings as Readings
-    from feedersense.detection.simulation import simulate as simulate
-    from feedersense.detection.synthetic import simulate_days as simulate_days
     from feedersense.errors import FeedersenseError as FeedersenseError
     from feedersense.errors import InfeasibleError as InfeasibleError
     from feedersense.errors import InputError as InputError
@@ -29,8 +21,16 @@ if TYPE_CHECKING:
     from feedersense.formats.read import to_glmanip as to_glmanip
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
+    from feedersense.monitoring.events import Event as Event
+    from feedersense.monitoring.events import Monitoring as Monitoring
+    from feedersense.monitoring.monitor import Monitor as Monitor
+    from feedersense.monitoring.monitor import monitor as monitor
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
+    from feedersense.series.inspection import inspect_history as inspect_history
+    from feedersense.series.readings import Readings as Readings
+    from feedersense.simulation.days import simulate_days as simulate_days
+    from feedersense.simulation.snapshots import simulate as simulate
 
 # The public surface. Each name loads on first use, which keeps `feedersense --help` quick.
 _HOMES = {
@@ -44,21 +44,21 @@ _HOMES = {
     "to_glmanip": "formats.read",
     "Assumptions": "model.assumptions",
     "Evaluation": "model.evaluation",
-    "evaluate": "detection.evaluate",
+    "evaluate": "assessment.evaluate",
     "Placement": "placement.result",
     "place": "placement.place",
     "Detection": "detection.answers",
-    "Readings": "detection.readings",
+    "Readings": "series.readings",
     "detect": "detection.detect",
-    "simulate": "detection.simulation",
-    "Monitor": "detection.monitoring",
-    "monitor": "detection.monitoring",
-    "Monitoring": "detection.events",
-    "Event": "detection.events",
-    "backtest": "detection.backtesting",
-    "Backtest": "detection.backtesting",
-    "simulate_days": "detection.synthetic",
-    "inspect_history": "detection.inspection",
+    "simulate": "simulation.snapshots",
+    "Monitor": "monitoring.monitor",
+    "monitor": "monitoring.monitor",
+    "Monitoring": "monitoring.events",
+    "Event": "monitoring.events",
+    "backtest": "assessment.backtest",
+    "Backtest": "assessment.backtest",
+    "simulate_days": "simulation.days",
+    "inspect_history": "series.inspection",
 }
 __all__ = sorted(_HOMES)  # noqa: PLE0605
 

@@ -125,8 +125,8 @@ def monitor(arguments: Namespace) -> None:
 
 
 def _follow(arguments: Namespace, watcher: "feedersense.Monitor") -> None:
-    from feedersense.detection.following import follow
-    from feedersense.files.stream import lines_of
+    from feedersense.monitoring.live import follow
+    from feedersense.series.stream import lines_of
 
     if arguments.plot:
         raise InputError("--plot needs a file of readings, since a stream is not kept")

@@ -13,8 +13,8 @@ from feedersense.wording import counted, listed
 
 if TYPE_CHECKING:
     from feedersense import Backtest, Event, Monitoring
-    from feedersense.detection.inspection import HistoryReport
-    from feedersense.detection.synthetic import Simulation
+    from feedersense.series.inspection import HistoryReport
+    from feedersense.simulation.days import Simulation
 
 _FLAT_DAYS = 2
 

@@ -1,1 +1,1 @@
-"""From readings to outages."""
+"""The paper's detector, for single snapshots."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.detection.outlook import Outlook
 from feedersense.model.areas import Members, most_outages
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import SAME
@@ -20,6 +19,7 @@ from feedersense.model.hypotheses import (
     outage_sets,
 )
 from feedersense.model.jit import Kernel
+from feedersense.series.forecasts import SnapshotForecasts
 
 MAX_GROUP = 200_000  # hypotheses for one pattern of dark sensors
 _LARGE_GROUP = 3_000  # slow enough to compile for
@@ -109,7 +109,7 @@ class Group:
         delta: Floats,
         doubts: Floats,
         dead_band_kw: float,
-        outlook: Outlook | None = None,
+        forecasts: SnapshotForecasts | None = None,
     ) -> Iterator[Verdicts]:
         """By snapshot: `delta` is Δs, and `doubts` the log-odds that each doubtful line is dead."""
         step = max(1, _CELLS_AT_ONCE // self._mean.size)
@@ -119,7 +119,7 @@ class Group:
                 self._weight + np.maximum(doubts[start : start + step], _NEVER) @ self.darkens.T
             )
             usual = self._mean[None], self._variance[None], self._through[None]
-            mean, variance, through = usual if outlook is None else self._moments(outlook, some)
+            mean, variance, through = usual if forecasts is None else self._moments(forecasts, some)
             score, fits = _scores(part[:, None] - mean, weight, variance)
             if not fits.all():
                 # The model has no losses. Before giving up, allow for them, with less confidence.
@@ -132,14 +132,14 @@ class Group:
             posterior /= posterior.sum(axis=1, keepdims=True)
             yield Verdicts(some, _winners(score, part), posterior, fits)
 
-    def _moments(self, outlook: Outlook, rows: Ints) -> tuple[Floats, Floats, Floats]:
+    def _moments(self, forecasts: SnapshotForecasts, rows: Ints) -> tuple[Floats, Floats, Floats]:
         """The sums of `hypotheses.moments`, for each snapshot's own forecast."""
         assert self.outages is not None
         edges = np.append(self._root, self._nodes.edge)
         sensed = np.append(False, self._nodes.sensed)
         top, end = self.outages[:, :, None], self._end[self.outages][:, :, None]
         lit = np.asarray(~((top <= edges) & (edges < end)).any(axis=1))
-        load, variance, flow = (figures[np.ix_(edges, rows)] for figures in outlook)
+        load, variance, flow = (figures[np.ix_(edges, rows)] for figures in forecasts)
 
         def total(figures: Floats, where: Flags) -> Floats:
             return np.tensordot(lit[:, where], figures[where], 1).transpose(1, 0, 2)

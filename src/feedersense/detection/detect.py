@@ -5,20 +5,21 @@ import math
 import numpy as np
 
 from feedersense.detection.answers import Detection
-from feedersense.detection.calibration import calibrate, uncalibrated
+from feedersense.detection.baseline import calibrate, uncalibrated
 from feedersense.detection.detector import Detector
-from feedersense.detection.history import HistorySource
-from feedersense.detection.outlook import read_outlook
-from feedersense.detection.plausibility import drift_warnings, wrong_unit
-from feedersense.detection.readings import Measured, ReadingsSource, as_series, measured
-from feedersense.detection.tags import Conventions, Names
+from feedersense.detection.drift import drift_warnings
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
-from feedersense.files.series import Series
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows
 from feedersense.model.sensors import Devices, read_sensors
+from feedersense.series.forecasts import read_forecasts
+from feedersense.series.history import HistorySource
+from feedersense.series.readings import Measured, ReadingsSource, as_series, measured
+from feedersense.series.table import Series
+from feedersense.series.tags import Conventions, Names
+from feedersense.series.units import wrong_unit
 from feedersense.wording import listed
 
 
@@ -58,7 +59,7 @@ def detect(
     tree = tree_of(feeder, [*named.names, *spans])
     planned, more = named.on(tree)
     warnings = [*notes, *named.for_detect(feeder), *more]
-    calibration, outlook = uncalibrated(tree, assumptions), None
+    calibration, forecasts = uncalibrated(tree, assumptions), None
 
     def in_kw(source: Series) -> Measured:
         read = measured(tree, source, assumptions.per_phase, conventions)
@@ -80,12 +81,12 @@ def detect(
         calibration = calibrate(tree, assumptions, in_kw(series[1]))
     usual = calibration.forecast
     if forecast is not None:
-        outlook, more_warnings = read_outlook(
+        forecasts, more_warnings = read_forecasts(
             feeder, tree, forecast, read.series, usual, assumptions, conventions
         )
         warnings += more_warnings
         if wrong := wrong_unit(
-            read.flow.sum(axis=2), np.abs(outlook.flow[read.edges].sum(axis=2)).mean(axis=1)
+            read.flow.sum(axis=2), np.abs(forecasts.flow[read.edges].sum(axis=2)).mean(axis=1)
         ):
             read.flow[:] *= wrong[0]
             warnings.append(wrong[1])
@@ -94,7 +95,7 @@ def detect(
         warnings += drift_warnings(
             read.flow.sum(axis=2), calibration.through.sum(axis=1)[read.edges], sigma
         )
-    detector = Detector(tree, assumptions, calibration, outlook, read, dead_band_kw)
+    detector = Detector(tree, assumptions, calibration, forecasts, read, dead_band_kw)
     snapshots = detector.run()
     warnings += detector.band_warnings(dead_band_kw is not None)
     return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))

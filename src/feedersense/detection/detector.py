@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from feedersense.detection.answers import Candidate, Outage, Problem, Snapshot
-from feedersense.detection.calibration import Calibration
-from feedersense.detection.deadband import CERTAIN, DeadBand
+from feedersense.detection.baseline import Calibration
 from feedersense.detection.decision import MAX_GROUP, Group, Verdicts
-from feedersense.detection.outlook import Outlook
-from feedersense.detection.readings import Measured
+from feedersense.detection.small_readings import CERTAIN, DeadBand
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.model.areas import Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.forecast import Flags, Floats, Ints
+from feedersense.series.forecasts import SnapshotForecasts
+from feedersense.series.readings import Measured
 from feedersense.wording import listed
 
 _ALTERNATIVES = 3
@@ -32,18 +32,18 @@ class Detector:
         tree: EdgeTree,
         assumptions: Assumptions,
         calibration: Calibration,
-        outlook: Outlook | None,
+        forecasts: SnapshotForecasts | None,
         readings: Measured,
         dead_band_kw: float | None,
     ) -> None:
         self.tree, self.assumptions, self.calibration = tree, assumptions, calibration
-        self.readings, self.outlook, self.times = readings, outlook, readings.times
+        self.readings, self.forecasts, self.times = readings, forecasts, readings.times
         self.lost_kw = calibration.forecast.flow.sum(axis=1).round(6).tolist()
         self.sensor = {edge: sensor for sensor, edge in enumerate(readings.edges)}
         self.areas = {members[0]: members for members in areas_of(tree, readings.edges)}
         self.below = {root: child_sensors(tree, area) for root, area in self.areas.items()}
         self.band = DeadBand(
-            tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw, outlook
+            tree, calibration.forecast, assumptions.max_outages != 1, dead_band_kw, forecasts
         )
         self.total = readings.flow.sum(axis=2)
         self.missing = np.isnan(self.total)
@@ -248,7 +248,9 @@ class Detector:
         fits = np.zeros(len(self.times), bool)
         group.blur(self.calibration.loss[list(members)].sum(axis=0))
         for verdicts in (
-            group.decide(rows, delta, doubts, allowance, self.outlook) if len(group.outages) else ()
+            group.decide(rows, delta, doubts, allowance, self.forecasts)
+            if len(group.outages)
+            else ()
         ):
             fits[verdicts.rows] = verdicts.fits
             darkened = group.darkens[verdicts.winner].T & verdicts.fits
@@ -310,7 +312,7 @@ class Detector:
         tree, chance = self.tree, min(probability, 1.0)
         lost = (
             self.lost_kw[edge]
-            if self.outlook is None
-            else round(float(self.outlook.flow[edge, row].sum()), 6)
+            if self.forecasts is None
+            else round(float(self.forecasts.flow[edge, row].sum()), 6)
         )
         return Outage(tree.names[edge], tree.equivalent[edge], chance, lost, others)

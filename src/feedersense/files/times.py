@@ -11,6 +11,7 @@ from feedersense.errors import InputError
 from feedersense.wording import quoted
 
 _EPOCH, _EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
+_LATEST_CHANGE = 3  # the hour of the night up to which clocks go back
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
@@ -115,6 +116,11 @@ def seconds_of(time: datetime) -> float:
 def on_the_wall(time: datetime) -> float:
     """Seconds since 1970 by the local clock, whatever its offset."""
     return (time.replace(tzinfo=None) - _EPOCH).total_seconds()
+
+
+def may_repeat(time: datetime) -> bool:
+    """Whether it has no offset, and is at an hour that comes twice when clocks go back."""
+    return time.tzinfo is None and time.hour <= _LATEST_CHANGE
 
 
 def _plain(time: datetime) -> datetime:

@@ -66,7 +66,7 @@ def errors_of(
             work += 1
             if other != own and _contest(mean, variance, log_variance, own, other, rivals, found):
                 rivals[found, 6] += 2 * (weight[other] - weight[own])
-                expected, peak, flat = _outlook(rivals, found, phases)
+                expected, peak, flat = _forecasts(rivals, found, phases)
                 if flat and rivals[found, 6] == 0:
                     twins += 1
                 elif peak > 0:
@@ -121,7 +121,7 @@ def _swap(rivals: Floats, one: int, other: int) -> None:
 
 
 @inner
-def _outlook(rivals: Floats, row: int, phases: int) -> tuple[float, float, bool]:
+def _forecasts(rivals: Floats, row: int, phases: int) -> tuple[float, float, bool]:
     """A quadratic's mean, a bound on it within reach, and whether it is constant."""
     expected = peak = rivals[row, 6]
     flat = True

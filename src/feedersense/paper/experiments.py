@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 import pandas as pd
 
-from feedersense.detection.evaluate import evaluate
+from feedersense.assessment.evaluate import evaluate
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.feeder.zones import Zone
 from feedersense.model.areas import ErrorModel, Members, areas_of

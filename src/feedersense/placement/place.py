@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from feedersense.detection.evaluate import need_history
+from feedersense.assessment.evaluate import need_history
 from feedersense.errors import InfeasibleError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import ErrorModel
@@ -27,8 +27,8 @@ from feedersense.placement.work import Share, Work
 from feedersense.wording import listed
 
 if TYPE_CHECKING:
-    from feedersense.detection.history import HistorySource
-    from feedersense.detection.tags import Names
+    from feedersense.series.history import HistorySource
+    from feedersense.series.tags import Names
 
 # The search's own figures can differ from the final evaluation: in the last digit, or per phase in
 # the fourth. If that takes a placement over a limit, it is searched again with more room.
@@ -80,8 +80,8 @@ def place(
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
         model = ErrorModel(tree_of(feeder, spans), assumptions)
     else:
-        from feedersense.detection.expected import HistoryModel, experience_of, restated
-        from feedersense.detection.tags import Conventions
+        from feedersense.assessment.stated_errors import HistoryModel, experience_of, restated
+        from feedersense.series.tags import Conventions
 
         conventions, rate = Conventions(names, day_first, timezone, encoding), false_alarms_per_year
         experience = experience_of(

@@ -3,8 +3,8 @@
 from typing import Any
 
 import feedersense
-from feedersense.detection.history import History
-from feedersense.detection.tags import Conventions
+from feedersense.series.history import History
+from feedersense.series.tags import Conventions
 
 SIMULATED = "simulated"  # in place of a file's name
 _SIMULATED_DAYS = 42

@@ -1,0 +1,1 @@
+"""How well some sensors do: stated errors, and the backtest."""

@@ -1,0 +1,60 @@
+"""`evaluate`: the errors of some sensors, under the forecast law or on a history's own loads."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.model.areas import ErrorModel
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation, evaluate_edges
+from feedersense.model.sensors import Devices, read_sensors
+
+if TYPE_CHECKING:
+    from feedersense.series.history import HistorySource
+    from feedersense.series.tags import Names
+
+
+def evaluate(
+    feeder: Feeder,
+    sensors: Devices | Evaluation,
+    *,
+    assumptions: Assumptions | None = None,
+    encoding: str | None = None,
+    history: "HistorySource | None" = None,
+    until: str | datetime | None = None,
+    false_alarms_per_year: float | None = None,
+    names: "Names | None" = None,
+    day_first: bool | None = None,
+    timezone: str | None = None,
+) -> Evaluation:
+    """Evaluate device names, a placement, or a file of either.
+
+    Unless `assumptions` are given, a placement is evaluated under those that it was made with. The
+    errors are `detect`'s; or, with a `history`, those that `monitor` is expected to make, from the
+    readings before `until`. The other arguments are as for `monitor`.
+    """
+    named = read_sensors(sensors, encoding, feeder)
+    assumptions, warnings = named.under(assumptions)
+    if history is None:
+        need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
+        model = ErrorModel(tree_of(feeder, named.names), assumptions)
+        edges, more = named.on(model.tree)
+        return evaluate_edges(feeder, model, edges, (*warnings, *named.for_detect(feeder), *more))
+
+    from feedersense.assessment.stated_errors import HistoryModel, experience_of, restated
+    from feedersense.series.tags import Conventions
+
+    conventions = Conventions(names, day_first, timezone, encoding)
+    rate = named.alarms_per_year if false_alarms_per_year is None else false_alarms_per_year
+    experience = experience_of(feeder, named.names, history, until, assumptions, rate, conventions)
+    edges, more = named.on(experience.tree)
+    warnings += (*experience.warnings, *more)
+    result = evaluate_edges(experience.feeder, HistoryModel(experience), edges, warnings)
+    return restated(result, experience)
+
+
+def need_history(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} needs --history")

@@ -1,0 +1,1 @@
+"""The monitor: it learns the loads, and reports outages as events."""

@@ -1,0 +1,52 @@
+"""From a reading's time to what the monitor needs of it: the hour, the day and the gap."""
+
+from collections import deque
+from datetime import datetime
+from statistics import median_low
+
+from feedersense.errors import InputError
+from feedersense.files.times import seconds_of
+from feedersense.monitoring.learning import Now
+
+_LATEST_CHANGE = 3  # the hour of the night up to which clocks go back
+
+
+class Clock:
+    def __init__(self, step_hours: float) -> None:
+        self.step = step_hours
+        self._last: datetime | None = None
+        self._gaps: deque[float] = deque(maxlen=9)
+        self._turned_back: datetime | None = None
+
+    def tick(self, time: datetime) -> Now:
+        """Habits follow the local clock, and deviations fade with real time."""
+        steps = 1e3
+        if self._last is not None:
+            gap = self._gap(self._last, time)
+            self._gaps.append(gap)
+            usual = median_low(self._gaps)
+            if abs(usual / self.step - 1) > 0.25:
+                self.step = usual
+            steps = 1.0 if abs(gap / self.step - 1) < 0.25 else gap / self.step
+        self._last = time
+        hour = time.hour + time.minute / 60 + time.second / 3600
+        return Now(hour, time.weekday() > 4, self.step, steps)
+
+    def _gap(self, last: datetime, time: datetime) -> float:
+        if (time.tzinfo is None) != (last.tzinfo is None):
+            raise InputError("some times have an offset and some do not; give --timezone")
+        hours = (seconds_of(time) - seconds_of(last)) / 3600
+        if hours > 0:
+            return hours
+        # With no offset, an hour repeats when the clocks go back, once in a night.
+        tonight = self._turned_back is not None and self._turned_back.date() == time.date()
+        if (
+            time.tzinfo
+            or tonight
+            or hours <= -1
+            or time.hour > _LATEST_CHANGE
+            or hours + 1 > 2.5 * self.step
+        ):
+            raise InputError(f"the time {time.isoformat()} is not after {last.isoformat()}")
+        self._turned_back = time
+        return hours + 1

@@ -1,0 +1,300 @@
+"""A time series: rows gathered into snapshots, with one figure for each tag in each."""
+
+import os
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feedersense.errors import InputError, LimitError
+from feedersense.files.times import Calendar, may_repeat, on_the_wall, seconds_of
+from feedersense.series.assembler import Assembler
+from feedersense.series.headings import AMPS, KW, SIGMA, TOTAL, Unit, is_good, unit_named
+from feedersense.series.rows import Codes, Rows, file_rows, frame_rows
+from feedersense.wording import counted, listed, quoted
+
+MAX_CELLS = 100_000_000  # snapshots times tags
+_HOUR_S = 3600
+
+Floats = NDArray[np.float64]
+
+
+@dataclass
+class Series:
+    """Snapshots are in the order of the file."""
+
+    path: Path
+    labels: list[Any]  # each snapshot's time as it was given, or None
+    tags: list[str]
+    values: dict[int, Floats]  # by what is held (see `headings`), tag and snapshot; or NaN
+    units: list[Unit]  # of each tag: whether it is still an energy, or amps
+    tag_lines: list[int] = field(default_factory=list)  # where each first appears
+    snapshot_lines: list[int] = field(default_factory=list)
+    again: list[bool] = field(default_factory=list)  # in the second pass of a repeated hour
+    calendar: Calendar = field(default_factory=Calendar)
+    warnings: list[str] = field(default_factory=list)
+
+    def error(self, cause: str, tag: int | None = None, snapshot: int | None = None) -> InputError:
+        lines = [self.tag_lines[tag]] if tag is not None and self.tag_lines else []
+        lines += (
+            [self.snapshot_lines[snapshot]] if snapshot is not None and self.snapshot_lines else []
+        )
+        return InputError(cause, self.path, max(lines, default=None))
+
+    @cached_property
+    def times(self) -> list[datetime]:
+        """Where dates and times are needed, and mere labels will not do."""
+        times: list[datetime] = []
+        for snapshot, label in enumerate(self.labels):
+            try:
+                if label is None:
+                    raise ValueError("the table needs a column of times")
+                time = self.calendar.read(label)
+                if times and (time.tzinfo is None) != (times[0].tzinfo is None):
+                    raise ValueError("some times have an offset and some do not; give --timezone")
+            except ValueError as error:
+                cause = str(error) if label is None else f"the time {quoted(str(label))}: {error}"
+                raise self.error(cause, snapshot=snapshot) from None
+            times.append(time.replace(fold=1) if self.again and self.again[snapshot] else time)
+        return times
+
+    @cached_property
+    def order(self) -> NDArray[np.int64]:
+        """The snapshots in time order."""
+        seconds = np.array(list(map(seconds_of, self.times)))
+        if self.times[0].tzinfo is not None or not any(self.again):
+            return np.argsort(seconds, kind="stable")
+        return np.lexsort(np.array([seconds, self.again, seconds // _HOUR_S]))
+
+    @cached_property
+    def step_hours(self) -> float:
+        gaps = np.diff(np.unique(list(map(seconds_of, self.times))))
+        if not len(gaps):
+            raise InputError("two or more times are needed, to tell the interval", self.path)
+        return float(np.quantile(gaps, 0.5, method="lower")) / _HOUR_S
+
+
+def read_series(source: Any, calendar: Calendar, encoding: str | None) -> Series:
+    """From a file or a DataFrame, long or wide."""
+    if isinstance(source, str | os.PathLike):
+        rows = file_rows(Path(source), encoding)
+    elif hasattr(source, "columns"):
+        rows = frame_rows(source)
+    else:
+        raise InputError(f"expected a file or a DataFrame, not a {type(source).__name__}")
+    header = rows.header
+    _drop_bad(rows)
+    stamp, labels = _stamps(rows)
+    calendar = calendar.settled_by(map(str, labels))
+    tag, tags = (
+        _in_use(*rows.labels[header.name])
+        if header.name is not None
+        else (np.zeros_like(stamp), ["row"])
+    )
+    if "" in tags:
+        raise rows.error(int((tag == tags.index("")).argmax()), "the row has no name")
+    if "" in labels and len(labels) > 1:
+        raise rows.error(
+            int((stamp == labels.index("")).argmax()), "the row has no time, though others have one"
+        )
+    if header.is_long and len(labels) * len(tags) > 1.2 * len(stamp):
+        stamp, labels = _gathered(stamp, labels, tag, calendar)
+    if len(labels) * max(len(tags), len(header.tags)) > MAX_CELLS:
+        cause = f"snapshots times names is past the limit of {MAX_CELLS:,}; split the file"
+        raise LimitError(cause, rows.path)
+    stamp, labels, again = _without_repeats(rows, stamp, labels, tag, tags, calendar)
+
+    if header.is_long:
+        units = _scale(rows, tag, len(tags))
+        values = {
+            held: np.full((len(tags), len(labels)), np.nan) for held, _ in header.values.values()
+        }
+        for table, column in zip(values.values(), rows.numbers.T, strict=True):
+            given = ~np.isnan(column)
+            table[tag[given], stamp[given]] = column[given]
+        tag_lines = _first_lines(rows, tag, len(tags))
+    else:
+        tags, units = list(header.tags.values()), [KW] * len(header.tags)
+        if twice := [name for name, count in Counter(tags).items() if count > 1]:
+            raise InputError(f"the column {twice[0]} appears twice", rows.path, header.line or None)
+        values = {TOTAL: np.full((len(tags), len(labels)), np.nan)}
+        tag_lines = [header.line] * len(tags)
+        values[TOTAL][:, stamp] = rows.numbers.T
+    _complete(values)
+    if rows.words:
+        words, many = listed(map(quoted, rows.words), 3), counted(rows.words.total(), "reading")
+        rows.warnings.append(f"{rows.path.name}: {many} marked {words} taken as missing")
+    lines = _first_lines(rows, stamp, len(labels))
+    times = [label or None for label in labels]
+    return Series(
+        rows.path, times, tags, values, units, tag_lines, lines, again, calendar, rows.warnings
+    )
+
+
+def _first_lines(rows: Rows, codes: Codes, count: int) -> list[int]:
+    first = np.zeros(count, np.int32)
+    first[codes[::-1]] = rows.lines[::-1]
+    lines: list[int] = first.tolist()
+    return lines
+
+
+def _in_use(codes: NDArray[Any], labels: list[Any]) -> tuple[Codes, list[Any]]:
+    """Only the labels that some row has, in the order in which they first appear."""
+    import pandas as pd
+
+    renumbered, used = pd.factorize(codes)
+    return renumbered.astype(np.int32), [labels[code] for code in used.tolist()]
+
+
+def _stamps(rows: Rows) -> tuple[Codes, list[Any]]:
+    columns = [rows.labels[at] for at in rows.header.times]
+    if len(columns) < 2:
+        return _in_use(*columns[0]) if columns else (np.zeros(len(rows.lines), np.int32), [""])
+    import pandas as pd
+
+    (day, days), (clock, clocks) = columns
+    codes, pairs = pd.factorize(day.astype(np.int64) * len(clocks) + clock)
+    joined = [
+        joined_time(days[pair // len(clocks)], clocks[pair % len(clocks)])
+        for pair in pairs.tolist()
+    ]
+    return codes.astype(np.int32), joined
+
+
+def joined_time(day: object, clock: object) -> str:
+    """A workbook gives a date as its midnight. A time that has its own date needs no other."""
+    if len(str(clock)) > 15 and str(clock)[:4].isdigit():
+        return str(clock)
+    return f"{str(day).removesuffix(' 00:00:00')} {clock}".strip()
+
+
+def _drop_bad(rows: Rows) -> None:
+    if rows.header.quality is None:
+        return
+    codes, words = rows.labels[rows.header.quality]
+    counts = np.bincount(codes, minlength=len(words))
+    usual = words[counts.argmax()]
+    bad = np.array([not is_good(word, usual, words) for word in words])
+    dropped = np.bincount(codes, ~np.isnan(rows.numbers).all(axis=1), len(words))
+    rows.words.update({words[code]: int(dropped[code]) for code in np.flatnonzero(bad * dropped)})
+    rows.numbers[bad[codes]] = np.nan
+
+
+def _gathered(
+    stamp: Codes, labels: list[Any], tag: Codes, calendar: Calendar
+) -> tuple[Codes, list[Any]]:
+    """Each row's snapshot, which takes the label of its first stamp."""
+    calendar = Calendar(bool(calendar.day_first))  # either order keeps a day whole
+    try:
+        times = [calendar.read(label) for label in labels]
+    except ValueError:
+        return stamp, labels
+    seconds = list(map(seconds_of, times))
+    tags = tag[np.argsort(stamp, kind="stable")].tolist()
+    ends = [0, *np.cumsum(np.bincount(stamp)).tolist()]
+    assembler, leader, first = Assembler(), np.empty(len(labels), np.int32), 0
+    for code in np.argsort(seconds, kind="stable").tolist():
+        # In time order, the two passes of a repeated hour are mixed. They are parted afterwards.
+        own, twice = tags[ends[code] : ends[code + 1]], may_repeat(times[code])
+        first = leader[code] = code if assembler.starts(seconds[code], own, twice) else first
+    return _in_use(leader[stamp], labels)
+
+
+def _occurrence(stamp: Codes, tag: Codes) -> NDArray[np.int64]:
+    """How many earlier rows have the same time and tag."""
+    import pandas as pd
+
+    key = pd.Series(stamp.astype(np.int64) * (int(tag.max()) + 1) + tag)
+    if key.is_monotonic_increasing and (np.diff(key) > 0).all():
+        return np.zeros(len(key), np.int64)
+    found, repeated = np.zeros(len(key), np.int64), key.duplicated(keep=False).to_numpy()
+    found[repeated] = key[repeated].groupby(key[repeated]).cumcount()
+    return found
+
+
+def _at_night(labels: list[Any], codes: Codes, calendar: Calendar) -> bool:
+    """Whether these times are within one hour of a night, in each month in which they occur."""
+    spans: dict[tuple[int, int], list[float]] = {}
+    with suppress(ValueError):
+        for code in np.unique(codes).tolist():
+            time = Calendar(bool(calendar.day_first)).read(labels[code])
+            if not may_repeat(time):
+                return False
+            spans.setdefault((time.year, time.month), []).append(on_the_wall(time))
+        return all(max(span) - min(span) <= _HOUR_S for span in spans.values())
+    return False
+
+
+def _without_repeats(
+    rows: Rows, stamp: Codes, labels: list[Any], tag: Codes, tags: list[str], calendar: Calendar
+) -> tuple[Codes, list[Any], list[bool]]:
+    """The hour that repeats when clocks go back is new snapshots. A copied row is not."""
+    occurrence = _occurrence(stamp, tag)
+    later = np.flatnonzero(occurrence)
+    if not len(later):
+        return stamp, labels, []
+    night = {
+        code: _at_night(labels, np.array([code]), calendar)
+        for code in np.unique(stamp[later]).tolist()
+    }
+    turned = later[[night[code] for code in stamp[later].tolist()] & (occurrence[later] == 1)]
+    if not _at_night(labels, stamp[turned], calendar) or len(turned) < len(later) / 2:
+        turned = turned[:0]
+    key = stamp.astype(np.int64) * len(tags) + tag
+    distinct, first = np.unique(key, return_index=True)
+    copies = np.setdiff1d(later, turned)
+    original = rows.numbers[first[np.searchsorted(distinct, key[copies])]]
+    differs = ~(
+        (original == rows.numbers[copies]) | (np.isnan(original) & np.isnan(rows.numbers[copies]))
+    ).all(axis=1)
+    if not rows.header.times:
+        differs[:] = True
+    if differs.any():
+        row = int(copies[differs.argmax()])
+        what = quoted(tags[tag[row]]) if rows.header.is_long else "the row"
+        when = (
+            f"at {quoted(str(labels[stamp[row]]))}" if labels[stamp[row]] else "within one snapshot"
+        )
+        raise rows.error(row, f"{what} is repeated {when}")
+    if len(copies):
+        rows.warnings.append(
+            f"{rows.path.name}: {counted(len(copies), 'row')} given twice, and read once"
+        )
+    stamp = stamp.copy()
+    stamp[turned] += len(labels)
+    stamp, pairs = _in_use(stamp, [(label, again) for again in (False, True) for label in labels])
+    return stamp, [label for label, _ in pairs], [again for _, again in pairs]
+
+
+def _scale(rows: Rows, tag: Codes, count: int) -> list[Unit]:
+    """Bring each figure to kW or kWh. Returns each tag's unit."""
+    header = rows.header
+    units = [unit for held, unit in header.values.values() if held != SIGMA]
+    if len({(unit.energy, unit == AMPS) for unit in units}) > 1:
+        raise InputError("the columns mix power, energy and amps", rows.path, header.line or None)
+    if header.unit is None:
+        rows.numbers *= [unit.scale for _, unit in header.values.values()]
+        return units[:1] * count
+    codes, words = rows.labels[header.unit]
+    named = [unit_named(word) if word else units[0] for word in words]
+    rows.numbers *= np.array([unit.scale if unit else 1.0 for unit in named])[codes, None]
+    last = np.zeros(count, np.int32)
+    last[tag] = codes
+    return [named[code] or Unit(words[code], np.nan) for code in last.tolist()]
+
+
+def _complete(values: dict[int, Floats]) -> None:
+    """A blank phase is 0 beside a figure, and a blank total is their sum."""
+    phases = [values[held] for held in (1, 2, 3) if held in values]
+    if phases:
+        given = ~np.isnan(phases).all(axis=0)
+        for held in (1, 2, 3):
+            values[held] = np.where(given, np.nan_to_num(values.get(held, 0.0)), np.nan)
+        total = values.get(TOTAL, np.full(given.shape, np.nan))
+        values[TOTAL] = np.where(np.isnan(total), values[1] + values[2] + values[3], total)

@@ -1,0 +1,152 @@
+"""From the tags of a historian or a meter system to a feeder's names."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Union
+
+import numpy as np
+
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder
+from feedersense.files.tables import Layout, frame_table, read_table
+from feedersense.files.text import FilePath
+from feedersense.files.times import Calendar
+from feedersense.model.forecast import Floats
+from feedersense.series.headings import AMPS, KW, SIGMA, TOTAL, Unit, split_unit
+from feedersense.series.table import Series
+from feedersense.wording import Spellings, counted, listed, quoted, suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Names = Union[FilePath, "pd.DataFrame", Mapping[str, str]]
+
+_LAYOUT = Layout(
+    ("tag", "name"), ("scale", "phase"), ("scale",), {"device": "name", "sensor": "name"}
+)
+_PHASE = re.compile(r"(.+?)[ _.:/](?:phase[ _]?)?([abc])", re.IGNORECASE | re.DOTALL)
+
+
+class Meaning(NamedTuple):
+    name: str
+    scale: float | None = None
+    phase: int = TOTAL  # 1 to 3 if the tag is of one phase
+    unit: Unit | None = None  # if the tag itself says
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How the user's time series are written."""
+
+    names: Names | None = None
+    day_first: bool | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.day_first, self.timezone)
+
+    @cached_property
+    def _table(self) -> dict[str, Meaning]:
+        if self.names is None or isinstance(self.names, Mapping):
+            return {str(tag): Meaning(str(name)) for tag, name in (self.names or {}).items()}
+        if isinstance(self.names, str | os.PathLike):
+            table = read_table(self.names, _LAYOUT, self.encoding)
+        else:
+            table = frame_table(self.names, _LAYOUT)
+        self.warnings.extend(table.warnings)
+        found: dict[str, Meaning] = {}
+        columns = table.names("name"), table.numbers("scale", signed=True), table.names("phase")
+        for row, (tag, name, scale, phase) in enumerate(
+            zip(table.names("tag"), *columns, strict=True)
+        ):
+            if phase.upper() not in ("", "A", "B", "C"):
+                raise table.error(row, f"the phase {quoted(phase)} is not A, B or C")
+            if not tag or not name or scale == 0:
+                raise table.error(row, "a row needs a tag, a name, and a scale other than 0 if any")
+            meaning = Meaning(name, scale, "ABC".index(phase.upper()) + 1 if phase else TOTAL)
+            if found.setdefault(tag, meaning) != meaning:
+                raise table.error(row, f"the tag {quoted(tag)} is repeated")
+        return found
+
+    @cached_property
+    def _tags(self) -> Spellings:
+        return Spellings(self._table)
+
+    def meaning(self, tag: str, known: Spellings) -> Meaning | None:
+        """A tag may end in a unit, as `head (MW)` does, and before that in a phase."""
+        bare, unit = split_unit(tag)
+        guesses = [Meaning(tag), Meaning(bare, unit=unit)]
+        if phased := _PHASE.fullmatch(bare):
+            guesses.append(Meaning(phased[1], None, "abc".index(phased[2].lower()) + 1, unit))
+        for guess in guesses:
+            if listed_as := self._tags.get(guess.name):
+                name, scale, phase, _ = self._table[listed_as]
+                guess = Meaning(name, scale, phase or guess.phase, None if scale else unit)  # noqa: PLW2901
+            if found := known.get(guess.name):
+                return guess._replace(name=found)
+        return None
+
+    def sites(self, tags: Iterable[str], feeder: Feeder) -> list[str]:
+        """The spans that some of these tags are of."""
+        others = [tag for tag in tags if not self.meaning(tag, feeder._tree.spellings)]
+        return [m.name for tag in others if (m := self.meaning(tag, feeder._sites.spellings))]
+
+    def foreign(self, tags: list[str], known: Spellings) -> str:
+        first = self._table[tags[0]].name if tags[0] in self._table else tags[0]
+        names = listed(
+            f"{tag} (as {self._table[tag].name})" if tag in self._table else tag for tag in tags
+        )
+        hint = suggestion(first, known.names)
+        return f"{counted(len(tags), 'tag')} not on this feeder, and skipped: {names}{hint}"
+
+
+def to_kw(tag: str, meaning: Meaning, unit: Unit, step_hours: Callable[[], float]) -> float:
+    """What to multiply a tag's figures by. `unit` is its column's, whose prefix is applied."""
+    own = meaning.unit if unit == KW and meaning.unit else unit._replace(scale=1 + 0 * unit.scale)
+    if meaning.scale is None and (own == AMPS or np.isnan(own.scale)):
+        cause = f"{quoted(tag)} is in {own.name}; give its scale to kW with --names"
+        raise InputError(cause)
+    scale = (meaning.scale or 1.0) * (1.0 if np.isnan(own.scale) else own.scale)
+    return scale / step_hours() if own.energy else scale
+
+
+class Column(NamedTuple):
+    """One tag, in kW."""
+
+    name: str
+    tag: int
+    values: dict[int, Floats]  # by what is held, and then by snapshot
+
+
+def columns(
+    series: Series, conventions: Conventions, known: Spellings, warnings: list[str]
+) -> Iterator[Column]:
+    """The tags that are on the feeder. The others get a warning."""
+    meanings = [conventions.meaning(tag, known) for tag in series.tags]
+    foreign = [tag for tag, meaning in zip(series.tags, meanings, strict=True) if meaning is None]
+    if len(foreign) == len(meanings):
+        hint = suggestion(foreign[0], known.names)
+        cause = f"none of the names is on this feeder: {listed(foreign, 3)}{hint}"
+        raise series.error(f"{cause}; map them with --names", 0)
+    warnings += [*series.warnings, *conventions.warnings]
+    warnings += [f"{series.path.name}: {conventions.foreign(foreign, known)}"] if foreign else []
+    for index, (tag, meaning) in enumerate(zip(series.tags, meanings, strict=True)):
+        if meaning is None:
+            continue
+        try:
+            scale = to_kw(tag, meaning, series.units[index], lambda: series.step_hours)
+        except InputError as error:
+            raise (error if error.file else series.error(error.cause, index)) from None
+        values = {
+            held: table[index] * (abs(scale) if held == SIGMA else scale)
+            for held, table in series.values.items()
+        }
+        yield Column(
+            meaning.name, index, {meaning.phase: values[TOTAL]} if meaning.phase else values
+        )

@@ -1,0 +1,184 @@
+"""`simulate_days`: a made-up history, and the readings that follow it, with timed outages.
+
+The loads have what the paper's model leaves out: days and weeks, shared weather, deviations that
+last and have heavy tails, and if asked, rooftop solar. They are for trying the monitor, and not
+for judging it.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from feedersense.errors import InputError, LimitError
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, device_edge, tree_of
+from feedersense.files.tables import write_table
+from feedersense.files.text import FilePath
+from feedersense.files.times import Calendar
+from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation
+from feedersense.model.forecast import Floats, flows, forecast_of
+from feedersense.model.sensors import Devices, read_sensors
+from feedersense.series.disaggregation import disaggregate
+from feedersense.series.readings import Readings
+from feedersense.series.table import MAX_CELLS
+from feedersense.wording import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+START = datetime(2024, 1, 1)  # a Monday
+STEP = timedelta(minutes=15)
+_PER_DAY = 96
+_TIMED = re.compile(r"(.+)@([^@]+?)(?:/(\d{1,6}(?:\.\d+)?) *(m|min|h|d))?", re.DOTALL)
+_MINUTES = {"m": 1, "min": 1, "h": 60, "d": 1440}
+
+
+class TimedOutage(NamedTuple):
+    device: str
+    start: str
+    end: str  # the first reading with supply back
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    history: "pd.DataFrame" = field(repr=False)  # `time`, and each zone's load
+    readings: Readings
+    outages: tuple[TimedOutage, ...]
+
+    def save_history(self, path: FilePath) -> None:
+        write_table(path, list(self.history.columns), self.history.itertuples(index=False), 3)
+
+
+def simulate_days(
+    feeder: Feeder,
+    days: int,
+    sensors: Devices | Evaluation = (),
+    open: str | Iterable[str] = (),
+    *,
+    reading_days: int = 7,
+    solar: float = 0.0,
+    seed: int = 0,
+    assumptions: Assumptions | None = None,
+    encoding: str | None = None,
+) -> Simulation:
+    """`days` of history from 1 January 2024, every 15 minutes, and then `reading_days` of readings.
+
+    Each of `open` is `DEVICE@TIME/LENGTH`, such as `fuse_7@2024-02-06T14:00/90m`. The length is an
+    hour unless given; with no time, outages are spread over the readings. `solar` is the peak of
+    rooftop generation, as a part of the mean load. The history depends on neither the sensors nor
+    the outages.
+    """
+    import pandas as pd
+
+    plain, named = tree_of(feeder), read_sensors(sensors, encoding, feeder)
+    tree = tree_of(feeder, named.names)
+    assumptions, warnings = named.under(assumptions)
+    sensed, more = named.on(tree)
+    if (
+        not all(isinstance(n, Integral) for n in (days, reading_days, seed))
+        or min(days, reading_days, seed + 1) < 1
+    ):
+        raise InputError("the numbers of days must be whole and 1 or more, and the seed 0 or more")
+    if not isinstance(solar, Real) or not 0 <= float(solar) <= 100:
+        raise InputError(f"--solar is a part of the mean load, such as 0.5; not {solar!r}")
+    forecast = forecast_of(tree, assumptions)
+    first, count = days * _PER_DAY, (days + reading_days) * _PER_DAY
+    if count * forecast.load.size > MAX_CELLS or days + reading_days > 36_500:
+        raise LimitError(f"readings times edges is past the limit of {MAX_CELLS:,}, or 100 years")
+    usual = forecast_of(plain, assumptions)
+    whole = _loads(usual.load.sum(axis=1), np.sqrt(usual.variance.sum(axis=1)), count, solar, seed)
+    mean, load, columns = forecast.load.sum(axis=1), np.zeros((len(tree), count)), {}
+    for device, (edge,) in plain.parts.items():
+        columns[device], parts = whole[edge, :first].round(3), tree.parts[device]
+        load[parts] = disaggregate(whole[edge, :, None], mean[parts, None], _PER_DAY)[:, :, 0].T
+    times = [(START + STEP * row).isoformat() for row in range(count)]
+    history = pd.DataFrame({"time": times[:first]} | columns)
+
+    outages = []
+    for edge, name, begin, end in _outages(
+        feeder, tree, [open] if isinstance(open, str) else list(open), first, count
+    ):
+        load[edge : tree.end[edge], begin:end] = 0
+        outages.append(TimedOutage(name, times[begin], (START + STEP * end).isoformat()))
+    shares = np.divide(
+        forecast.load, mean[:, None], out=np.zeros_like(forecast.load), where=mean[:, None] > 0
+    )
+    edges = [0, *sorted(sensed)]
+    flow = flows(tree, load[:, first:, None] * shares[:, None])[edges]
+    flow *= 1 + assumptions.sensor_error * np.random.default_rng([seed, 1]).standard_normal(
+        flow.shape
+    )
+    if assumptions.per_phase:
+        flow = np.concatenate([flow.sum(axis=2, keepdims=True), flow], axis=2)
+    names = tuple(tree.names[edge] for edge in edges)
+    readings = Readings(tuple(times[first:]), names, flow.round(3), (*warnings, *more))
+    return Simulation(history, readings, tuple(outages))
+
+
+def _loads(mean: Floats, sigma: Floats, count: int, solar: float, seed: int) -> Floats:
+    """By edge and reading. A longer series starts as a shorter one does."""
+    from scipy.signal import lfilter
+
+    def wander(stream: int, rows: int, hours: float) -> Floats:
+        """Of variance 1, lasting about so many hours, with Student t steps."""
+        kept = np.exp(-0.25 / hours)
+        steps = np.random.default_rng([seed, 0, stream]).standard_t(5, (count, rows)).T * 0.6**0.5
+        series: Floats = lfilter([(1 - kept**2) ** 0.5], [1, -kept], steps, axis=1)
+        return series
+
+    habits = np.random.default_rng([seed, 0]).standard_normal((4, len(mean), 1))
+    rows = np.arange(count)
+    hour, weekend = rows % _PER_DAY / 4, rows // _PER_DAY % 7 > 4
+
+    def peak(at: Floats, width: float) -> Floats:
+        apart: Floats = np.cos((hour - at) * np.pi / 12) - 1
+        return np.exp(apart / (width * np.pi / 12) ** 2)
+
+    shape = 0.6 + 0.45 * np.exp(0.3 * habits[0]) * peak(7.5 + 0.5 * habits[1] + 1.5 * weekend, 1.6)
+    shape += 0.75 * peak(18.5 + 0.6 * habits[2], 2.2)
+    shape += (0.2 + 0.1 * weekend) * peak(np.array(13.0), 3)
+    shape /= shape[:, :_PER_DAY].mean(axis=1, keepdims=True)
+    relative = np.divide(sigma, mean, out=np.zeros_like(mean), where=mean > 0)
+    own = np.sqrt(np.log1p(relative**2))[:, None]
+    swing = 0.1 * wander(1, 1, 48) + 0.03 * wander(2, 1, 2) + 0.04 * wander(3, len(mean), 240)
+    load: Floats = (
+        mean[:, None] * shape * np.exp(swing + own * wander(4, len(mean), 1) - own**2 / 2)
+    )
+    sun = np.maximum(np.cos((hour - 12.5) * np.pi / 12), 0) ** 1.5 * np.clip(
+        0.75 + 0.3 * wander(5, 1, 3), 0.1, 1
+    )
+    load -= solar * mean[:, None] * np.exp(0.4 * habits[3] - 0.08) * sun
+    return load
+
+
+def _outages(
+    feeder: Feeder, tree: EdgeTree, opened: list[str], first: int, count: int
+) -> list[tuple[int, str, int, int]]:
+    """Each one's edge and name, its first reading, and the first after it."""
+    found = []
+    for number, text in enumerate(opened, 1):
+        parts = None if tree.spellings.get(text) else _TIMED.fullmatch(text)
+        name = parts[1] if parts else text
+        begin = first + (count - first) * number // (len(opened) + 1)
+        if parts:
+            try:
+                begin = -((START - Calendar().read(parts[2]).replace(tzinfo=None)) // STEP)
+            except ValueError as error:
+                raise InputError(f"--open {quoted(text)}: {error}") from None
+        if not first <= begin < count:
+            span = " to ".join((START + STEP * row).isoformat() for row in (first, count - 1))
+            raise InputError(
+                f"--open {quoted(text)} is outside the readings, which run from {span}"
+            )
+        minutes = float(parts[3]) * _MINUTES[parts[4]] if parts and parts[3] else 60
+        edge = device_edge(feeder, tree, name)
+        if edge is None:
+            raise InputError(f"--open {quoted(name)} has no load below it")
+        found.append((edge, name, begin, begin + max(1, round(minutes / 15))))
+    return found
