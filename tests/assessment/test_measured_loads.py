@@ -16,3 +16,13 @@ def test_stated_errors_hold_in_later_weeks(data):
     assert located == pytest.approx(stated, abs=0.02)
     assert min(located, ended) >= 0.95
     assert found["alarms"] <= 12 * found["years"]
+
+
+def test_large_errors_are_stated_truly_too(data):
+    """Errors near 0 would pass the test above even if all were stated as 0."""
+    feeder, history, loads = replay.prepare(replay.Case("iowa", "R1-12.47-4", 5, 10, 18))
+    plan = place(feeder, 0.15, objective="mean", history=history)
+    found = real_loads.monitored(feeder, history, loads, plan, (0, 0))
+    stated, located = (1 - found[key] / found["outages"] for key in ("stated", "located"))
+    assert stated > 0.25
+    assert located == pytest.approx(stated, abs=0.05)

@@ -18,18 +18,19 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation, evaluate_edges
 from feedersense.model.forecast import Floats, flows
 from feedersense.model.sensors import Devices, SensorList, read_sensors
-from feedersense.monitoring.clock import Clock
-from feedersense.monitoring.experience import LEAST_DAYS, Experience, unused_assumptions
-from feedersense.monitoring.learning import Now
-from feedersense.monitoring.memory import change_step
-from feedersense.monitoring.rules import ALARMS_PER_YEAR, checked_rate
+from feedersense.monitoring import parameters as p
+from feedersense.monitoring.clock import Clock, Now
+from feedersense.monitoring.load_model import change_step
+from feedersense.monitoring.rule import alarm_limit
 from feedersense.monitoring.tracker import Track, Tracker
+from feedersense.monitoring.training import Training, unused_assumptions
 from feedersense.series.history import History, HistorySource, time_given
 from feedersense.series.tags import Conventions, Names
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_GAIN_ERROR = 0.5  # more is surely a percentage
 HEALTHY_DAYS = 2
 LEAST_REPLAYED_DAYS = 4
 _LENGTHS, _PAUSES = (3, 7), (9, 16)  # readings: from the first, and up to the second
@@ -113,25 +114,22 @@ def backtest(
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError("the seed must be a whole number, 0 or more")
-    if not isinstance(gain_error, Real) or not 0 <= float(gain_error) < 0.5:
+    if not isinstance(gain_error, Real) or not 0 <= float(gain_error) < _MOST_GAIN_ERROR:
         raise InputError(f"--gain-error is a fraction, such as 0.01 for 1%; not {gain_error!r}")
     named = read_sensors(sensors, encoding, feeder)
     conventions = Conventions(names, day_first, timezone, encoding)
     warnings = [*unused_assumptions(assumptions or Assumptions())]
     assumptions, notes = named.under(assumptions)
-    rates = (false_alarms_per_year, named.alarms_per_year, ALARMS_PER_YEAR)
-    rate = checked_rate(next(rate for rate in rates if rate is not None))
+    rate = alarm_limit(false_alarms_per_year, named.alarms_per_year)
     earlier, later = _split(
         History.read(feeder, history, conventions), start, named, conventions, warnings
     )
-    experience = Experience(feeder, named.names, earlier, assumptions, rate)
-    tree = experience.tree
+    training = Training(feeder, named.names, earlier, assumptions, rate)
+    tree = training.tree
     sensed, more = named.on(tree)
-    stated = restated(
-        evaluate_edges(experience.feeder, HistoryModel(experience), sensed), experience
-    )
+    stated = restated(evaluate_edges(training.feeder, HistoryModel(training), sensed), training)
 
-    replay = _Replay(experience, later, sensed, gain_error, seed)
+    replay = _Replay(training, later, sensed, gain_error, seed)
     alarms = len(replay.run([]))
     trials = replay.trials(progress)
     errors = {row.device: row for row in stated.errors}
@@ -155,7 +153,7 @@ def backtest(
     unsensed = [edge for edge in trials if edge not in sensed]
     delays = [trial.delay for some in trials.values() for trial in some if trial.located]
     return Backtest(
-        experience.feeder,
+        training.feeder,
         stated.sensors,
         later.times[0].isoformat(),
         round(later.days, 3),
@@ -166,9 +164,14 @@ def backtest(
         round(alarms * 365.25 / later.days, 3),
         round(fmean(delays), 3) if delays else None,
         tuple(rows),
-        experience.assumptions,
-        tuple(dict.fromkeys([*notes, *warnings, *experience.warnings, *more, *stated.warnings])),
+        training.assumptions,
+        tuple(dict.fromkeys([*notes, *warnings, *training.warnings, *more, *stated.warnings])),
     )
+
+
+def usual_start(history: History) -> datetime:
+    """Two thirds are learnt from."""
+    return history.times[len(history.times) * 2 // 3]
 
 
 def _split(
@@ -189,11 +192,11 @@ def _split(
     elif placed_to and history.split(placed_to)[1].days >= LEAST_REPLAYED_DAYS:
         time = placed_to
     else:
-        time = history.times[len(history.times) * 2 // 3]
+        time = usual_start(history)
     earlier, later = history.split(time)
-    if earlier.days < LEAST_DAYS or later.days < LEAST_REPLAYED_DAYS:
+    if earlier.days < p.LEAST_DAYS or later.days < LEAST_REPLAYED_DAYS:
         raise InputError(
-            f"a backtest needs {LEAST_DAYS:g} days to learn from and {LEAST_REPLAYED_DAYS} to "
+            f"a backtest needs {p.LEAST_DAYS:g} days to learn from and {LEAST_REPLAYED_DAYS} to "
             f"replay; the history has {earlier.days:.1f} before {time:%Y-%m-%d %H:%M} and "
             f"{later.days:.1f} after"
         )
@@ -210,34 +213,34 @@ class _Replay:
 
     def __init__(
         self,
-        experience: Experience,
+        training: Training,
         later: History,
         sensed: frozenset[int],
         gain_error: float,
         seed: int,
     ) -> None:
-        self._tree, self._sensed = experience.tree, sensed
+        self._tree, self._sensed = training.tree, sensed
         self._random = random = np.random.default_rng(seed)
-        series, phases = experience.edge_loads(later, seed + 1), experience.forecast.load.shape[1]
+        series, phases = training.edge_loads.of(later, seed + 1), training.forecast.load.shape[1]
         gaps = np.isnan(series)
         # A sensor does not lose its reading with one meter below it, so a gap gets the last load.
         last = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(series))[:, None, None]))
         series = np.take_along_axis(series, last, axis=0)
-        series = np.where(np.isnan(series), experience.forecast.load, series)
+        series = np.where(np.isnan(series), training.forecast.load, series)
         self._flow = flows(self._tree, series.transpose(1, 0, 2)).transpose(1, 0, 2)
         self._factor = np.full(self._flow.shape, np.nan)
         edges = [0, *sorted(sensed)]
         gains = 1 + gain_error * random.standard_normal((len(edges), phases))
-        noise = experience.assumptions.sensor_error * random.standard_normal(
+        noise = training.assumptions.sensor_error * random.standard_normal(
             (len(series), *gains.shape)
         )
         self._factor[:, edges] = gains * (1 + noise)
-        self._factor[gaps[:, :, 0].mean(axis=1) > 0.5] = np.nan
+        self._factor[gaps[:, :, 0].mean(axis=1) > p.MOST_GAPS] = np.nan
         clock = Clock(later.step_hours)
         self._nows: list[Now] = list(map(clock.tick, later.times))
-        self._fresh = experience.tracker()
-        experience.install(self._fresh, sensed)
-        change_step(self._fresh.memory, experience.step, later.step_hours)
+        self._fresh = training.tracker()
+        training.install(self._fresh, sensed)
+        change_step(self._fresh.model.loads, training.step, later.step_hours)
         self._first = round(HEALTHY_DAYS * 24 / later.step_hours)
         self._settled: Tracker | None = None
 

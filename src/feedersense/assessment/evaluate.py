@@ -42,16 +42,16 @@ def evaluate(
         edges, more = named.on(model.tree)
         return evaluate_edges(feeder, model, edges, (*warnings, *named.for_detect(feeder), *more))
 
-    from feedersense.assessment.stated_errors import HistoryModel, experience_of, restated
+    from feedersense.assessment.stated_errors import HistoryModel, restated, trained
     from feedersense.series.tags import Conventions
 
     conventions = Conventions(names, day_first, timezone, encoding)
     rate = named.alarms_per_year if false_alarms_per_year is None else false_alarms_per_year
-    experience = experience_of(feeder, named.names, history, until, assumptions, rate, conventions)
-    edges, more = named.on(experience.tree)
-    warnings += (*experience.warnings, *more)
-    result = evaluate_edges(experience.feeder, HistoryModel(experience), edges, warnings)
-    return restated(result, experience)
+    training = trained(feeder, named.names, history, until, assumptions, rate, conventions)
+    edges, more = named.on(training.tree)
+    warnings += (*training.warnings, *more)
+    result = evaluate_edges(training.feeder, HistoryModel(training), edges, warnings)
+    return restated(result, training)
 
 
 def need_history(**options: object) -> None:

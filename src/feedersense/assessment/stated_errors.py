@@ -8,68 +8,126 @@ from typing import Any
 
 import numpy as np
 
+from feedersense.assessment.area_trials import SENSOR, TERMS, Past, try_area
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.model.areas import Detail, ErrorModel, Members, Summary
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import NO_OUTAGE, Evaluation
-from feedersense.model.forecast import Floats
+from feedersense.model.forecast import Floats, flows
 from feedersense.model.hypotheses import nodes_of
-from feedersense.monitoring.experience import LEAST_DAYS, Experience, unused_assumptions
-from feedersense.monitoring.rules import ALARMS_PER_YEAR, checked_rate
+from feedersense.model.jit import Kernel, records
+from feedersense.monitoring import parameters as p
+from feedersense.monitoring.likelihood import log_density
+from feedersense.monitoring.load_model import phase_correlation
+from feedersense.monitoring.rule import alarm_limit, headroom
+from feedersense.monitoring.sensor_health import FLOW, log_odds_dead, take_flow
+from feedersense.monitoring.training import LastWeeks, Training, unused_assumptions
 from feedersense.series.history import History, HistorySource, time_given
 from feedersense.series.tags import Conventions
 from feedersense.wording import listed
 
-_STEPS_PER_WEIGHING, _STEPS_PER_CELL = 9, 1.2  # in the units of `ErrorModel.summary`'s work
+# In the units of `ErrorModel.summary`'s work; an area's sums cost as much as so many more members.
+_STEPS_PER_WEIGHING, _STEPS_PER_CELL, _OVERHEAD = 9, 1.2, 6
+_EFFORT, _QUICK_EFFORT = 2.0, 15.0  # times the usual work, since an area takes that much longer
+_KERNEL = Kernel(try_area)
 
 
 class HistoryModel(ErrorModel):
-    """An area's errors are those of the monitor's rehearsal there."""
+    """An area's errors are those that the monitor makes there, in the history's last weeks."""
 
     by_law = False
 
-    def __init__(self, experience: Experience) -> None:
-        super().__init__(experience.tree, experience.assumptions)
-        self.experience, self.exact, self.grows = experience, True, False
-        if experience.past is None:
-            days = experience.history.days if experience.history else 0
-            cause = f"errors need {LEAST_DAYS:g} days of history or more, with few gaps"
+    def __init__(self, training: Training) -> None:
+        super().__init__(training.tree, training.assumptions)
+        self.exact, self.grows = True, False
+        past = training.last_weeks and _past(training, training.last_weeks)
+        if not past or not len(past.samples):
+            days = training.history.days if training.history else 0
+            cause = f"errors need {p.LEAST_DAYS:g} days of history or more, with few gaps"
             raise InputError(f"{cause}; this has {days:.1f}")
-        _, self._phases, self._readings, _ = experience.past.zones.shape
+        self._past, (_, self._channels, self._readings) = tuple(past), past.zones.shape
+
+    def _try(self, members: Members, stop_above: float) -> tuple[Any, int]:
+        return _KERNEL.pick(heavy=True)(self._arrays, self._past, np.array(members), stop_above)
 
     def summary(self, members: Members, lines: Floats, stop_above: float) -> Summary:
         if len(members) == 1:
             return 0.0, 0.0, 0.0, 0
-        errors, _, _, _, weighed = self.experience.rehearse(members, stop_above)
-        cells = (len(members) + 6) * self._readings
-        steps = self._phases * (_STEPS_PER_WEIGHING * weighed + _STEPS_PER_CELL * cells)
-        return float(errors.max()), float(errors.sum()), 0.0, round(steps)
+        found, weighed = self._try(members, stop_above)
+        cells = (len(members) + _OVERHEAD) * self._readings
+        steps = self._channels * (_STEPS_PER_WEIGHING * weighed + _STEPS_PER_CELL * cells)
+        return float(found["error"].max()), float(found["error"].sum()), 0.0, round(steps)
 
     def detail(self, members: Members, lines: Floats) -> Detail:
-        errors, _, rivals, _, _ = self.experience.rehearse(members, 1.0)
-        nodes = nodes_of(self.forecast, np.array(members), False)
+        found = self._try(members, 1.0)[0]
+        errors, nodes = found["error"], nodes_of(self.forecast, np.array(members), False)
         sets = np.stack([np.arange(-1, len(errors)), np.full(len(errors) + 1, -1)], axis=1)
-        nearest = np.append(-1, np.where(errors > 0, rivals + 1, -1))
+        nearest = np.append(-1, np.where(errors > 0, found["rival"] + 1, -1))
         return np.append(0.0, errors), nearest, sets, nodes.edge, nodes.outages
 
     def effort(self, quick: bool) -> float:
-        return 15.0 if quick else 2.0
+        return _QUICK_EFFORT if quick else _EFFORT
 
 
-def restated(result: Evaluation, experience: Experience) -> Evaluation:
+def _past(training: Training, weeks: LastWeeks) -> Past:
+    seen, random = weeks.zones.transpose(1, 2, 0), np.random.default_rng(0)
+    edges, _, count = seen.shape
+
+    def lasting() -> Floats:
+        draws = random.standard_normal((edges, 1, count // p.REDRAWN + 1))
+        return np.repeat(draws, p.REDRAWN, axis=2)[:, :, :count]
+
+    zones, sensors = records(TERMS, *seen.shape), records(SENSOR, *seen.shape)
+    zones.load, zones.expected, zones.scale = seen.drawn, seen.alone, seen.scale
+    zones.variance, zones.lasting = seen.variance, seen.variance * seen.persistence
+    zones.split, zones.stale = seen.split, p.STALER * np.sqrt(seen.split) * lasting()
+    error, sensors.flow = training.assumptions.sensor_error, flows(training.tree, seen.drawn)
+    sensors.error = error * sensors.flow * random.standard_normal(seen.shape)
+    sensors.gain = p.GAIN_ERROR * sensors.flow * lasting()
+    whole = np.array([now.steps == 1 for now in weeks.nows])
+    whole &= weeks.gaps[:, :, 0].mean(axis=1) < p.MOST_GAPS
+    rows = np.arange(1, count - 1)
+    rows = rows[whole[rows] & whole[rows + 1] & ((rows + 1) % p.REDRAWN > 0)]
+    return Past(
+        zones,
+        sensors,
+        np.ascontiguousarray(weeks.swings.T),
+        _darkness(training),
+        random.permutation(rows)[: p.SAMPLES],
+        error,
+        phase_correlation(training.model),
+        training.least,
+        headroom(training.alarms_per_year, weeks.days),
+    )
+
+
+def _darkness(training: Training) -> Floats:
+    """The evidence from a sensor that falls to 0, on each edge."""
+    tree, loads = training.tree, training.model.loads
+    typical, variance = flows(tree, loads.typical), flows(tree, loads.variance)
+    odds, (flow, last) = np.zeros(typical.shape), records(FLOW, 2)
+    for at in zip(*np.nonzero(typical), strict=True):
+        take_flow(flow, last, training.habits[at], typical[at])
+        odds[at] = log_odds_dead(flow, log_density(typical[at], variance[at] + p.LEAST_VARIANCE))
+    total: Floats = np.maximum(odds, 0).sum(axis=1)
+    return total
+
+
+def restated(result: Evaluation, training: Training) -> Evaluation:
     """With what no search can change: the false alarms, and the outages that no sensor shows.
 
     False alarms are stated at their limit, since a history has too few to count.
     """
-    tree = experience.tree
+    tree = training.tree
     sensors = [tree.index[name] for name in result.sensors]
+    dark = np.isin(np.arange(len(tree)), sensors) * _darkness(training)
     faint = [
         tree.names[edge]
         for edge in sensors
-        if tree.opens[edge] and experience.is_faint(edge, sensors)
+        if tree.opens[edge] and dark[edge : tree.end[edge]].sum() <= training.least
     ]
-    alarm = min(experience.alarms_per_year * experience.step / (24 * 365.25), 1 - 1e-12)
+    alarm = min(training.alarms_per_year * training.step / (24 * 365.25), 1 - 1e-12)
     each = -math.expm1(math.log1p(-alarm) / (len(sensors) + 1))
     changes: dict[str | None, Any] = {
         name: {"error": 1.0, "mistaken_for": NO_OUTAGE} for name in faint
@@ -81,12 +139,13 @@ def restated(result: Evaluation, experience: Experience) -> Evaluation:
         f"maximum and mean error: {listed(faint)}"
     )
     warnings = (*result.warnings, *[note] * bool(faint))
-    return replace(
-        result, errors=rows, false_alarm=alarm, warnings=warnings, history=experience.record()
-    )
+    assert training.history is not None
+    start, end = (training.history.times[at].isoformat() for at in (0, -1))
+    record = {"start": start, "end": end, "false_alarms_per_year": training.alarms_per_year}
+    return replace(result, errors=rows, false_alarm=alarm, warnings=warnings, history=record)
 
 
-def experience_of(
+def trained(
     feeder: Feeder,
     sites: Collection[str],
     source: HistorySource,
@@ -95,7 +154,7 @@ def experience_of(
     alarms_per_year: float | None,
     conventions: Conventions,
     false_alarm: float | None = None,
-) -> Experience:
+) -> Training:
     """`false_alarm` is the same limit as `alarms_per_year`, for one reading."""
     history = History.read(feeder, source, conventions)
     if until is not None:
@@ -106,7 +165,7 @@ def experience_of(
         if alarms_per_year is not None:
             raise InputError("give --false-alarm or --false-alarms-per-year, not both")
         alarms_per_year = false_alarm * 24 * 365.25 / history.step_hours
-    rate = ALARMS_PER_YEAR if alarms_per_year is None else checked_rate(alarms_per_year)
-    experience = Experience(feeder, sites, history, assumptions, rate)
-    experience.warnings += unused_assumptions(assumptions)
-    return experience
+    rate = alarm_limit(alarms_per_year)
+    training = Training(feeder, sites, history, assumptions, rate)
+    training.warnings += unused_assumptions(assumptions)
+    return training

@@ -105,7 +105,7 @@ def monitor(arguments: Namespace) -> None:
     options = _given(arguments, "history", "false_alarms_per_year", *_SERIES)
     options |= {"placement": arguments.sensors, "assumptions": _for_monitor(arguments, feeder)}
     if arguments.readings == "-":
-        _follow(arguments, feedersense.Monitor(feeder, **options))
+        _follow(arguments, feeder, options["assumptions"])
         return
     with output.progress_bar("Monitoring") as progress:
         result = feedersense.monitor(feeder, arguments.readings, progress=progress, **options)
@@ -124,19 +124,23 @@ def monitor(arguments: Namespace) -> None:
         )
 
 
-def _follow(arguments: Namespace, watcher: "feedersense.Monitor") -> None:
+def _follow(arguments: Namespace, feeder: Feeder, assumptions: Assumptions) -> None:
     from feedersense.monitoring.live import follow
+    from feedersense.monitoring.run import Setup
     from feedersense.series.stream import lines_of
+    from feedersense.series.tags import Conventions
 
     if arguments.plot:
         raise InputError("--plot needs a file of readings, since a stream is not kept")
+    given = arguments.history, arguments.sensors, arguments.false_alarms_per_year, assumptions
+    setup = Setup(feeder, *given, Conventions(**_given(arguments, *_SERIES)))
     lines = lines_of(sys.stdin, arguments.encoding)
-    for event in follow(watcher, lines, lambda warning: output.warn([warning])):
+    for event in follow(setup, lines, lambda warning: output.warn([warning])):
         if not arguments.json:
             monitor_output.announce(event, arguments.jsonl)
     if arguments.json:
-        events = [event.to_dict() for event in watcher.events]
-        output.show(True, lambda: {"events": events, "warnings": list(watcher.warnings)}, list)
+        events = [event.to_dict() for event in setup.events()]
+        output.show(True, lambda: {"events": events, "warnings": list(setup.warnings())}, list)
 
 
 def backtest(arguments: Namespace) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 
 from feedersense.feeder.edges import EdgeTree
 from feedersense.model.forecast import Flags, Floats, Forecast, flows
-from feedersense.series.dead_band import dead_band, widest_band
+from feedersense.series.dead_band import ZERO_KW, dead_band, widest_band
 from feedersense.series.forecasts import SnapshotForecasts
 
-_ZERO_KW, _FINEST_KW = 1e-8, 1e-3
+_FINEST_KW = 1e-3
 # The weight of a dead line that does not read 0. By Markov's inequality, a lit line is taken for
 # one less often than this, so the stated errors hold.
 _OFFSET_WEIGHT = 3e-5
@@ -52,7 +52,7 @@ class DeadBand:
         mean, sigma = (figures[edge, rows, None] for figures in self._forecasts)
         scale = mean / self._mean[edge, 0]
         least = self._mean[edge, 1] * scale, self._sigma[edge, 1] * sigma / self._sigma[edge, 0]
-        return np.hstack([mean, least[0]]), np.hstack([sigma, least[1]]) + _ZERO_KW
+        return np.hstack([mean, least[0]]), np.hstack([sigma, least[1]]) + ZERO_KW
 
     def reverse(self, edge: int) -> Floats:
         """A reading below this flows the wrong way."""
@@ -69,7 +69,7 @@ class DeadBand:
         odds = np.where(size <= self.width[edge], np.inf, -np.inf)
         if self._given:
             return odds
-        small = (size > _ZERO_KW) & (odds > 0)
+        small = (size > ZERO_KW) & (odds > 0)
         # A dead line's reading is as likely of one order of magnitude as another, down to 1 W.
         orders = 1 + math.log(self.width[edge] / _FINEST_KW)
         dead = _OFFSET_WEIGHT / (2 * np.maximum(size[small], _FINEST_KW) * orders)
@@ -105,4 +105,4 @@ def _lit_flows(tree: EdgeTree, forecast: Forecast, several: bool) -> tuple[Float
             least[edge] = min(least[child] for child in children)
     both = np.maximum(np.stack([whole, np.array(least)], axis=1), 0)
     mean = both[:, :, 0]
-    return mean, np.maximum(np.sqrt(both[:, :, 1]), 1e-3 * mean + _ZERO_KW)
+    return mean, np.maximum(np.sqrt(both[:, :, 1]), 1e-3 * mean + ZERO_KW)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import InputError
 from feedersense.feeder import table
+from feedersense.feeder.circuit import Bus
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
 from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined
@@ -134,7 +135,7 @@ def tree_of(feeder: Feeder, names: Iterable[str] = ()) -> EdgeTree:
 
 def device_edge(feeder: Feeder, tree: EdgeTree, name: str) -> int | None:
     """The edge of a device that is to be opened, or None if it is idle."""
-    if not feeder._tree.spellings.get(name) and feeder._sites.spellings.get(name):
+    if is_span(feeder, name):
         raise InputError(f"{quoted(name)} is a span, and only a device can open")
     return tree.find(name)
 
@@ -143,6 +144,40 @@ def spellings_for(feeder: Feeder, names: Iterable[str]) -> Spellings:
     """Of its devices; and of its spans too, unless the devices' are all the `names` there are."""
     plain = feeder._tree.spellings
     return plain if all(map(plain.get, names)) else feeder._sites.spellings
+
+
+def is_span(feeder: Feeder, name: str) -> bool:
+    return not feeder._tree.spellings.get(name) and bool(feeder._sites.spellings.get(name))
+
+
+def device_spellings(feeder: Feeder) -> Spellings:
+    return feeder._tree.spellings
+
+
+def site_spellings(feeder: Feeder) -> Spellings:
+    return feeder._sites.spellings
+
+
+def customers_of(feeder: Feeder) -> Customers:
+    return feeder._customers
+
+
+def traced(feeder: Feeder) -> Traced:
+    return feeder._traced
+
+
+def placed_parts(feeder: Feeder) -> tuple[Part, ...]:
+    """Its zones, cut at every span; or none, if it has neither spans nor positions."""
+    return feeder._parts
+
+
+def site_above(feeder: Feeder, tree: EdgeTree, bus: Bus) -> int | None:
+    """The nearest of a tree's edges that feeds a bus of the model."""
+    sites = feeder._sites
+    site = sites.index.get(feeder._traced.at[bus], -1)
+    while site >= 0 and sites.names[site] not in tree.index:
+        site = sites.parent[site]
+    return tree.index[sites.names[site]] if site >= 0 else None
 
 
 def positions(feeder: Feeder) -> dict[str, Point]:

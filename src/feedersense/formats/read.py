@@ -14,7 +14,7 @@ from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
 from feedersense.feeder.assumed import AT_TAP, BY_NAME, is_assumed, matching, taps, with_devices
 from feedersense.feeder.circuit import DEVICES, LINES, Circuit
-from feedersense.feeder.feeder import Feeder, nothing_to_study
+from feedersense.feeder.feeder import Feeder, nothing_to_study, traced
 from feedersense.feeder.meters import Metered, apply_to_zones, read_meters
 from feedersense.feeder.spans import Part, Traced, fitted
 from feedersense.feeder.zones import Zone
@@ -184,7 +184,7 @@ def _reduced(circuit: Circuit, name: str, options: ReadOptions, meters: Meters) 
         circuit = replace(circuit, warnings=[*circuit.warnings, *[_NO_MATCH] * (not names)])
     if options.assume_fuses:
         circuit = marked((), AT_TAP, ())
-        parts = reduce_circuit(circuit, name, options.device_classes, {}, check=False)._traced.parts
+        parts = traced(reduce_circuit(circuit, name, options.device_classes, {}, check=False)).parts
         circuit = marked(taps(parts), AT_TAP, LINES)
     return reduce_circuit(circuit, name, options.device_classes, meters)
 

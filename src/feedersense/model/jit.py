@@ -7,10 +7,13 @@ that it compiles, and both ways give the same bits.
 import hashlib
 import os
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
+import numpy as np
+
+Records: TypeAlias = Any  # a NumPy record array
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -20,6 +23,17 @@ _OPTIONS = {"error_model": "numpy"}  # no checks for division by zero, which nev
 _LIBRARIES = ("math", "numpy")  # Numba has its own versions of their functions
 _helpers: dict[Callable[..., Any], dict[str, Any]] = {}  # with their options
 _registered: set[Callable[..., Any]] = set()
+
+
+def record_type(fields: Sequence[tuple[Any, ...]]) -> Any:
+    """Its fields are attributes, in plain Python as they are in compiled code."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+
+
+def records(fields: Any, *shape: int) -> Records:
+    """Zeros, of a `record_type` or its fields."""
+    kind = fields if isinstance(fields, np.dtype) else record_type(fields)
+    return np.zeros(shape, kind).view(np.recarray)
 
 
 def jitable(function: Function) -> Function:

@@ -1,36 +1,44 @@
 """From a reading's time to what the monitor needs of it: the hour, the day and the gap."""
 
+import calendar
+import math
 from collections import deque
 from datetime import datetime
 from statistics import median_low
+from typing import NamedTuple
 
 from feedersense.errors import InputError
-from feedersense.files.times import seconds_of
-from feedersense.monitoring.learning import Now
+from feedersense.files.times import may_repeat, seconds_of
+from feedersense.monitoring import parameters as p
 
-_LATEST_CHANGE = 3  # the hour of the night up to which clocks go back
+
+class Now(NamedTuple):
+    hour: float  # of the day, on the local clock
+    weekend: bool
+    step: float  # hours from one reading to the next, as a rule
+    steps: float  # since the previous reading
 
 
 class Clock:
     def __init__(self, step_hours: float) -> None:
         self.step = step_hours
         self._last: datetime | None = None
-        self._gaps: deque[float] = deque(maxlen=9)
+        self._gaps: deque[float] = deque(maxlen=p.GAPS_KEPT)
         self._turned_back: datetime | None = None
 
     def tick(self, time: datetime) -> Now:
         """Habits follow the local clock, and deviations fade with real time."""
-        steps = 1e3
+        steps = math.inf
         if self._last is not None:
             gap = self._gap(self._last, time)
             self._gaps.append(gap)
             usual = median_low(self._gaps)
-            if abs(usual / self.step - 1) > 0.25:
+            if abs(usual / self.step - 1) > p.SAME_STEP:
                 self.step = usual
-            steps = 1.0 if abs(gap / self.step - 1) < 0.25 else gap / self.step
+            steps = 1.0 if abs(gap / self.step - 1) < p.SAME_STEP else gap / self.step
         self._last = time
         hour = time.hour + time.minute / 60 + time.second / 3600
-        return Now(hour, time.weekday() > 4, self.step, steps)
+        return Now(hour, time.weekday() >= calendar.SATURDAY, self.step, steps)
 
     def _gap(self, last: datetime, time: datetime) -> float:
         if (time.tzinfo is None) != (last.tzinfo is None):
@@ -40,13 +48,7 @@ class Clock:
             return hours
         # With no offset, an hour repeats when the clocks go back, once in a night.
         tonight = self._turned_back is not None and self._turned_back.date() == time.date()
-        if (
-            time.tzinfo
-            or tonight
-            or hours <= -1
-            or time.hour > _LATEST_CHANGE
-            or hours + 1 > 2.5 * self.step
-        ):
+        if not may_repeat(time) or tonight or not 0 < hours + 1 <= p.STEPS_AT_CHANGE * self.step:
             raise InputError(f"the time {time.isoformat()} is not after {last.isoformat()}")
         self._turned_back = time
         return hours + 1

@@ -78,4 +78,5 @@ class Monitoring:
         """Draw flows against what was expected, with the events; and save it if asked."""
         from feedersense.pictures.flows import draw
 
-        return draw(self, path)
+        assert self._traces is not None
+        return draw(self, self._traces, path)

@@ -7,15 +7,18 @@ from itertools import chain, islice
 from feedersense.errors import InputError, LimitError
 from feedersense.files.times import seconds_of
 from feedersense.monitoring.events import Event
-from feedersense.monitoring.monitor import Monitor
+from feedersense.monitoring.run import Setup
 from feedersense.series.headings import split_unit
 from feedersense.series.stream import PATH, Flows, Stream
 from feedersense.wording import counted
 
 _MOST_COMPLAINTS = 20  # in a row; a monitor that can read nothing should not seem to be running
+_MOST_WARNINGS = 1000
+_PATIENCE = 9  # readings, before a sensor is said to be unread
+_READINGS_PER_CHECK = 50  # for new warnings, after that
 
 
-def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) -> Iterator[Event]:
+def follow(setup: Setup, lines: Iterable[str], warn: Callable[[str], None]) -> Iterator[Event]:
     """Each event as it is raised, and again as it ends. Warnings are given as they arise."""
     told: set[str] = set()
     complaints = 0
@@ -23,7 +26,7 @@ def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) 
 
     def tell(warnings: Iterable[str]) -> None:
         for warning in warnings:
-            if warning not in told and len(told) < 1000:
+            if warning not in told and len(told) < _MOST_WARNINGS:
                 told.add(warning)
                 warn(warning)
 
@@ -35,16 +38,16 @@ def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) 
             raise InputError(f"{complaints} rows in a row could not be used", PATH, stream.line)
 
     def is_whole(tags: Iterable[str]) -> bool:
-        run = watcher._run
+        run = setup.run
         if run is None:
             return False
         ours = {tag for tag in tags if run.reader.meaning(tag)}
         awaited.update(ours)
         return len(ours) == len(awaited)
 
-    stream = Stream(lines, watcher._conventions.calendar, complain)
+    stream = Stream(lines, setup.conventions.calendar, complain)
     for time, flows, step_hours in _with_steps(stream, stream.snapshots(is_whole)):
-        run = watcher._run or watcher._start(time, flows)
+        run = setup.run or setup.start(time, flows)
         run.reader.units = stream.units
         run.reader.step_hours = run.clock.step if run.tracker.count > 1 else step_hours
         is_whole(flows)
@@ -60,10 +63,10 @@ def follow(watcher: Monitor, lines: Iterable[str], warn: Callable[[str], None]) 
             complain(f"{PATH}:{stream.line}: the snapshot is skipped: {error}")
             continue
         complaints = 0
-        if run.tracker.count < 10 or not run.tracker.count % 50:
-            tell(watcher._notices() + (run.unread() if run.tracker.count >= 9 else []))
+        if run.tracker.count <= _PATIENCE or not run.tracker.count % _READINGS_PER_CHECK:
+            tell(setup.notices() + (run.unread() if run.tracker.count >= _PATIENCE else []))
         yield from events
-    tell(watcher.warnings)
+    tell(setup.warnings())
     if stream.missing:
         warn(f"{counted(stream.missing, 'reading')} marked as bad, and taken as missing")
 

@@ -1,176 +1,134 @@
-"""From one reading's flows to units, with the sensors that cannot be believed left out."""
+"""From one reading's flows to each area's Δs, with the sensors that cannot be believed left out.
+
+These functions are compiled (see `jit`).
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.model.forecast import Flags, Floats, Ints
-from feedersense.model.jit import inner, jitable
-from feedersense.monitoring.darkness import ZERO_KW, Habits, dead_band, is_stuck, log_odds_dead
-from feedersense.monitoring.learning import Memory, Now, View, add_swing, expect_alone, persistence
+from feedersense.model.forecast import Floats
+from feedersense.model.jit import Records, jitable
+from feedersense.monitoring import parameters as p
+from feedersense.monitoring.likelihood import sensor_noise
+from feedersense.monitoring.load_model import LoadModel
+from feedersense.monitoring.sensor_health import (
+    FAULTY,
+    FINE,
+    LIVE,
+    MISSING,
+    SMALL,
+    STUCK,
+    ZERO,
+    is_stuck,
+    note_band,
+    note_run,
+    take_flow,
+)
+from feedersense.monitoring.window import Window, row
 
-FINE, MISSING, STUCK, FAULTY = range(4)
-_LEAST_NOISE = 3e-4  # of the flow: rounding, and readings that are not taken at the same instant
-_GLITCH = 16.0  # squared standard deviations
-
-
-class Sensors(NamedTuple):
-    """By edge. `raw` and `flow` are also by phase."""
-
-    raw: Floats  # as read; NaN where there is no reading
-    flow: Floats  # the same, less what is not believed
-    state: Ints  # FINE, or why it is not believed
-    size: Floats  # the sum of its phases' magnitudes
-    band: Floats
-    dead: Floats  # the log-odds that its line is dead; minus infinity if it plainly carries power
-
-
-def blank_sensors(zones: int, phases: int) -> Sensors:
-    flows = (np.full((zones, phases), np.nan) for _ in range(2))
-    figures = (np.full(zones, np.nan) for _ in range(3))
-    return Sensors(*flows, np.full(zones, MISSING), *figures)  # type: ignore[call-arg]
+# One channel of all that lies at and below an edge.
+BELOW = [
+    ("typical", float),  # kW
+    ("expected", float),
+    ("zeroed", bool),  # a sensor below it reads exactly 0
+    ("flowing", bool),  # a sensor below it carries power
+]
 
 
 @jitable
-def screen(
-    parent: Ints,
-    memory: Memory,
-    habits: Habits,
-    now: Now,
-    error: float,
-    readings: tuple[Sensors, Sensors],
-    views: tuple[View, View],
-    carried: Floats,
-    calm: Flags,
-) -> tuple[float, float]:
-    """Fill in this reading's sensors and view, which come first in their pairs, and `carried`.
-
-    Only the units that were `calm` at the reading before show the common swing, which is returned
-    with its variance.
-    """
-    (sensors, earlier), (view, before) = readings, views
-    zones, phases = view.base.shape
-    expect_alone(memory, now, view)
-    below = np.zeros((zones, 3))  # the lit load's typical size, mean and variance
-    view.through[:] = 0.0
-    usual = np.zeros((zones, phases))  # the flow if nothing were out
-    flowing = np.zeros(zones, np.bool_)
-    for zone in range(zones - 1, -1, -1):
-        size, repeated = 0.0, True
-        for phase in range(phases):
-            below[zone, 0] += memory.size[zone, phase]
-            below[zone, 1] += view.base[zone, phase]
-            below[zone, 2] += view.variance[zone, phase]
-            view.through[zone, phase] += view.base[zone, phase] * view.lit[zone]
-            usual[zone, phase] += view.base[zone, phase]
-            size += abs(sensors.raw[zone, phase])
-            repeated = repeated and sensors.raw[zone, phase] == earlier.raw[zone, phase]
-        band = sensors.band[zone] = dead_band(below[zone, 0])
-        sensors.size[zone], sensors.dead[zone], state = size, -np.inf, FINE
-        if math.isnan(size):
-            state = MISSING
-        elif is_stuck(habits, zone, size, repeated, band):
-            state = STUCK
-        elif size > band:
-            flowing[zone] = True
-        elif flowing[zone] or earlier.state[zone] == FAULTY:
-            state = FAULTY
-        else:
-            typical, mean = below[zone, 0], below[zone, 1]
-            variance = below[zone, 2] + memory.swing.mean() * mean * mean + ZERO_KW
-            sensors.dead[zone] = log_odds_dead(habits, zone, size, typical, mean, variance)
-        sensors.state[zone] = state
-        if zone:
-            above = parent[zone]
-            flowing[above] |= flowing[zone] and not size <= 1.0
-            for column in range(3):
-                below[above, column] += below[zone, column] * (
-                    view.lit[zone] or not view.lit[above]
+def screen(window: Window, model: LoadModel, habits: Records, below: Records, kw: Floats) -> None:
+    """Take in the latest flows, and say of each sensor whether it is believed."""
+    edges, now, before = window.edges, row(window, 0), row(window, 1)
+    for edge in range(len(edges)):
+        for channel in range(kw.shape[1]):
+            own, zone = below[edge, channel], window.zones[now, edge, channel]
+            own.typical, own.flowing = model.loads[edge, channel].typical, False
+            own.expected, own.zeroed = zone.alone, False
+    for edge in range(len(edges) - 1, -1, -1):
+        state, moving, stale = MISSING if math.isnan(kw[edge, 0]) else FINE, False, False
+        for channel in range(kw.shape[1]):
+            own, habit = below[edge, channel], habits[edge, channel]
+            flow, last = window.flows[now, edge, channel], window.flows[before, edge, channel]
+            flow.kw = kw[edge, channel]
+            take_flow(flow, last, habit, own.typical)
+            flow.if_dead *= p.UNLIKE_OTHERS if own.zeroed and flow.band == SMALL else 1.0
+            if state == MISSING:
+                flow.band = last.band
+            elif flow.band == LIVE:
+                moving, stale = moving or not flow.run, stale or is_stuck(flow, habit)
+        window.states[now, edge] = STUCK if stale and not moving else state
+        for channel in range(kw.shape[1]):
+            own, zone = below[edge, channel], window.zones[now, edge, channel]
+            # A sensor's gain error is like a load of unknown size in the zones on either side.
+            gain = (p.GAIN_ERROR * own.expected) ** 2 * edges[edge].installed
+            zone.split += gain
+            zone.weight += p.LOSS_WEIGHT * own.typical * edges[edge].installed
+            if edge:
+                window.zones[now, edges[edge].parent, channel].split += gain
+                above = below[edges[edge].parent, channel]
+                above.typical += own.typical
+                above.expected += own.expected
+                live = window.states[now, edge] == FINE and window.flows[now, edge, channel].live
+                above.flowing |= live or own.flowing
+                above.zeroed |= own.zeroed or (
+                    window.flows[now, edge, channel].band == ZERO and own.typical > 0
                 )
-            for phase in range(phases):
-                view.through[above, phase] += view.through[zone, phase]
-                usual[above, phase] += usual[zone, phase]
-
-    swing = (0.0, 0.0)
-    usable = np.empty(zones, np.bool_)
-    for _ in range(3):
-        for zone in range(zones):
-            fine = sensors.state[zone] == FINE
-            view.unit[zone] = zone if fine else view.unit[parent[zone]] if zone else -1
-            usable[zone] = calm[zone] and sensors.dead[zone] < 0
-            for phase in range(phases):
-                sensors.flow[zone, phase] = sensors.raw[zone, phase] if fine else np.nan
-        _draws(parent, view.unit, memory, sensors.flow, view.through, view.drawn)
-        _draws(parent, view.unit, memory, earlier.flow, before.through, carried)
-        _noise(parent, memory, error, sensors, usual, view)
-        swing = add_swing(memory, now, view, usable)
-        if not _find_glitch(parent, memory, sensors, views, carried):
-            break
-    return swing
-
-
-@inner
-def _draws(
-    parent: Ints, unit: Ints, memory: Memory, flow: Floats, through: Floats, drawn: Floats
-) -> None:
-    """Each unit's Δs, less its losses and gain errors."""
-    for phase in range(flow.shape[1]):
-        for zone in range(len(unit)):
-            drawn[zone, phase] = flow[zone, phase] if unit[zone] == zone else 0.0
-            if zone and unit[zone] == zone and unit[parent[zone]] >= 0:
-                drawn[unit[parent[zone]], phase] -= flow[zone, phase]
-            if unit[zone] >= 0:
-                passing = flow[zone, phase] if unit[zone] == zone else through[zone, phase]
-                drawn[unit[zone], phase] -= memory.offset[zone, phase] * passing
-
-
-@inner
-def _noise(
-    parent: Ints, memory: Memory, error: float, sensors: Sensors, usual: Floats, view: View
-) -> None:
-    flow = sensors.flow
-    for phase in range(flow.shape[1]):
-        for zone in range(len(parent)):
-            if view.unit[zone] == zone:
-                own = (error * error + _LEAST_NOISE**2) * flow[zone, phase] ** 2
-                view.noise[zone, phase] = own + memory.unsettled[zone, phase] + ZERO_KW
-                if sensors.dead[zone] > 0:  # the offset that was learnt held this sensor's error
-                    own += memory.gain[0] * usual[zone, phase] ** 2
-                if zone and view.unit[parent[zone]] >= 0:
-                    view.noise[view.unit[parent[zone]], phase] += own
 
 
 @jitable
-def _find_glitch(
-    parent: Ints, memory: Memory, sensors: Sensors, views: tuple[View, View], carried: Floats
-) -> bool:
-    """A wrong sensor moves load between the two units that it parts. An outage does not."""
-    view, before = views
-    zones, phases = view.base.shape
-    sums = np.zeros((zones, 4))  # the miss and its variance; the miss before, and its weight
-    for zone in range(zones):
-        unit = view.unit[zone]
-        for phase in range(phases if unit >= 0 else 0):
-            variance = view.variance[zone, phase] * view.lit[zone]
-            sums[unit, 0] += view.drawn[zone, phase] - view.mean[zone, phase] * view.lit[zone]
-            sums[unit, 1] += variance + (view.noise[zone, phase] if unit == zone else 0.0)
-            sums[unit, 2] += carried[zone, phase] - before.mean[zone, phase] * before.lit[zone]
-            sums[unit, 3] += variance * persistence(memory, zone, phase)
-    for unit in range(zones):
-        if view.unit[unit] == unit and not math.isnan(sums[unit, 2]):
-            kept = sums[unit, 3] / sums[unit, 1]
-            sums[unit, 0] -= kept * sums[unit, 2]
-            sums[unit, 1] *= 1 - kept * kept
-    worst, best = -1, 0.0
-    for zone in range(1, zones):
-        above = view.unit[parent[zone]]
-        if view.unit[zone] != zone or above < 0 or not view.lit[zone]:
-            continue
-        own, upper = sums[zone, 0] ** 2 / sums[zone, 1], sums[above, 0] ** 2 / sums[above, 1]
-        joined = (sums[zone, 0] + sums[above, 0]) ** 2 / (sums[zone, 1] + sums[above, 1])
-        if min(own, upper) > _GLITCH and joined < min(own, upper) / 4 and own + upper > best:
-            worst, best = zone, own + upper
-    if worst >= 0:
-        sensors.state[worst], sensors.dead[worst] = FAULTY, -np.inf
-    return worst >= 0
+def difference(window: Window, sensor_error: float) -> None:
+    """Δs and its noise, for each area between the sensors that are believed."""
+    now = row(window, 0)
+    tops, zones = window.tops[now], window.zones[now]
+    for edge in range(len(tops)):
+        above = tops[window.edges[edge].parent] if edge else -1
+        tops[edge] = edge if window.states[now, edge] == FINE else above
+        for channel in range(zones.shape[1] if tops[edge] == edge else 0):
+            kw, zone = window.flows[now, edge, channel].kw, zones[edge, channel]
+            zone.drawn, zone.noise = kw, sensor_noise(kw, sensor_error)
+            if above >= 0:
+                zones[above, channel].drawn -= kw
+                zones[above, channel].noise += zone.noise
+
+
+@jitable
+def find_glitch(window: Window, areas: Records, below: Records) -> int:
+    """The sensor that the others contradict most, or -1.
+
+    A wrong one moves load between the two areas that it parts, which an outage does not. Or it is
+    dark while power flows below it.
+    """
+    now, worst, most = row(window, 0), -1, 0.0
+    for edge in range(len(window.edges)):
+        above = window.tops[now, window.edges[edge].parent] if edge else -1
+        least = p.STILL_GLITCH if window.states[row(window, 1), edge] == FAULTY else p.GLITCH
+        for channel in range(len(areas) if window.tops[now, edge] == edge else 0):
+            own, upper = areas[channel, now, edge], areas[channel, now, above]
+            if own.fall > p.SUSPECT and below[edge, channel].flowing:
+                return edge
+            if above >= 0 and not window.zones[now, edge, channel].cuts:
+                squares = own.miss**2 / own.miss_variance, upper.miss**2 / upper.miss_variance
+                joined = (own.miss + upper.miss) ** 2 / (own.miss_variance + upper.miss_variance)
+                if min(squares) > max(least, p.GLITCH_CANCELS * joined) and sum(squares) > most:
+                    worst, most = edge, sum(squares)
+    return worst
+
+
+@jitable
+def learn_habits(window: Window, habits: Records, below: Records) -> None:
+    """From the oldest step in the window, by which time any outage in it has been raised.
+
+    On a few homes with no history an outage counts too, since nothing else could show a habit.
+    """
+    at, before = row(window, p.WINDOW - 2), row(window, p.WINDOW - 1)
+    for edge in range(len(window.edges)):
+        for channel in range(habits.shape[1]):
+            habit, flow = habits[edge, channel], window.flows[at, edge, channel]
+            last = window.flows[before, edge, channel]
+            unknown = habit.readings <= habit.watched + 1
+            unknown &= below[edge, channel].typical < p.FEW_HOMES_KW
+            lit = not window.zones[at, edge, channel].cuts
+            if not np.isnan(flow.kw + last.kw) and (lit or unknown) and flow.run <= p.NATURAL_RUN:
+                note_band(habit, flow.band, last.band)
+                note_run(habit, flow.run)

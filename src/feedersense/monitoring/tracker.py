@@ -1,49 +1,32 @@
-"""The monitor's decisions: when evidence becomes an event, and when an event ends.
+"""The monitor's step: take in a reading, raise and end events, and learn from the rest.
 
-It works on edges and arrays. `monitoring` gives it names and times.
+It works on edges and counts of readings. `monitor` gives it names and times.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from feedersense.feeder.edges import EdgeTree
-from feedersense.model.forecast import Floats
-from feedersense.model.jit import Kernel
-from feedersense.monitoring.darkness import HINT, Habits, forget_falls, note_reading
-from feedersense.monitoring.evidence import Evidence, no_evidence, weigh
-from feedersense.monitoring.learning import Memory, Now, View, blank_view, learn, learn_swing
-from feedersense.monitoring.memory import rescale
-from feedersense.monitoring.offsets import Offsets
-from feedersense.monitoring.rules import (
-    AT_ONCE,
-    CLEAR_LEAD,
-    END,
-    END_AT_ONCE,
-    LATE,
-    SECOND_EVENT,
-    SUSPECT,
-    UNREHEARSED,
-    with_none_dark,
-)
-from feedersense.monitoring.screening import FINE, Sensors, blank_sensors, screen
-from feedersense.monitoring.transitions import (
-    DRAWN,
-    MEAN,
-    NOISE,
-    SPLIT,
-    SUMS,
-    VARIANCE,
-    WHOLE_SPLIT,
-    log_likelihood,
-    split_variance,
-)
+from feedersense.model.forecast import Flags, Floats, Forecast, Ints
+from feedersense.model.jit import Kernel, Records, jitable, records
+from feedersense.monitoring import parameters as p
+from feedersense.monitoring.clock import Now
+from feedersense.monitoring.cusum import Cusum, compare, empty_cusum, follow_all, weigh
+from feedersense.monitoring.load_model import LoadModel, add_swing, expect, learn, rescale
+from feedersense.monitoring.rule import is_event, reached
+from feedersense.monitoring.screening import BELOW, difference, find_glitch, learn_habits, screen
+from feedersense.monitoring.sensor_health import FAULTY, LIVE
+from feedersense.monitoring.window import Window, cut, empty_window, find_blocks, row
 
-_MOST_PAIRED = 40  # edges in a unit, among which two outages at once are looked for
-_MOST_SURE = 0.999
+LIMITS = [
+    ("threshold", float),  # for its outage, if no sensor is dark
+    ("peak", float),  # the highest that it has so reached
+]
+_TAKE, _WEIGH_AGAIN, _CUT, _PAIR, _FINISH = range(5)
 
 
 @dataclass(eq=False)
@@ -55,247 +38,227 @@ class Track:
     raised: int
     probability: float
     load_kw: float
-    rivals: list[tuple[int, float]] = field(default_factory=list)  # with -1 for no outage
+    rivals: list[tuple[int, float]]  # with their probabilities; -1 is no outage
     end: int | None = None
 
 
 class Tracker:
-    """Its owner sets `installed`, which edges have a sensor, and `threshold` to suit."""
+    """`least` is the threshold where a sensor is dark. Its owner sets the others, in `limits`."""
 
-    def __init__(self, tree: EdgeTree, memory: Memory, habits: Habits, sensor_error: float) -> None:
-        zones, phases = memory.size.shape
-        self.tree, self.memory, self.habits = tree, memory, habits
-        self.sensor_error = sensor_error
-        self.installed, self.threshold = np.zeros(zones, np.bool_), np.full(zones, np.inf)
-        self.count = 0  # of readings
+    def __init__(
+        self,
+        tree: EdgeTree,
+        forecast: Forecast,
+        learnt: tuple[LoadModel, Records],
+        sensor_error: float,
+        least: float,
+    ) -> None:
+        self.tree, self.sensor_error, self.least = tree, sensor_error, least
+        self.model, self.habits = learnt
+        self.window = empty_window(forecast, least + p.SEPARATE_OUTAGE)
+        self.limits = records(LIMITS, len(tree))
+        self.limits.threshold, self.limits.peak = np.inf, -np.inf
         self.open: dict[int, Track] = {}
-        self._shape = np.array(tree.parent), np.array(tree.end), np.array(tree.opens)
-        self._held, self._calm = np.zeros(zones, np.bool_), np.ones(zones, np.bool_)
-        self._lit = np.ones(zones, np.bool_)
-        self._healthy, self._offsets = np.ones(zones, np.bool_), Offsets(memory)
-        self._carried = np.zeros((zones, phases))
-        # Each is a pair: this reading's, and the one before.
-        self._sensors = [blank_sensors(zones, phases) for _ in range(2)]
-        self._views = [blank_view(zones, phases) for _ in range(2)]
-        self._evidence = [no_evidence(zones) for _ in range(2)]
+        self._cusum = empty_cusum(*forecast.load.shape)
+        self._below, self._calm = records(BELOW, *forecast.load.shape), np.ones(len(tree), np.bool_)
+        self._evidence = self._cusum.evidence[:-1]
+        self._now, self._flows = Now(0.0, False, 1.0, 1.0), forecast.load
 
     @property
-    def view(self) -> View:
-        return self._views[0]
+    def count(self) -> int:
+        """Of the readings so far."""
+        return int(self.window.latest[0]) + 1
 
-    @property
-    def sensors(self) -> Sensors:
-        return self._sensors[0]
+    def latest(self, ring: Any) -> Any:
+        """Of one of the window's arrays."""
+        return ring[(self.count - 1) % p.WINDOW]
 
     def step(self, now: Now, flows: Floats) -> list[Track]:
-        """`flows` is by edge and phase, with NaN for none. Returns what was raised or ended."""
-        for pair in (self._sensors, self._views, self._evidence):
-            pair.reverse()
-        self.sensors.raw[:] = flows
-        if not self.count:
-            self._offsets.prepare(flows)
-            largest = np.nan_to_num(np.abs(flows).sum(axis=1)).max()
-            if largest > 1 and not self.memory.days.any() and not np.isnan(flows[0, 0]):
-                rescale(self.memory, largest / self.memory.size.sum())
+        """`flows` is by edge and channel, with NaN for none. Returns what was raised or ended."""
+        if not self.count and not self.model.loads.days.any() and np.abs(flows[0]).sum() > 1:
+            largest = np.nanmax(np.abs(flows).sum(axis=1))
+            rescale(self.model.loads, largest / self.model.loads.typical.sum())
+        self._now, self._flows = now, flows
         changed: list[Track] = []
-        run = _KERNEL.pick(heavy=True)
-        finish = False
-        while not run(*self._arguments(now, finish)):
+        stage = _TAKE
+        while self._run(stage):
             found = self._end() or self._raise()
             changed += found
-            finish = not found
-        if self._offsets.is_settling:
-            self._offsets.update(now, self.view, self.sensors.flow, self._healthy)
-        self.count += 1
+            stage = _WEIGH_AGAIN if found else _FINISH
         return changed
 
-    def reached(self) -> Floats:
-        """The threshold that each edge's evidence has just reached, where no sensor is dark."""
-        total, age, dark, _ = self._evidence[0]
-        return np.where(dark > 0, -np.inf, total - np.where(age, LATE * (age - 1), AT_ONCE))
-
-    def _arguments(self, now: Now, finish: bool) -> tuple[Any, ...]:
-        pairs = (self._sensors, self._views, self._evidence)
-        flags = self._held, self._lit, self._calm, self._healthy
-        return (
-            (self._shape, flags, self._carried, tuple(self.memory), tuple(self.habits)),
-            tuple((tuple(new), tuple(old)) for new, old in pairs),
-            tuple(now),
-            self.sensor_error,
-            self.threshold,
-            finish,
-        )
+    def _run(self, stage: int, pair: tuple[int, int, int] = (0, 0, 0)) -> bool:
+        state = tuple(self.window), tuple(self.model), tuple(self._cusum)
+        others = self.habits, self._below, self._calm, self.limits, self.sensor_error, self.least
+        run = _KERNEL.pick(heavy=True)
+        return run(state, others, tuple(self._now), self._flows, stage, pair)
 
     def _end(self) -> list[Track]:
-        total, age, _, _ = self._evidence[0]
-        ready = [
-            edge
-            for edge, track in self.open.items()
-            if total[edge] > (END if age[edge] else END_AT_ONCE) and track.raised < self.count
-        ]
+        evidence = self._cusum.evidence
+        earlier = (edge for edge, track in self.open.items() if track.raised < self.count - 1)
+        ready = [edge for edge in earlier if _has_ended(evidence[edge])]
         if not ready:
             return []
-        edge = max(ready, key=lambda edge: total[edge])
-        track = self.open.pop(edge)
-        track.end = max(self.count - int(age[edge]), track.start + 1)
-        self._settle(edge, int(age[edge]))
+        edge = max(ready, key=lambda edge: evidence[edge].rank)
+        track, age = self.open.pop(edge), int(evidence[edge].age)
+        track.end, evidence[edge].open_for = self.count - 1 - age, 0
+        self._run(_CUT, (edge, age, -1))
         return [track]
 
     def _raise(self) -> list[Track]:
-        total, age, dark, surplus = self._evidence[0]
-        # Many dark sensors may be several outages, so each counts for only one outage's worth.
-        rank = total - surplus
-        over = np.flatnonzero((total > self.threshold) & ~self._held).tolist()
-        for edge in sorted(over, key=lambda edge: (-rank[edge], -edge)):
-            rivals = self._rivals(edge)
-            lead = rank[edge] - max((rank[other] for other in rivals), default=-np.inf)
-            excess = total[edge] - self._needed(edge) - LATE * max(age[edge] - 1, 0)
-            if min(lead, excess) < 0 or not (age[edge] or (excess > AT_ONCE and lead > CLEAR_LEAD)):
+        evidence = self._cusum.evidence[:-1]
+        weighed = np.flatnonzero((evidence.total > -np.inf) & (evidence.open_for == 0)).tolist()
+        total, dark, rank, ages = (
+            evidence[key].tolist() for key in ("total", "dark", "rank", "age")
+        )
+        thresholds = np.where(evidence.dark > 0, self.least, self.limits.threshold).tolist()
+        for edge in sorted(weighed, key=lambda edge: (-rank[edge], edge)):
+            if total[edge] <= thresholds[edge]:
                 continue
-            # At the threshold, a false alarm is taken to be somewhat less likely than an outage.
-            odds = {other: rank[other] - rank[edge] for other in rivals} | {-1: -excess - 2}
-            pair = self._pair(edge) if dark[edge] <= 0 else None
-            since = int(age[edge])
-            for each in pair or (edge,):
-                self._open(each, since, {-1: max(odds[-1], -2.0)} if pair else odds)
-            return [self.open[each] for each in pair or (edge,)]
+            rivals = [other for other in weighed if self._compete(edge, other, dark[other] > 0)]
+            odds = {other: rank[other] - rank[edge] for other in rivals}
+            lead = -max(odds.values(), default=-np.inf)
+            if is_event(total[edge], ages[edge], thresholds[edge], lead):
+                if dark[edge] <= 0 and (pair := self._pair(edge, ages[edge])):
+                    return [self._open(e, ages[edge], {-1: p.FALSE_AT_THRESHOLD}) for e in pair]
+                excess = reached(total[edge], max(ages[edge], 1)) - thresholds[edge]
+                return [self._open(edge, ages[edge], odds | {-1: p.FALSE_AT_THRESHOLD - excess})]
         return []
 
-    def _open(self, edge: int, age: int, odds: dict[int, float]) -> None:
+    def _compete(self, edge: int, other: int, is_dark: bool) -> bool:
+        """Whether another edge would explain the same readings."""
+        end, tops = self.tree.end, self.latest(self.window.tops)
+        if edge < other < end[edge] or other < edge < end[other]:
+            return True
+        return other != edge and not is_dark and tops[other] == tops[edge] not in (edge, other)
+
+    def _pair(self, edge: int, age: int) -> tuple[int, int] | None:
+        """Two outages that darken no sensor, if they explain the readings far better than one."""
+        tops, end, evidence = self.latest(self.window.tops), self.tree.end, self._cusum.evidence
+        alike = (tops == tops[edge]) & (evidence.total > -np.inf)[:-1] & (evidence.dark <= 0)[:-1]
+        edges = [other for other in np.flatnonzero(alike).tolist() if other not in self.open]
+        best, most = None, evidence[edge].total + self.least
+        for first, second in combinations(edges if len(edges) <= p.MOST_PAIRED else (), 2):
+            if second >= end[first]:
+                self._run(_PAIR, (first, second, age))
+                if (total := self._cusum.trial[0].total) > most:
+                    best, most = (first, second), total
+        return best
+
+    def _open(self, edge: int, age: int, odds: dict[int, float]) -> Track:
         """`odds` are the logarithms of each other answer's, against this one."""
-        weights = {other: math.exp(value) for other, value in odds.items()}
-        whole = 1 + sum(weights.values())
-        chances = ((other, weight / whole * _MOST_SURE) for other, weight in weights.items())
-        lost = slice(edge, self.tree.end[edge])
-        load_kw = float(self.view.mean[lost][self._lit[lost]].sum())
-        if age:
-            forget_falls(self.habits, lost, self.sensors.size, self.sensors.band)
-        rivals = sorted(chances, key=lambda pair: -pair[1])
-        self.open[edge] = Track(
-            edge, self.count - age, self.count, _MOST_SURE / whole, load_kw, rivals
-        )
-        self._settle(edge, age)
+        sure = p.MOST_SURE / (1 + sum(map(math.exp, odds.values())))
+        rivals = sorted(((o, sure * math.exp(v)) for o, v in odds.items()), key=lambda r: -r[1])
+        lost = self.latest(self.window.zones)[edge : self.tree.end[edge]]
+        load_kw, latest = float(lost.expected[lost.cuts == 0].sum()), self.count - 1
+        self.open[edge] = Track(edge, latest - age, latest, sure, load_kw, rivals)
+        self._cusum.evidence[edge].open_for = age + 1
+        self._run(_CUT, (edge, age, 1))
+        return self.open[edge]
 
-    def _needed(self, edge: int) -> float:
-        """Its threshold, which was set for its own area with nothing else out."""
-        unit = self.view.unit
-        threshold, dark = float(self.threshold[edge]), self._evidence[0].dark[edge]
-        threshold = max(threshold, HINT + 0.5) if dark > 0 else threshold
-        if dark > threshold:
-            return threshold
-        merged = (self.installed & (unit == unit[edge]) & (self.sensors.state != FINE)).any()
-        extra = UNREHEARSED + with_none_dark(self.tree.below_kw[edge]) if merged else 0.0
-        return threshold + extra + SECOND_EVENT * self._has_event(edge)
 
-    def _pair(self, edge: int) -> tuple[int, int] | None:
-        """Two outages that darken no sensor, if they explain this reading far better than one."""
-        view, end, unit = self.view, self.tree.end, int(self.view.unit[edge])
-        zones = np.flatnonzero((view.unit == unit) & self._lit)
-        total, _, dark, _ = self._evidence[0]
-        edges = [e for e in zones[1:].tolist() if total[e] > -np.inf and dark[e] <= 0]
-        if not 2 <= len(edges) <= _MOST_PAIRED:
-            return None
-        options = [(edge, edge), *((a, b) for a, b in combinations(edges, 2) if b >= end[a])]
-        cut = {e: (zones >= e) & (zones < end[e]) for e in {edge, *edges}}
-        lit = np.array([~(cut[a] | cut[b]) for a, b in options])
-        split = split_variance(
-            self.memory.drift[zones, None], view.mean[zones], self.memory.size[zones]
-        )
-        split[0] += self.memory.gain[0] * view.through[unit] ** 2
-        sums, facts = np.zeros(SUMS), np.array([0, np.nan, 0, 0, 1, 1, 0])
-        scores = np.zeros(len(options))
-        for phase in range(split.shape[1]):
-            facts[DRAWN], facts[NOISE] = view.drawn[unit, phase], view.noise[unit, phase]
-            facts[WHOLE_SPLIT] = split[:, phase].sum()
-            terms = lit @ np.stack(
-                [view.mean[zones, phase], view.variance[zones, phase], split[:, phase]], 1
-            )
-            for option, own in enumerate(terms):
-                sums[[MEAN, VARIANCE, SPLIT]] = own
-                scores[option] += log_likelihood(sums, facts)
-        best = int(scores.argmax())
-        return options[best] if scores[best] - scores[0] > self.threshold.min() else None
-
-    def _has_event(self, edge: int) -> bool:
-        unit = self.view.unit
-        return unit[edge] != edge and any(unit[other] == unit[edge] for other in self.open)
-
-    def _rivals(self, edge: int) -> list[int]:
-        """The other edges that would explain the same readings."""
-        tree, unit = self.tree, self.view.unit
-        total, _, dark, _ = self._evidence[0]
-        return [
-            other
-            for other in np.flatnonzero((total > -np.inf) & ~self._held).tolist()
-            if edge < other < tree.end[edge]
-            or other < edge < tree.end[other]
-            or (
-                unit[other] == unit[edge] not in (edge, other, -1)
-                and dark[other] <= 0
-                and other != edge
-            )
-        ]
-
-    def _settle(self, edge: int, age: int) -> None:
-        """Take a change at an edge as given, from `age` readings ago."""
-        for other in (edge, *self._rivals(edge), *range(edge, self.tree.end[edge])):
-            self._evidence[1].total[other] = -np.inf
-        self._held[edge] = edge in self.open
-        self._lit[:] = True
-        for other in self.open:
-            self._lit[other : self.tree.end[other]] = False
-        if age:
-            below = slice(edge, self.tree.end[edge])
-            self._views[1].lit[below] = self._lit[below]
+@jitable
+def _has_ended(evidence: Any) -> bool:
+    ended: bool = reached(evidence.rank, min(evidence.age, 1)) > p.END
+    return ended
 
 
 def _step(
-    fixed: tuple[Any, ...],
-    pairs: tuple[Any, ...],
+    state: tuple[Any, ...],
+    others: tuple[Any, ...],
     clock: tuple[Any, ...],
-    error: float,
-    threshold: Floats,
-    finish: bool,
+    kw: Floats,
+    stage: int,
+    pair: tuple[int, int, int],
 ) -> bool:
-    """Weigh a reading. Unless told to `finish`, return False if there may be something to decide.
+    """Returns True if there may be something to decide. Otherwise the reading is finished."""
+    window, model, cusum = Window(*state[0]), LoadModel(*state[1]), Cusum(*state[2])
+    (habits, below, calm, limits, sensor_error, least), now = others, Now(*clock)
+    if stage == _CUT:
+        cut(window, pair[0], pair[1], pair[2])
+        return True
+    if stage == _PAIR:
+        for sign in (1, -1):
+            cut(window, pair[0], pair[2], sign)
+            cut(window, pair[1], pair[2], sign)
+            if sign > 0:
+                top = window.tops[row(window, 0), pair[0]]
+                compare(window, model, cusum, top, cusum.trial[0])
+        return True
+    if stage == _TAKE:
+        _advance(window, model, cusum, now)
+        screen(window, model, habits, below, kw)
+    if stage != _FINISH:
+        _explain(window, model, cusum, below, calm, sensor_error, stage == _TAKE)
+        weigh(window, model, cusum)
+        for edge in range(len(limits)):
+            found = cusum.evidence[edge]
+            threshold = least if found.dark > 0 else limits[edge].threshold
+            if _has_ended(found) if found.open_for else reached(found.total, found.age) > threshold:
+                return True
+    at = row(window, 0)
+    healthy = _judge_areas(window, cusum.evidence, limits, calm)
+    learn(model, now, window.zones[at], window.tops[at], healthy)
+    learn_habits(window, habits, below)
+    return False
 
-    Otherwise learn from the units that are beyond suspicion.
-    """
-    shape, (held, lit, calm, healthy), carried = fixed[0], fixed[1], fixed[2]
-    memory, habits, now = Memory(*fixed[3]), Habits(*fixed[4]), Now(*clock)
-    sensors, earlier = Sensors(*pairs[0][0]), Sensors(*pairs[0][1])
-    view, before = View(*pairs[1][0]), View(*pairs[1][1])
-    evidence = Evidence(*pairs[2][0]), Evidence(*pairs[2][1])
-    parent, total, zones = shape[0], evidence[0].total, len(held)
-    for zone in range(zones):
-        view.lit[zone] = lit[zone]
-    readings, views = (sensors, earlier), (view, before)
-    swing, doubt = screen(parent, memory, habits, now, error, readings, views, carried, calm)
-    weigh(shape, held, memory, now, readings, views, carried, evidence, threshold.min() + 2)
-    for zone in range(0 if finish else zones):
-        if total[zone] > (END if held[zone] else threshold[zone]):
-            return False
 
-    for zone in range(zones):
-        calm[zone] = healthy[zone] = True
-    for zone in range(zones):
-        unit, suspect = view.unit[zone], total[zone] > SUSPECT and not held[zone]
-        if unit >= 0:
-            calm[unit] &= not suspect
-            healthy[unit] &= lit[zone] and not suspect
-            if not before.lit[zone]:
-                for phase in range(carried.shape[1]):
-                    carried[unit, phase] = np.nan
-        if zone and unit == zone and sensors.dead[zone] > -np.inf and view.unit[parent[zone]] >= 0:
-            above = view.unit[parent[zone]]
-            healthy[unit] &= sensors.dead[above] == -np.inf or healthy[above]
-        if lit[zone] and not np.isnan(sensors.size[zone]):
-            repeated = sensors.size[zone] == earlier.size[zone]
-            size, band = sensors.size[zone], sensors.band[zone]
-            note_reading(habits, zone, size, earlier.size[zone], repeated, band)
-    learn(memory, now, view, before, carried, healthy)
-    learn_swing(memory, now, swing, doubt)
-    return True
+@jitable
+def _advance(window: Window, model: LoadModel, cusum: Cusum, now: Now) -> None:
+    window.latest[0] += 1
+    zones, before = window.zones[row(window, 0)], window.zones[row(window, 1)]
+    expect(model.loads, now, zones)
+    for edge in range(len(zones)):
+        cusum.evidence[edge].open_for += cusum.evidence[edge].open_for > 0
+        for channel in range(zones.shape[1]):
+            zones[edge, channel].cuts = before[edge, channel].cuts
+
+
+@jitable
+def _explain(
+    window: Window,
+    model: LoadModel,
+    cusum: Cusum,
+    below: Records,
+    calm: Flags,
+    sensor_error: float,
+    new: bool,
+) -> None:
+    """Follow the window with no change. Only areas that were `calm` show the common swing."""
+    at, usable = row(window, 0), calm.copy()
+    for edge in range(len(usable)):
+        for channel in range(window.flows.shape[2]):
+            usable[edge] &= (
+                window.flows[at, edge, channel].band == LIVE
+                or not window.zones[at, edge, channel].scale
+            )
+    for left in range(p.MOST_GLITCHES if new else 0, -1, -1):
+        difference(window, sensor_error)
+        add_swing(model, window.zones[at], window.tops[at], usable)
+        find_blocks(window)
+        follow_all(window, cusum)
+        wrong = find_glitch(window, cusum.areas, below) if left else -1
+        if wrong < 0:
+            break
+        window.states[at, wrong] = FAULTY
+
+
+@jitable
+def _judge_areas(window: Window, evidence: Records, limits: Records, calm: Flags) -> Flags:
+    """Note the peaks, and which areas are `calm`. Returns those that also have nothing out."""
+    at = row(window, 0)
+    tops: Ints = window.tops[at]
+    healthy, suspect = np.ones(len(tops), np.bool_), np.zeros(len(tops), np.bool_)
+    for edge in range(len(tops)):
+        found, calm[edge] = evidence[edge], True
+        if found.dark <= 0 and not found.open_for:
+            limits[edge].peak = max(limits[edge].peak, reached(found.total, found.age))
+        suspect[edge] = found.total > p.SUSPECT and not found.open_for
+        suspect[edge] |= edge > 0 and suspect[window.edges[edge].parent]
+        if tops[edge] >= 0:
+            calm[tops[edge]] &= not suspect[edge]
+            healthy[tops[edge]] &= not (suspect[edge] or window.zones[at, edge, 0].cuts)
+    return healthy
 
 
 _KERNEL = Kernel(_step)

@@ -23,10 +23,9 @@ _MEASURED, _EXPECTED, _EVENT = COLOURS[0], "0.45", COLOURS[5]
 _MARGIN = timedelta(hours=5)
 
 
-def draw(result: Monitoring, path: FilePath | None) -> Figure:
+def draw(result: Monitoring, traces: Traces, path: FilePath | None) -> Figure:
     """The head over the whole run; then, around each of the largest events, what shows it."""
-    assert result._traces is not None
-    traces, tree = result._traces, result._traces.tree
+    tree = traces.tree
     largest = sorted(result.events, key=lambda event: -abs(event.load_kw))[:_MOST_CLOSE_UPS]
     shown = sorted(largest, key=lambda event: event.start)
     columns = min(3, max(1, len(shown)))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, positions
+from feedersense.feeder.feeder import Feeder, placed_parts, positions
 from feedersense.feeder.zones import Point
 
 _ALONG = 0.02
@@ -25,7 +25,7 @@ def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
     lines: list[tuple[Point, Point, int]] = []
     last: dict[str | None, Point | None] = {None: None}
     edge_of: dict[str | None, int] = {None: 0}
-    for part in feeder._parts:
+    for part in placed_parts(feeder):
         above = edge_of[part.parent]
         edge_of[part.device], point = tree.index.get(part.device, above), last[part.parent]
         for onward, edge in ((part.near, above), (part.far, edge_of[part.device])):
@@ -51,7 +51,7 @@ def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
             (point[1] - south) / longer, 4
         )
 
-    beyond = {part.device: part.far for part in feeder._parts}
+    beyond = {part.device: part.far for part in placed_parts(feeder)}
 
     def site(name: str) -> Point:
         """A little way along its line, so that two on one pole are both seen."""

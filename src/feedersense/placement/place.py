@@ -80,15 +80,15 @@ def place(
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
         model = ErrorModel(tree_of(feeder, spans), assumptions)
     else:
-        from feedersense.assessment.stated_errors import HistoryModel, experience_of, restated
+        from feedersense.assessment.stated_errors import HistoryModel, restated, trained
         from feedersense.series.tags import Conventions
 
         conventions, rate = Conventions(names, day_first, timezone, encoding), false_alarms_per_year
-        experience = experience_of(
+        training = trained(
             feeder, spans, history, until, assumptions, rate, conventions, false_alarm
         )
-        feeder, model = experience.feeder, HistoryModel(experience)
-        warnings += experience.warnings
+        feeder, model = training.feeder, HistoryModel(training)
+        warnings += training.warnings
         question = replace(question, false_alarm=None)  # the monitor's thresholds keep that limit
     priced = read_sites(feeder, model.tree, there, forbid, costs, encoding)
     for margin in _MARGINS if model.exact else _PER_PHASE_MARGINS:
@@ -98,7 +98,7 @@ def place(
         solution, used = planned
         result = evaluate_edges(feeder, used, solution.sensors, (*priced.warnings, *warnings))
         if _meets(result, question):
-            stated = result if history is None else restated(result, experience)
+            stated = result if history is None else restated(result, training)
             asked = replace(question, false_alarm=false_alarm)
             return _placement(stated, solution, asked, priced, model.tree.names, sites)
     raise _infeasible(feeder, question, model, priced)

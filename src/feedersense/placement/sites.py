@@ -7,7 +7,7 @@ from numbers import Real
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, parts_of
+from feedersense.feeder.feeder import Feeder, parts_of, site_spellings
 from feedersense.feeder.spans import is_overhead
 from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
@@ -66,7 +66,7 @@ def read_sites(
     """`forbid` and `costs` may also name spans that are not in the `tree`."""
 
     def is_left_out(name: str) -> bool:
-        return not tree.spellings.get(name) and bool(feeder._sites.spellings.get(name))
+        return not tree.spellings.get(name) and bool(site_spellings(feeder).get(name))
 
     lists = [existing, read_sensors(forbid, encoding, feeder)]
     lists[1] = replace(lists[1], named=[row for row in lists[1].named if not is_left_out(row[0])])

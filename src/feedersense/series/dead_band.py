@@ -2,13 +2,14 @@
 
 from feedersense.model.jit import inner
 
-FLOOR_KW, _OF_FLOW = 1.0, 0.01  # it reads no more than the larger of these
+ZERO_KW = 1e-8  # less is a rounding error
+_FLOOR_KW, _OF_FLOW = 1.0, 0.01  # a dead line reads no more than the larger of these
 _OF_SMALL_LOAD = 0.25  # of a lit line's usual flow, above which it is told from a dead one
 
 
 @inner
 def widest_band(typical_kw: float) -> float:
-    return max(FLOOR_KW, _OF_FLOW * typical_kw)
+    return max(_FLOOR_KW, _OF_FLOW * typical_kw)
 
 
 @inner

@@ -10,7 +10,7 @@ import numpy as np
 
 from feedersense.errors import InputError
 from feedersense.feeder.circuit import Bus
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, customers_of, tree_of
 from feedersense.feeder.zones import Zone, spread
 from feedersense.files.text import FilePath
 from feedersense.files.times import on_the_wall, seconds_of
@@ -47,7 +47,7 @@ class Meters:
 def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions) -> Meters:
     """A device's series is its whole zone. An object's is its load, and what hangs from it."""
     series = read_series(source, conventions.calendar, conventions.encoding)
-    customers = feeder._customers
+    customers = customers_of(feeder)
     zones = {
         name: at for at, zone in enumerate(feeder.zones) for name in (zone.device, *zone.parallel)
     }
@@ -111,9 +111,9 @@ class History:
         found = read_meters(feeder, source, conventions)
         series, order = found.series, found.series.order
         history = cls(feeder, series.times, found.meters, found.replaced_kw, found.warnings)
-        return history if (np.diff(order) == 1).all() else history._rows(order)
+        return history if (np.diff(order) == 1).all() else history.rows(order)
 
-    def _rows(self, rows: slice | Ints) -> "History":
+    def rows(self, rows: slice | Ints) -> "History":
         meters = [
             m._replace(load=m.load[rows], phases=None if m.phases is None else m.phases[rows])
             for m in self.meters
@@ -127,7 +127,7 @@ class History:
         count = next(
             (n for n, own in enumerate(self.times) if key(own) >= key(time)), len(self.times)
         )
-        return self._rows(slice(count)), self._rows(slice(count, None))
+        return self.rows(slice(count)), self.rows(slice(count, None))
 
     @property
     def days(self) -> float:

@@ -103,7 +103,7 @@ def read_series(source: Any, calendar: Calendar, encoding: str | None) -> Series
         raise rows.error(
             int((stamp == labels.index("")).argmax()), "the row has no time, though others have one"
         )
-    if header.is_long and len(labels) * len(tags) > 1.2 * len(stamp):
+    if header.is_long and len(labels) * len(tags) > len(stamp):
         stamp, labels = _gathered(stamp, labels, tag, calendar)
     if len(labels) * max(len(tags), len(header.tags)) > MAX_CELLS:
         cause = f"snapshots times names is past the limit of {MAX_CELLS:,}; split the file"
@@ -196,12 +196,12 @@ def _gathered(
     except ValueError:
         return stamp, labels
     seconds = list(map(seconds_of, times))
-    tags = tag[np.argsort(stamp, kind="stable")].tolist()
+    tags = tag[np.argsort(stamp, kind="stable")]
     ends = [0, *np.cumsum(np.bincount(stamp)).tolist()]
     assembler, leader, first = Assembler(), np.empty(len(labels), np.int32), 0
     for code in np.argsort(seconds, kind="stable").tolist():
         # In time order, the two passes of a repeated hour are mixed. They are parted afterwards.
-        own, twice = tags[ends[code] : ends[code + 1]], may_repeat(times[code])
+        own, twice = tags[ends[code] : ends[code + 1]].tolist(), may_repeat(times[code])
         first = leader[code] = code if assembler.starts(seconds[code], own, twice) else first
     return _in_use(leader[stamp], labels)
 

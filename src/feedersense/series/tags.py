@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Union
 import numpy as np
 
 from feedersense.errors import InputError
-from feedersense.feeder.feeder import Feeder
+from feedersense.feeder.feeder import Feeder, device_spellings, site_spellings
 from feedersense.files.tables import Layout, frame_table, read_table
 from feedersense.files.text import FilePath
 from feedersense.files.times import Calendar
@@ -94,8 +94,8 @@ class Conventions:
 
     def sites(self, tags: Iterable[str], feeder: Feeder) -> list[str]:
         """The spans that some of these tags are of."""
-        others = [tag for tag in tags if not self.meaning(tag, feeder._tree.spellings)]
-        return [m.name for tag in others if (m := self.meaning(tag, feeder._sites.spellings))]
+        others = [tag for tag in tags if not self.meaning(tag, device_spellings(feeder))]
+        return [m.name for tag in others if (m := self.meaning(tag, site_spellings(feeder)))]
 
     def foreign(self, tags: list[str], known: Spellings) -> str:
         first = self._table[tags[0]].name if tags[0] in self._table else tags[0]

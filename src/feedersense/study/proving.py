@@ -3,6 +3,7 @@
 from typing import Any
 
 import feedersense
+from feedersense.assessment.backtest import usual_start
 from feedersense.series.history import History
 from feedersense.series.tags import Conventions
 
@@ -23,8 +24,7 @@ def placed_and_tested(
             feeder, _SIMULATED_DAYS, seed=options.get("seed", 0)
         ).history
     if until is None:
-        times = History.read(feeder, history, Conventions(**reading)).times
-        until = times[len(times) * 2 // 3]
+        until = usual_start(History.read(feeder, history, Conventions(**reading)))
     asked: dict[str, Any] = options | {"history": history, "until": until}
     plan = feedersense.place(feeder, target, **asked)
     tested = feedersense.backtest(feeder, plan, history, start=until, **reading).to_dict()

@@ -1,0 +1,88 @@
+"""How likely an area's reading is, given the readings before and which zones were lit at each.
+
+The monitor and its stated errors both use this, and no other model.
+
+What the lit zones draw differs from what was expected in two ways. Their deviations persist from
+one reading to the next. And sensors show an area's total, not how it is split among the zones, so
+the split has an error: nothing while all are lit, and lasting while some are out. A Kalman filter
+follows the sum of the two, and each reading is given the tails of a Student t.
+"""
+
+import math
+from typing import NamedTuple
+
+from feedersense.model.jit import inner
+from feedersense.monitoring import parameters as p
+
+TINY = 1e-30  # a variance that stands for none, and can be divided by
+
+
+class Spread(NamedTuple):
+    """An area's variances at one reading, in kW², and the parts of them that are lit."""
+
+    deviation: float
+    split: float
+    lit_deviation: float
+    lit_split: float
+
+
+class Estimate(NamedTuple):
+    """Of how much more the lit zones draw than was expected."""
+
+    kw: float
+    variance: float
+
+
+@inner
+def _covariance(one: Spread, other: Spread, persistence: float) -> float:
+    """Of the zones that are lit at both. The errors in all the shares add up to nothing."""
+    deviation = math.sqrt(one.deviation * other.deviation)
+    split = math.sqrt(one.split * other.split) * (
+        min(one.lit_split, other.lit_split) - one.lit_split * other.lit_split
+    )
+    return max(persistence * deviation * min(one.lit_deviation, other.lit_deviation) + split, 0.0)
+
+
+@inner
+def unseen(spread: Spread) -> Estimate:
+    """Before any reading."""
+    split = spread.split * spread.lit_split * (1 - spread.lit_split)
+    return Estimate(0.0, max(spread.deviation * spread.lit_deviation + split, TINY))
+
+
+@inner
+def predicted(last: Estimate, before: Spread, now: Spread, persistence: float) -> Estimate:
+    was = unseen(before).variance
+    kept = _covariance(before, now, persistence) / was
+    variance = unseen(now).variance - kept * kept * (was - last.variance)
+    return Estimate(kept * last.kw, max(variance, TINY))
+
+
+@inner
+def corrected(prior: Estimate, miss: float, variance: float) -> Estimate:
+    """After a reading that missed the prediction. It may be of several areas together."""
+    gain = prior.variance / variance
+    return Estimate(prior.kw + gain * miss, prior.variance * (1 - gain))
+
+
+@inner
+def log_density(miss: float, variance: float) -> float:
+    """Of the Student t."""
+    return _LOG_PEAK - 0.5 * (
+        math.log(variance) + (p.NU + 1) * math.log1p(miss * miss / (p.NU * variance))
+    )
+
+
+_LOG_PEAK = math.lgamma((p.NU + 1) / 2) - math.lgamma(p.NU / 2) - math.log(p.NU * math.pi) / 2
+
+
+@inner
+def sensor_noise(flow: float, sensor_error: float) -> float:
+    """The variance of one reading."""
+    return (sensor_error**2 + p.LEAST_NOISE**2) * flow * flow + p.LEAST_VARIANCE
+
+
+@inner
+def tempered(log_ratio: float, channels: int, correlation: float) -> float:
+    """Phases that move together tell less than their number."""
+    return log_ratio / (1 + max(channels - 1, 0) * correlation)

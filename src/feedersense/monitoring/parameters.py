@@ -1,0 +1,102 @@
+"""Every tuned figure of the monitor, with its unit and its reason.
+
+Evidence is in nats, the natural logarithm of a likelihood ratio. docs/method.md has the equations.
+Change a figure only on `benchmarks/real_loads.py development`, never on the held-out weeks.
+"""
+
+# The load model
+
+SLOTS = 96  # of the day, in a profile: meters seldom report more often than every 15 minutes
+PROFILE_DAYS = 10.0  # that a profile averages: enough to smooth it, and few enough for the seasons
+FIRST_WEEKEND_DAYS = 2.0  # for which no weekend extra is taken to have been seen, as a prior
+LEVEL_DAYS = 0.5  # that the level averages, so that it follows the weather
+LEVEL_FADE_DAYS = 3.0  # without which all the levels could drift one way, and the swing the other
+VARIANCE_DAYS = 20.0  # that variances and persistence average; they need more data than a mean
+SETTLING = (
+    3.0  # a young variance averages only the last 1/SETTLING of its days, to forget its start
+)
+FASTEST = (
+    0.5  # the most of the way that one reading moves anything, so that hourly steps are stable
+)
+LEARNING_DAYS = 3.0  # before an outage is judged by its load alone: each slot has been seen thrice
+MOSTLY = 0.75  # the part of a load that must be known, for all of it to count as known
+OUTLIER = 3.0  # standard deviations, at which a miss is cut, so that a spike is not learnt
+NU = 5.0  # degrees of freedom of deviations; measured loads have an excess kurtosis of up to 4
+FIRST_PERSISTENCE = 0.5  # of a deviation, left at the next reading: between homes' and feeders'
+MOST_PERSISTENCE = 0.98  # or else a reading could be predicted exactly
+FIRST_ERROR = 0.1  # of a model's load, added to the forecast law, since the model has no profile
+LEAST_ERROR = 2e-3  # of a zone's load: even a constant one has some
+LEAST_SCALE = 0.5  # of a zone's usual load: under solar its mean may be nothing, but not its errors
+FIRST_SWING = 0.15  # of the load: the common swing's standard deviation, until it has been seen
+LEAST_SWING = 3e-3  # of the load, so that a calm week does not rule a swing out
+SWING_PASSES = 4  # of reweighting, after which the estimate hardly moves
+SHARE_ERROR = 0.12  # of a zone's load: how far its share of an area is from a history's
+MODEL_SHARE_ERROR = 0.25  # the same, where only the model gives it
+
+# Sensors
+
+GAIN_ERROR = 0.01  # of the flow: a sensor's fixed error, and the line losses that look like one
+LOSS_WEIGHT = 0.03  # of its flow, added to the load at a sensor, so that losses are learnt there
+LEAST_NOISE = 3e-4  # of the flow: rounding, and readings that are not taken at the same instant
+LEAST_VARIANCE = 1e-6  # kW², for a sensor that reads nothing
+RESOLUTION_KW = 0.002  # a lit line that reads exactly 0 carried less than this
+DEAD_READS_ZERO = 0.5  # the chance that a dead line reads exactly 0
+DEAD_READS_SMALL = 0.1  # its chance of each factor of e within the dead band
+UNLIKE_OTHERS = 0.05  # times that, if a sensor below reads exactly 0: dead lines tend to read alike
+DEAD_FLAT = 0.2  # of the band, below which any reading of a dead line is as likely as another
+REVIVED_KW = 0.01  # a dead line that read exactly 0 does not go on to read more than this
+HABIT = 20.0  # times its rate that a sensor's habit of falling to 0 counts, since falls cluster
+HINT = 3.0  # nats that such a fall is still worth: enough to name an event, but not to raise one
+HABIT_READINGS = 20_000.0  # that habits average: rare ones need months
+FEW_HOMES_KW = 5.0  # a load below this may draw nothing while it is lit
+FIRST_REPEATS = 0.5  # the chance that a new sensor repeats a reading, until it has been watched
+STUCK_CHANCE = 0.02  # a run of equal readings that is less likely than this is stale
+NATURAL_RUN = 3  # of equal readings; a longer one teaches nothing about the sensor
+GLITCH = 16.0  # squared standard deviations, on both sides of a sensor, at which it is disbelieved
+STILL_GLITCH = 4.0  # the same, for one that was disbelieved at the reading before
+GLITCH_CANCELS = 4.0  # times smaller that this must be for the two sides together
+MOST_GLITCHES = 2  # in one reading; with more, it is not the sensors that are wrong
+IMPOSSIBLE = 50.0  # nats against a line being dead while it plainly carries power
+
+# The clock
+
+GAPS_KEPT = 9  # between readings, whose median is the step: a few gaps in the data do not move it
+SAME_STEP = 0.25  # of the step, by which a gap may differ and still be one step
+STEPS_AT_CHANGE = 2.5  # the longest gap across a change of clocks; with more, a row is out of order
+
+# Events
+
+WINDOW = 6  # readings that are weighed; with more, a slow sag would add up to an outage
+STILL_MISSING = 0.4  # of an outage's load, which the latest reading must lack
+NOTICEABLE = 1.5  # standard deviations, which that lack must pass; less adds up to no event
+ALARMS_PER_YEAR = 6.0  # the default limit
+THRESHOLD = 4.5  # nats, which keeps that limit on measured loads
+LOWEST_THRESHOLD = 1.0  # nats, whatever the limit
+TAIL = 0.8  # by which the logarithm of the false-alarm rate falls, for each nat of threshold
+NONE_DARK = 1.0  # nats more if no sensor is dark, since loads fall by themselves more often
+RISKY_EDGES = 3  # at least so many on a feeder come near their thresholds, and share the limit
+AT_ONCE = 6.0  # nats more at the first reading, which may be a spike
+CLEAR_LEAD = 6.0  # nats over every rival, for the same: waiting costs only a reading
+LATE = 1.0  # nats more for each reading after the second: load sags slowly, and an outage does not
+END = 2.0  # nats that supply is back; ending early costs less than a false alarm
+SUSPECT = 3.0  # nats, from which an area is not learnt from
+SEPARATE_OUTAGE = 2.0  # nats over the threshold: the most that one dark sensor ranks an edge by
+MOST_PAIRED = 40  # edges, among which two outages at once are looked for; the work is its square
+FALSE_AT_THRESHOLD = -2.0  # the log-odds that an event which only just passes is a false alarm
+MOST_SURE = 0.999  # the highest probability that is stated, since the model is not exact
+
+# Histories
+
+LEAST_DAYS = 7.0  # to set thresholds and state errors from: each day of the week once
+REPLAYED_DAYS = 56.0  # the latest that are used for that; older ones are of another season
+FINEST_STEP, LONGEST_STEP = 0.25, 2.0  # hours: finer ones are thinned, and longer show no profile
+RARE_FALLS, RARE_FALL_READINGS = 3, 2000  # up to 3 falls to 0, and 1 in 2,000 readings, are outages
+MOST_DARK = 0.25  # of a history; a zone that reads 0 for longer is idle, and not out
+EMPTY_FALLS = 0.1  # of its readings: the habit given to a sensor whose meters have only read 0
+MOST_GAPS = 0.5  # of the zones; a reading that lacks more is not tried on
+
+# Stated errors
+
+SAMPLES = 400  # readings at which each edge is opened: an error of 0.1 is then known to 0.015
+REDRAWN = 4  # readings for which a draw of a lasting error holds
+STALER = 1.5  # times as far that shares move in the weeks after a history as within it

@@ -1,0 +1,31 @@
+"""What the monitor takes from a history."""
+
+from metered import DAY, HISTORY, LATER, VILLAGE, flows, spans
+
+from feedersense import (
+    monitor,
+)
+
+
+def test_zones_with_no_history_are_learnt_from_the_readings():
+    outage = ("fuse_sawmill", 900, 905)
+    result = monitor(VILLAGE, flows([outage], LATER), HISTORY[["fuse_school", "fuse_orchard"]])
+    assert spans(result.events) == [outage]
+
+
+def test_an_outage_in_the_history_is_not_a_habit():
+    history = HISTORY.copy()
+    history.iloc[2000:2010, history.columns.get_loc("fuse_dairy")] = 0
+    outage = ("fuse_dairy", 300, 305)
+    assert spans(monitor(VILLAGE, flows([outage]), history).events) == [outage]
+
+
+def test_a_sensor_whose_meters_have_only_read_0_is_no_outage():
+    readings = flows(loads=LATER[:DAY].assign(fuse_orchard=0.0))
+    assert not monitor(VILLAGE, readings, HISTORY.assign(fuse_orchard=0.0)).events
+
+
+def test_a_spike_is_not_learnt():
+    history, outage = HISTORY.copy(), ("fuse_dairy", 300, 305)
+    history.iloc[-DAY + 12, history.columns.get_loc("fuse_dairy")] = 1e5
+    assert spans(monitor(VILLAGE, flows([outage]), history).events) == [outage]

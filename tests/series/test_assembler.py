@@ -1,0 +1,49 @@
+"""A file and a stream gather the same rows into the same snapshots."""
+
+import io
+from datetime import datetime, timedelta
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from feedersense.files.times import Calendar
+from feedersense.series.stream import Stream
+from feedersense.series.table import read_series
+
+TAGS = "xyz"
+delays = st.lists(st.tuples(*[st.none() | st.integers(0, 99)] * 3), min_size=1, max_size=8)
+
+
+@given(st.sampled_from([10, 60, 900, 3600]), delays)
+def test_rows_a_little_apart_with_some_missing(tmp_path_factory, interval, delays):
+    delays = [(0, 0, 0), (0, 0, 0), *(row for row in delays if row != (None,) * 3)]
+    rows = sorted(
+        (number * interval + delay * min(60, interval / 5) // 100, tag, number)
+        for number, row in enumerate(delays)
+        for tag, delay in zip(TAGS, row, strict=True)
+        if delay is not None
+    )
+    text = "time,sensor,flow_kw\n" + "".join(
+        f"{datetime(2024, 5, 1, 9) + timedelta(seconds=at)},{tag},{kw}\n" for at, tag, kw in rows
+    )
+    expected = [[np.nan if d is None else n for d in row] for n, row in enumerate(delays)]
+    path = tmp_path_factory.getbasetemp() / "assembled.csv"
+    path.write_text(text)
+    series = read_series(path, Calendar(), None)
+    np.testing.assert_array_equal(series.values[0].T, expected)
+    stream = Stream(io.StringIO(text), Calendar(), print)
+    times, flows = zip(*stream.snapshots(lambda tags: False), strict=True)
+    np.testing.assert_array_equal([[f.get(tag, np.nan) for tag in TAGS] for f in flows], expected)
+    assert list(times) == series.times
+
+
+def test_both_passes_of_a_repeated_hour_with_stamps_a_little_apart(write):
+    clock = ["00:00", "00:30", "01:00", "01:30", "01:00", "01:30", "02:00"]
+    rows = (
+        f"2024-11-03 {time}:{(3 * n + at) % 10:02},{tag},{n}\n"
+        for n, time in enumerate(clock)
+        for at, tag in enumerate(TAGS)
+    )
+    series = read_series(write("r.csv", "time,sensor,flow_kw\n" + "".join(rows)), Calendar(), None)
+    assert series.values[0][:, series.order].tolist() == [list(range(7))] * 3
