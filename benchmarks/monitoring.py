@@ -1,6 +1,10 @@
-"""The time and memory of the commands that read long series, each in a process of its own."""
+"""The time and memory of the commands that read long series, each in a process of its own.
+
+Given the `src` folder of another checkout, it sets `monitor` beside that one's instead.
+"""
 
 import os
+import sys
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 
@@ -41,6 +45,17 @@ def long_series(folder: str):
             yield name, years, seconds, seconds / peer, megabytes
 
 
+def beside_another_checkout(folder: str, other: str):
+    """A year of `monitor`, by turns with the `src` of another commit."""
+    history, readings = next(long_series(folder)) and (f"{folder}/h.csv", f"{folder}/r.csv")
+    arguments = command, "monitor", FEEDER, readings, "--history", history
+    theirs = {"PYTHONPATH": other}
+    alone(*arguments, environment=theirs)  # to compile
+    times = [(alone(*arguments)[1], alone(*arguments, environment=theirs)[1]) for _ in range(3)]
+    ours, other_s = map(min, zip(*times, strict=True))
+    yield ours, other_s, ours / other_s
+
+
 def planning(folder: str):
     history, plan = f"{folder}/h.csv", f"{folder}/plan.json"
     cases = [(name, 56) for name in (*FIVE, "R5-12.47-3")] + [(FEEDER, 560)]
@@ -56,6 +71,9 @@ def planning(folder: str):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        if sys.argv[1:]:
+            rows = beside_another_checkout(scratch, os.path.abspath(sys.argv[1]))
+            sys.exit(table("A year of 100 sensors", "ours (s) | the other (s) | ratio", rows))
         header = "command | years | seconds | times pandas.read_csv | peak MB"
         table("Long series", header, long_series(scratch))
         header = "feeder | edges | days | place (s) | MB | backtest (s) | MB"

@@ -5,6 +5,7 @@ The monitor's constants were chosen on the `DEVELOPMENT` cases; pass `developmen
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from statistics import fmean
 
 import pandas as pd
 import replay
@@ -20,16 +21,28 @@ DEVELOPMENT = [
     *(Case("swiss", name, 0, 3, 5) for name in ("village", "R2-12.47-3", *_KNOWN)),
     Case("fontana", "village", 0, 8, 13),
     *(Case("iowa + solar", name, 0, 4, 9) for name in _KNOWN),
+    *(
+        Case("cambridge", name, week, week + 6, week + 12)
+        for name, week in zip(_KNOWN, (1, 7, 13), strict=True)
+    ),
+    Case("alliander", "star", 0, 4, 8),
 ]
 HELD_OUT = [
     *(Case("iowa", name, 5, 10, 18) for name in ("iowa", *_KNOWN, *_NEW)),
     *(Case("swiss", name, 1, 5, 7) for name in (*_KNOWN, *_NEW)),
     *(Case("fontana", "R1-12.47-3", week, week + 5, week + 13) for week in (13, 26, 39)),
     *(Case("iowa + solar", name, 5, 10, 18) for name in _NEW),
+    *(
+        Case("cambridge", name, week, week + 6, week + 14)
+        for name, week in zip(_NEW, (25, 31, 37), strict=True)
+    ),
+    Case("alliander", "star", 4, 8, 13),
 ]
 # The fixed and the random error of each sensor. The placement is told of the random one.
 SENSORS = {"exact": (0, 0), "1% fixed error": (0.01, 0), "1% random error": (0, 0.01)}
 UNPLANNED = ("placed by the law", "a third of the sensors", "no history")
+GROUPS = dict.fromkeys(("iowa", "swiss"), "iowa, swiss") | {"cambridge": "cambridge"}
+GROUPS |= dict.fromkeys(("fontana", "iowa + solar"), "with solar") | {"alliander": "alliander"}
 TRIALS = 40  # for each unsensed edge
 BINS = [0, 0.6, 0.8, 0.9, 0.97, 0.99, 1]
 
@@ -56,6 +69,10 @@ def monitored(feeder, history, loads, plan, errors):
         "alarms": len(events(())),
         "years": len(loads) * (loads.index[1] - loads.index[0]) / pd.Timedelta("365.25D"),
         "claims": claims,
+        "devices": [
+            (row.error, 1 - fmean(ok for device, ok, _ in verdicts if device == row.device))
+            for row in edges
+        ],
     }
 
 
@@ -119,13 +136,19 @@ def by_case(rows):
 
 
 def totals(rows):
-    for (solar, label), some in rows.groupby(
-        [~rows["loads"].isin(["iowa", "swiss"]), "errors"], sort=False
-    ):
-        worst = f"{(some['located'] / some['outages']).min():.1%}"
+    for (loads, label), some in rows.groupby([rows["loads"].map(GROUPS), "errors"], sort=False):
+        worst = f"{(some['located'] / some['outages']).min():.1%}".replace("nan%", "")
         alarms = f"{some['alarms'].sum()} in {some['years'].sum():.2f} years"
         sensors = f"{some['sensors'].sum()} | {some['law'].sum()}"
-        yield "with solar" if solar else "iowa, swiss", label, sensors, *shares(some), worst, alarms
+        yield loads, label, sensors, *shares(some), worst, alarms
+
+
+def by_stated_error(rows):
+    for loads, some in rows.groupby(rows["loads"].map(GROUPS), sort=False):
+        pairs = [pair for devices in some["devices"] for pair in devices]
+        devices = pd.DataFrame(pairs, columns=["stated", "measured"], dtype=float)
+        for span, own in devices.groupby(pd.cut(devices["stated"], [-1, 0.02, 0.1]), observed=True):
+            yield loads, f"{max(span.left, 0):g}–{span.right:g}", len(own), *own.mean().round(3)
 
 
 def calibration(rows):
@@ -145,6 +168,7 @@ if __name__ == "__main__":
     table(
         "In all", f"loads | sensor errors | {header} | worst feeder | false alarms", totals(results)
     )
+    table("Devices", "loads | stated error | devices | stated | measured", by_stated_error(exact))
     table("Probabilities", "stated | events | mean stated | right", calibration(results))
     rates = ((name, exact[name].sum() / exact["years"].sum()) for name in UNPLANNED)
     table("Not as planned", "case | false alarms a year", rates)

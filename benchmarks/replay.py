@@ -28,6 +28,17 @@ class Outage(NamedTuple):
     end: int
 
 
+class Fault(NamedTuple):
+    """An outage in the field."""
+
+    device: str
+    start: int
+    end: int
+    phases: str = "ABC"
+    first: float = 1.0  # the part of the load that its first reading loses
+    last: float = 1.0
+
+
 def folder() -> Path:
     found = Path(os.environ.get("FEEDERSENSE_DATA", ""), "loads")
     return found if found.is_dir() else sys.exit("Set FEEDERSENSE_DATA; see docs/benchmarks.md.")
@@ -40,9 +51,10 @@ def meters(name: str) -> pd.DataFrame:
     if name == "fontana":
         return read("fontana/loads") - read("fontana/pv")
     loads = read(f"{name.removesuffix(' + solar')}/loads")
-    if name.endswith(
-        " + solar"
-    ):  # Fontana's roofs on the same dates, peaking at 1.5 times the mean
+    if name == "cambridge":  # its publisher wrote 0 for a missing reading
+        loads = loads.mask(loads == 0).interpolate(limit_direction="both")
+    # Fontana's roofs on the same dates, peaking at 1.5 times the mean.
+    if name.endswith(" + solar"):
         roofs = read("fontana/pv").loc[loads.index]
         roofs = (roofs / roofs.max()).dropna(axis="columns").to_numpy()
         loads -= (
@@ -73,6 +85,10 @@ def prepare(case: Case):
     if case.feeder == "iowa":
         feeder = feedersense.read_feeder(folder() / "iowa/feeder.csv")
         names = dict(pd.read_csv(folder() / "iowa/names.csv").to_numpy())
+    elif case.feeder == "star":  # each series is a feeder of one substation
+        zones = (feedersense.Zone(name, "head", 1000.0) for name in loads)
+        feeder = feedersense.Feeder((feedersense.Zone("head", None, 0.0), *zones), "star")
+        names = {name: name for name in loads}
     else:
         feeder = feedersense.read_feeder(case.feeder)
         names = assign(feeder, loads[before])
@@ -80,23 +96,42 @@ def prepare(case: Case):
     return feeder, zones[before], zones[(case.split <= weeks) & (weeks < case.last)]
 
 
-def readings(feeder, sensors, loads: pd.DataFrame, outages=(), gain=0.0, noise=0.0):
-    """Each sensor reads the sum of the lit loads below it, with a fixed and a random error."""
+def feeds(feeder) -> pd.DataFrame:
+    """By zone and device: 1 if the device feeds the zone."""
     parents = {zone.device: zone.parent for zone in feeder.zones}
+    table = pd.DataFrame(np.eye(len(parents)), list(parents), list(parents))
+    for zone, parent in parents.items():
+        if parent:
+            table.loc[zone] += table.loc[parent]
+    return table
 
-    def above(device):
-        return [device, *above(parents[device])] if device in parents else []
 
-    feeds = pd.DataFrame(0.0, loads.columns, list(parents))
-    for zone in loads.columns:
-        feeds.loc[zone, above(zone)] = 1.0
-    lit = loads.to_numpy().copy()
-    for device, start, end in outages:
-        lit[start:end, feeds[device].to_numpy() > 0] = 0
-    sensors, random = [feeder.zones[0].device, *sensors], np.random.default_rng(0)
-    flows = lit @ feeds[sensors].to_numpy() * (1 + gain * random.standard_normal(len(sensors)))
+def splits(feeder) -> pd.DataFrame:
+    """The part of each zone's load on each phase, by the model."""
+    kw = {z.device: z.phase_kw or (z.load_kw / 3,) * 3 for z in feeder.zones}
+    table = pd.DataFrame(kw, list("ABC")).T
+    return table.div(table.sum(axis=1), axis=0).fillna(0.0)
+
+
+def by_phase(feeder, sensors, loads: pd.DataFrame, outages=()) -> np.ndarray:
+    """By phase, reading and sensor, with the head first: the sum of the lit loads below."""
+    fed = feeds(feeder).loc[loads.columns]
+    lit = np.ones((3, *loads.shape))
+    for outage in (Fault(*outage) for outage in outages):
+        left = np.zeros(outage.end - outage.start)
+        left[[0, -1]] = 1 - outage.first, 1 - outage.last
+        for phase in map("ABC".index, outage.phases):
+            lit[phase, outage.start : outage.end][:, fed[outage.device] > 0] *= left[:, None]
+    lit *= loads.to_numpy() * splits(feeder).loc[loads.columns].to_numpy().T[:, None]
+    return lit @ fed[[feeder.zones[0].device, *sensors]].to_numpy()
+
+
+def readings(feeder, sensors, loads: pd.DataFrame, outages=(), gain=0.0, noise=0.0):
+    """Totals, with a fixed and a random error."""
+    flows, random = by_phase(feeder, sensors, loads, outages).sum(axis=0), np.random.default_rng(0)
+    flows *= 1 + gain * random.standard_normal(flows.shape[1])
     flows *= 1 + noise * random.standard_normal(flows.shape)
-    return pd.DataFrame(flows.round(6), loads.index, sensors)
+    return pd.DataFrame(flows.round(6), loads.index, [feeder.zones[0].device, *sensors])
 
 
 def schedules(devices, loads: pd.DataFrame, each: int):

@@ -1,5 +1,6 @@
 """Placing from a history, and the backtest."""
 
+import field
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +74,37 @@ def test_the_backtest_counts_what_the_monitor_does():
         assert rows.loc[device, "measured"] == pytest.approx(1 - np.mean(located), abs=0.2)
     assert rows["measured"].max() > 0.8
     assert np.abs(rows["stated"] - rows["measured"]).mean() < 0.1
+
+
+def test_the_backtest_says_when_its_alarms_were(plan):
+    history = WHOLE.copy()
+    history.iloc[-500:-490, history.columns.get_loc("fuse_school")] = 0
+    result = backtest(VILLAGE, plan, history, silence="dead")
+    assert ("fuse_school", 14 * DAY - 500, 14 * DAY - 490) in spans(result.alarms)
+    assert result.false_alarms == len(result.alarms) <= 2
+    assert list(result.conditions) == ["partial", "one phase", "silent"]
+    assert result.conditions["silent"].named > 0.9 * result.conditions["silent"].outages
+
+
+def test_the_backtests_conditions_are_what_the_monitor_does_in_the_field():
+    """Beside the benchmark's own replay."""
+    result = backtest(VILLAGE, SENSORS[::2], WHOLE, start=LATER.index[0], silence="unchanged")
+    plan = evaluate(VILLAGE, SENSORS[::2], history=HISTORY)
+    for ours, theirs in (
+        ("partial",) * 2,
+        ("one phase", "one phase, totals"),
+        ("by exception",) * 2,
+    ):
+        told = evaluate(
+            VILLAGE, plan, history=HISTORY, silence=field.CONDITIONS[theirs].get("silence")
+        )
+        counted, stated = (
+            field.measured(theirs, VILLAGE, HISTORY, LATER, told),
+            result.conditions[ours],
+        )
+        assert stated.named / stated.outages == pytest.approx(
+            counted["named"] / counted["outages"], abs=0.08
+        )
 
 
 def test_a_backtest_on_weeks_that_were_placed_from_says_so(plan):

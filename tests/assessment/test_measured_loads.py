@@ -1,5 +1,6 @@
 """The monitor's stated errors, counted on measured loads with default settings."""
 
+import field
 import pytest
 import real_loads
 import replay
@@ -15,6 +16,16 @@ def test_stated_errors_hold_in_later_weeks(data):
     assert found["outages"] > 300
     assert located == pytest.approx(stated, abs=0.02)
     assert min(located, ended) >= 0.95
+    assert found["alarms"] <= 12 * found["years"]
+
+
+@pytest.mark.parametrize("condition", ["partial", "silent", "by exception", "staggered", "nested"])
+def test_in_the_field(data, condition):
+    feeder, history, loads = replay.prepare(replay.Case("iowa", "iowa", 5, 10, 18))
+    plan = place(feeder, 0.1, history=history, **field.CONDITIONS[condition])
+    found = field.measured(condition, feeder, history, loads, plan)
+    assert found["named"] >= 0.95 * found["outages"] > 100
+    assert found["extra"] <= 0.05 * found["outages"]
     assert found["alarms"] <= 12 * found["years"]
 
 

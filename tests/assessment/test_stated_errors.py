@@ -19,6 +19,14 @@ def test_on_real_feeders(name, scale, prior):
     assert max(count.surprise for count in misses) < 4.5
 
 
+def test_misses_in_all_on_a_real_feeder():
+    """Twenty trials of each outage show a gross fault, but not a bias of a tenth."""
+    _, misses = counted(place(read_feeder("R5-12.47-1"), 0.3), 1, 1000)
+    assert sum(count.wrong / count.trials for count in misses) == pytest.approx(
+        sum(count.stated for count in misses), rel=0.05
+    )
+
+
 def test_a_lamp_is_not_taken_for_an_outage():
     plan = evaluate(LAMP, ["fuse_lamp"])
     alarms, (misses,) = counted(plan, 5000, 100)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from metered import HISTORY, flows
+from metered import HISTORY, SENSORS, flows
 
 WIDE = flows([("fuse_dairy", 150, 155), ("fuse_school", 170, 999)])[:200]
 LONG = WIDE.rename_axis(columns="sensor").stack().rename("flow_kw").reset_index()
@@ -30,7 +30,7 @@ def piped(cli, monkeypatch):
 
 def test_json_has_the_keys_of_the_design(cli):
     first, second = cli(*MONITOR, "readings.csv", "--json").json["events"]
-    keys = "device equivalent start raised end probability load_kw alternatives"
+    keys = "device equivalent start raised end probability load_kw alternatives phases ended_by"
     assert list(first) == keys.split()
     assert (first["start"], first["end"]) == ("2024-01-30T13:30:00", "2024-01-30T14:45:00")
     assert (second["device"], second["end"]) == ("fuse_school", None)
@@ -49,6 +49,19 @@ def test_a_stream_gives_what_a_file_does(cli, piped, text):
         "ended",
         "raised",
     ]
+
+
+@pytest.mark.parametrize("silence", ["dead", "unchanged"])
+@pytest.mark.parametrize("condition", ["partial", "staggered"])
+def test_so_it_does_in_the_field(cli, piped, write, tmp_path, condition, silence):
+    write("sensors.txt", "\n".join(SENSORS))
+    made = ("--days", 28, "--reading-days", 2, "--sensors", "sensors.txt", "--condition", condition)
+    opened = ("--open", "fuse_school", "--open", "recloser_village:B")
+    cli("simulate", "village", *made, *opened, "--silence", silence, "-o", "field.csv")
+    flags = "--jsonl", "--silence", silence
+    from_file = cli(*MONITOR, "field.csv", *flags).out
+    assert piped((tmp_path / "field.csv").read_text(), *flags).out == from_file
+    assert json.loads(from_file.splitlines()[1])["ended_by"] == "restored"
 
 
 def test_a_stream_goes_on_past_a_bad_row(piped):
@@ -86,6 +99,8 @@ def test_backtest_has_the_keys_of_the_design(cli, write):
     record = cli("backtest", "village", *flags, "--json").json
     assert {"located", "located_unsensed", "ended", "false_alarms_per_year", "delay"} < set(record)
     assert len(record["errors"]) == 15
+    assert list(record["conditions"]) == ["partial", "one phase", "missing"]
+    assert all(0 < c["named"] < c["outages"] and c["extra"] for c in record["conditions"].values())
     assert record["located_unsensed"] < record["located"] < 1
 
 

@@ -21,7 +21,9 @@ def test_one_reading_given_the_one_before(seed, lit):
     slope = joint[0, 1] / (joint[0, 0] + noise)
 
     totals = variance.sum(), split.sum()
-    before, now = (Spread(*totals, on @ variance / totals[0], on @ split / totals[1]) for on in lit)
+    before, now = (
+        Spread(*totals, on @ variance / totals[0], on @ split / totals[1], on.sum()) for on in lit
+    )
     prior = unseen(before)
     ours = predicted(corrected(prior, first, prior.variance + noise), before, now, kept)
     assert ours == pytest.approx((slope * first, joint[1, 1] - slope * joint[0, 1]))

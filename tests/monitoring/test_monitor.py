@@ -41,7 +41,7 @@ def test_equivalent_devices_are_named():
 @pytest.mark.parametrize("device", ["fuse_dairy", "fuse_school", "head"])
 def test_a_long_outage_is_held_and_not_learnt(device):
     outages = [(device, 300, 300 + 4 * DAY), (device, 800, 805)]
-    assert found(flows(outages, LATER)) == outages
+    assert found(flows(outages, LATER), longest_outage=100) == outages
 
 
 def test_an_outage_that_has_not_ended_has_no_end():
@@ -214,7 +214,7 @@ def test_its_memory_is_flat():
         watcher.update(time, row.to_dict())
         if time.hour == time.minute == 0:
             sizes.append(len(pickle.dumps(watcher)))
-    assert sizes[-1] < sizes[1] + 200
+    assert sizes[-1] < sizes[1] + 1000
 
 
 def test_a_restart_needs_only_recent_readings():

@@ -47,3 +47,24 @@ def test_both_passes_of_a_repeated_hour_with_stamps_a_little_apart(write):
     )
     series = read_series(write("r.csv", "time,sensor,flow_kw\n" + "".join(rows)), Calendar(), None)
     assert series.values[0][:, series.order].tolist() == [list(range(7))] * 3
+
+
+@given(
+    st.sampled_from([900, 3600]),
+    st.tuples(*[st.integers(0, 14 * 60)] * 3),
+    st.sets(st.integers(6, 23), max_size=2),
+)
+def test_sensors_with_offsets_of_their_own(tmp_path_factory, interval, offsets, lost):
+    expected = np.repeat(np.arange(8.0), 3)
+    expected[list(lost)] = np.nan
+    rows = sorted((n // 3 * interval + offsets[n % 3], n) for n in range(24) if n not in lost)
+    text = "time,sensor,flow_kw\n" + "".join(
+        f"{datetime(2024, 5, 1, 9) + timedelta(seconds=at)},{TAGS[n % 3]},{n // 3}\n"
+        for at, n in rows
+    )
+    path = tmp_path_factory.getbasetemp() / "staggered.csv"
+    path.write_text(text)
+    series = read_series(path, Calendar(), None, staggered=True)
+    np.testing.assert_array_equal(series.values[0][np.argsort(series.tags)].T.ravel(), expected)
+    stream = Stream(io.StringIO(text), Calendar(), print).snapshots(lambda tags: False)
+    np.testing.assert_array_equal([f.get(tag, np.nan) for _, f in stream for tag in TAGS], expected)

@@ -61,11 +61,11 @@ def test_any_label_is_a_time_or_is_refused(label, zone):
         assert 1900 <= Calendar(None, zone).read(label).year <= 3000
 
 
-@given(labels)
-def test_any_timed_outage(label):
+@given(st.sampled_from(["", ":B", ":ac", ":", ":D"]), labels)
+def test_any_timed_outage(phases, label):
     with suppress(InputError):
         assert simulate_days(
-            read_feeder("village"), 1, open=f"fuse_dairy@{label}", reading_days=1
+            read_feeder("village"), 1, open=f"fuse_dairy{phases}@{label}", reading_days=1
         ).outages
 
 

@@ -1,10 +1,11 @@
 """Made-up days, against sums that are made here."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from metered import DAY, HISTORY, LATER, SENSORS, VILLAGE, flows
 
-from feedersense import InputError, simulate_days
+from feedersense import Assumptions, InputError, simulate_days
 
 
 def wide(made):
@@ -20,8 +21,46 @@ def test_the_readings_follow_the_history_and_lack_what_is_out():
 
 @pytest.mark.parametrize(
     ("days", "options", "cause"),
-    [(9, {"open": "fuse_dairy@2023-01-01"}, "outside the readings"), (10**6, {}, "limit")],
+    [
+        (9, {"open": "fuse_dairy@2023-01-01"}, "outside the readings"),
+        (10**6, {}, "limit"),
+        (9, {"conditions": "fog"}, "no condition"),
+    ],
 )
 def test_refusals(days, options, cause):
     with pytest.raises(InputError, match=cause):
         simulate_days(VILLAGE, days, **options)
+
+
+def test_one_phase_and_a_partial_reading():
+    options = {"assumptions": Assumptions(per_phase=True), "conditions": "partial"}
+    healthy, out = (
+        simulate_days(VILLAGE, 7, "fuse_school".split(), opened, **options).readings.to_frame()
+        for opened in ((), "fuse_school:b")
+    )
+    left = (out["flow_b_kw"] / healthy["flow_b_kw"])[out["sensor"] == "fuse_school"]
+    first, *whole, last = left[left < 1]
+    assert (0 < first < 1, whole, 0 < last < 1) == (True, [0, 0], True)
+    assert out["flow_a_kw"].equals(healthy["flow_a_kw"])
+
+
+def test_silent_sensors():
+    truth, dead, held = (
+        wide(simulate_days(VILLAGE, 7, SENSORS, "recloser_valley", silence=silence))
+        for silence in (None, "dead", "unchanged")
+    )
+    assert dead[truth == 0].isna().all().all()
+    assert (dead.isna() & (truth > 0)).mean().mean() == pytest.approx(0.02, abs=0.005)
+    assert (held.ffill() / truth - 1).abs().max().max() == pytest.approx(0.05, abs=0.004)
+    assert held.apply(lambda sent: sent.dropna().pct_change().abs().min()).min() > 0.0499
+
+
+def test_late_and_staggered_rows():
+    late, staggered = (
+        pd.to_datetime(simulate_days(VILLAGE, 7, SENSORS, conditions=c).readings.to_frame()["time"])
+        for c in ("late", "staggered")
+    )
+    behind = (late.cummax() - late) / pd.Timedelta("15min")
+    assert (set(behind), (behind > 0).mean()) == ({0, 1, 2}, pytest.approx(0.05, abs=0.01))
+    assert staggered.is_monotonic_increasing
+    assert (staggered - staggered.dt.floor("15min")).nunique() == len(SENSORS) + 1

@@ -27,6 +27,7 @@ def evaluate(
     names: "Names | None" = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    silence: str | None = None,
 ) -> Evaluation:
     """Evaluate device names, a placement, or a file of either.
 
@@ -35,7 +36,7 @@ def evaluate(
     readings before `until`. The other arguments are as for `monitor`.
     """
     named = read_sensors(sensors, encoding, feeder)
-    assumptions, warnings = named.under(assumptions)
+    assumptions, warnings = named.under(assumptions, silence)
     if history is None:
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
         model = ErrorModel(tree_of(feeder, named.names), assumptions)

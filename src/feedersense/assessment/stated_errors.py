@@ -18,13 +18,15 @@ from feedersense.model.forecast import Floats, flows
 from feedersense.model.hypotheses import nodes_of
 from feedersense.model.jit import Kernel, records
 from feedersense.monitoring import parameters as p
-from feedersense.monitoring.likelihood import log_density
+from feedersense.monitoring.likelihood import log_density, sensor_noise
 from feedersense.monitoring.load_model import phase_correlation
+from feedersense.monitoring.outages import BITS
 from feedersense.monitoring.rule import alarm_limit, headroom
-from feedersense.monitoring.sensor_health import FLOW, log_odds_dead, take_flow
+from feedersense.monitoring.sensor_health import FLOW, held_error, log_odds_dead, take_flow
 from feedersense.monitoring.training import LastWeeks, Training, unused_assumptions
 from feedersense.series.history import History, HistorySource, time_given
 from feedersense.series.tags import Conventions
+from feedersense.simulation.reporting import held
 from feedersense.wording import listed
 
 # In the units of `ErrorModel.summary`'s work; an area's sums cost as much as so many more members.
@@ -82,20 +84,28 @@ def _past(training: Training, weeks: LastWeeks) -> Past:
     zones.load, zones.expected, zones.scale = seen.drawn, seen.alone, seen.scale
     zones.variance, zones.lasting = seen.variance, seen.variance * seen.persistence
     zones.split, zones.stale = seen.split, p.STALER * np.sqrt(seen.split) * lasting()
-    error, sensors.flow = training.assumptions.sensor_error, flows(training.tree, seen.drawn)
-    sensors.error = error * sensors.flow * random.standard_normal(seen.shape)
+    sensors.flow = flows(training.tree, seen.drawn)
+    sent = training.readings(weeks, np.ones(edges, np.bool_))
+    sensors.error = held(sent).transpose(1, 2, 0) - sensors.flow
+    stale = np.isnan(sent).transpose(1, 2, 0) * held_error(p.FIRST_BAND)
+    sensors.noise = sensor_noise(sensors.flow, training.assumptions.sensor_error, stale)
     sensors.gain = p.GAIN_ERROR * sensors.flow * lasting()
     whole = np.array([now.steps == 1 for now in weeks.nows])
     whole &= weeks.gaps[:, :, 0].mean(axis=1) < p.MOST_GAPS
     rows = np.arange(1, count - 1)
     rows = rows[whole[rows] & whole[rows + 1] & ((rows + 1) % p.REDRAWN > 0)]
+    outages, alone = training.outages.table, np.zeros((edges, 3), np.bool_)
+    for phase, bit in enumerate(BITS):
+        alone[outages.edge[outages.phases == bit], phase] = True
+    by_phase = training.forecast.load[:, :, None] * training.outages.shares
     return Past(
         zones,
         sensors,
         np.ascontiguousarray(weeks.swings.T),
         _darkness(training),
         random.permutation(rows)[: p.SAMPLES],
-        error,
+        np.ascontiguousarray(flows(training.tree, by_phase).swapaxes(1, 2)),
+        alone,
         phase_correlation(training.model),
         training.least,
         headroom(training.alarms_per_year, weeks.days),
@@ -108,8 +118,10 @@ def _darkness(training: Training) -> Floats:
     typical, variance = flows(tree, loads.typical), flows(tree, loads.variance)
     odds, (flow, last) = np.zeros(typical.shape), records(FLOW, 2)
     for at in zip(*np.nonzero(typical), strict=True):
-        take_flow(flow, last, training.habits[at], typical[at])
-        odds[at] = log_odds_dead(flow, log_density(typical[at], variance[at] + p.LEAST_VARIANCE))
+        take_flow(flow, last, training.habits[at], 0.0, typical[at], False)
+        odds[at] = log_odds_dead(
+            flow, log_density(typical[at], variance[at] + p.LEAST_VARIANCE), p.HABIT
+        )
     total: Floats = np.maximum(odds, 0).sum(axis=1)
     return total
 

@@ -66,6 +66,9 @@ def _parser() -> argparse.ArgumentParser:
             metavar="N",
             help="the monitor's limit (default: 6)",
         )
+    for sub in (monitor, backtest):
+        expiry = "after which an event that darkens no sensor expires (default: 72)"
+        sub.add_argument("--longest-outage", type=float, metavar="HOURS", help=expiry)
     for sub in (inspect, place, evaluate, detect, monitor, backtest):
         _series(sub.add_argument_group("reading time series").add_argument)
     for sub in (inspect, reduce, place, evaluate, detect, monitor, backtest, simulate, study):
@@ -152,7 +155,7 @@ def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="DEVICE",
-        help="may be repeated; with --days, also DEVICE@TIME/90m",
+        help="may be repeated; with --days, also DEVICE@TIME/90m, or DEVICE:B for one phase",
     )
     add("--snapshots", type=int, metavar="N", help="default: 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
@@ -162,6 +165,13 @@ def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--history", dest="history_output", metavar="FILE", help="where to write the history")
     add("--reading-days", type=int, metavar="N", help="default: 7")
     add("--solar", type=float, metavar="FRACTION", help="peak generation over mean load (0)")
+    add(
+        "--condition",
+        action="append",
+        dest="conditions",
+        choices=("partial", "staggered", "late", "storm"),
+        help="of the field; may be repeated",
+    )
     return sub
 
 
@@ -208,6 +218,8 @@ def _assumptions(add_argument: Any) -> None:
     add("--prior", type=_optional, metavar="RHO", help="k outages have the weight RHO^k (none)")
     add("--per-phase", action=argparse.BooleanOptionalAction, help="sensors read A, B and C apart")
     add("--sensor-error", type=float, metavar="FRACTION", help="relative standard deviation (0)")
+    silence = "to the monitor, no reading is lost (the default), a dead line, or a steady flow"
+    add("--silence", choices=("missing", "dead", "unchanged"), help=silence)
 
 
 def _pair(text: str) -> tuple[str, str]:

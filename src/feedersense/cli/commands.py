@@ -102,7 +102,7 @@ def monitor(arguments: Namespace) -> None:
     _check_picture(arguments.plot)
     if arguments.json and arguments.jsonl:
         raise InputError("give --json or --jsonl, not both")
-    options = _given(arguments, "history", "false_alarms_per_year", *_SERIES)
+    options = _given(arguments, "history", "false_alarms_per_year", "longest_outage", *_SERIES)
     options |= {"placement": arguments.sensors, "assumptions": _for_monitor(arguments, feeder)}
     if arguments.readings == "-":
         _follow(arguments, feeder, options["assumptions"])
@@ -126,14 +126,16 @@ def monitor(arguments: Namespace) -> None:
 
 def _follow(arguments: Namespace, feeder: Feeder, assumptions: Assumptions) -> None:
     from feedersense.monitoring.live import follow
-    from feedersense.monitoring.run import Setup
+    from feedersense.monitoring.setup import Setup
     from feedersense.series.stream import lines_of
     from feedersense.series.tags import Conventions
 
     if arguments.plot:
         raise InputError("--plot needs a file of readings, since a stream is not kept")
     given = arguments.history, arguments.sensors, arguments.false_alarms_per_year, assumptions
-    setup = Setup(feeder, *given, Conventions(**_given(arguments, *_SERIES)))
+    setup = Setup(
+        feeder, *given, Conventions(**_given(arguments, *_SERIES)), None, arguments.longest_outage
+    )
     lines = lines_of(sys.stdin, arguments.encoding)
     for event in follow(setup, lines, lambda warning: output.warn([warning])):
         if not arguments.json:
@@ -146,7 +148,14 @@ def _follow(arguments: Namespace, feeder: Feeder, assumptions: Assumptions) -> N
 def backtest(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
     options = _given(
-        arguments, "history", "start", "false_alarms_per_year", "gain_error", "seed", *_SERIES
+        arguments,
+        "history",
+        "start",
+        "false_alarms_per_year",
+        "gain_error",
+        "seed",
+        "longest_outage",
+        *_SERIES,
     )
     with output.progress_bar("Replaying") as progress:
         result = feedersense.backtest(
@@ -169,7 +178,7 @@ def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
         raise InputError("--history and -o name the same file")
     given = {
         key: value
-        for key, value in _given(arguments, "reading_days", "solar").items()
+        for key, value in _given(arguments, "reading_days", "solar", "conditions").items()
         if value is not None
     }
     made = feedersense.simulate_days(
@@ -177,6 +186,7 @@ def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
         arguments.days,
         arguments.sensors or (),
         arguments.open,
+        silence=getattr(arguments, "silence", None),
         **given,
         **_common(arguments, feeder, "seed"),
     )
@@ -203,9 +213,11 @@ def simulate(arguments: Namespace) -> None:
         return
     if any(
         value is not None
-        for value in _given(arguments, "history_output", "reading_days", "solar").values()
+        for value in _given(
+            arguments, "history_output", "reading_days", "solar", "conditions"
+        ).values()
     ):
-        raise InputError("--history, --reading-days and --solar need --days")
+        raise InputError("--history, --reading-days, --solar and --condition need --days")
     if not (arguments.sensors and arguments.output):
         raise InputError("give --sensors and -o, or else --days")
     readings = feedersense.simulate(

@@ -56,21 +56,30 @@ def _described(event: Event) -> str:
     ]
     rivals = f"; or {', '.join(others)}" if others else ""
     lost = f"{event.load_kw:,.1f} kW lost"
+    lost += f" on phase {event.phases}" if event.phases and event.phases != "ABC" else ""
     return f"{event.device}{same}: {lost}, probability {event.probability:.3f}{rivals}"
 
 
 def events_text(result: Monitoring) -> Iterator[str]:
     events, readings = counted(len(result.events), "event"), counted(result.readings, "reading")
     yield f"{result.feeder.name}: {events} in {readings}"
-    for event in result.events:
+    yield from _listed_events(result.events)
+
+
+def _ending(event: Event) -> str:
+    return "back" if event.ended_by == "restored" else str(event.ended_by)
+
+
+def _listed_events(events: Iterable[Event]) -> Iterator[str]:
+    for event in events:
         yield f"  {_described(event)}"
-        end = f"back {_short(event.end)}" if event.end else "still out"
+        end = f"{_ending(event)} {_short(event.end)}" if event.end else "still out"
         yield f"    from {_short(event.start)}, raised {_short(event.raised)}, {end}"
 
 
 def as_they_happened(events: Iterable[Event]) -> list[Event]:
     """Each as it was raised, and again as it ended."""
-    steps = [(event.raised, replace(event, end=None)) for event in events]
+    steps = [(event.raised, replace(event, end=None, ended_by=None)) for event in events]
     steps += [(max(event.end, event.raised), event) for event in events if event.end]
     return [event for _, event in sorted(steps, key=lambda step: datetime.fromisoformat(step[0]))]
 
@@ -79,7 +88,8 @@ def announce(event: Event, as_json: bool) -> None:
     if as_json:
         line = json.dumps({"type": "ended" if event.end else "raised", **event.to_dict()})
     elif event.end:
-        line = f"{_short(event.end)}  back  {event.device}, out since {_short(event.start)}"
+        line = f"{_short(event.end)}  {_ending(event)}  {event.device}"
+        line += f", out since {_short(event.start)}"
     else:
         line = f"{_short(event.raised)}  OUT   {_described(event)}"
     print(plain(line), flush=True)
@@ -104,12 +114,19 @@ def backtest_text(result: Backtest) -> Iterator[str]:
             ("false alarms", alarms),
         ]
     )
+    yield f"  {'in the field':12}  outages   named  extra events"
+    for name, counts in result.conditions.items():
+        named = counts.named / counts.outages
+        yield f"  {name:12}  {counts.outages:7}  {named:6.1%}  {counts.extra:12}"
     rows = sorted(result.errors, key=lambda row: (-row.measured, -row.stated, row.sensed))
     width = max((len(row.device) for row in rows), default=0)
     yield f"  {'device':{width}}  sensor  stated  measured  trials"
     for row in rows:
         figures = f"{row.stated:6.3f}  {row.measured:8.3f}  {row.trials:6}"
         yield f"  {row.device:{width}}  {'yes' if row.sensed else 'no':6}  {figures}"
+    if result.alarms:
+        yield "The false alarms; any that were real outages should be taken out of the history:"
+        yield from _listed_events(result.alarms)
 
 
 def simulation_text(made: Simulation, history: bool, readings: bool) -> Iterator[str]:

@@ -97,7 +97,9 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
 
 def _assumed(assumptions: Assumptions) -> str:
     usual = Assumptions().to_dict()
-    changed = {key: value for key, value in assumptions.to_dict().items() if value != usual[key]}
+    changed = {
+        key: value for key, value in assumptions.to_dict().items() if value != usual.get(key)
+    }
     return ", ".join(k if v is True else f"{k} {v}" for k, v in changed.items())
 
 

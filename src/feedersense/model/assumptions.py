@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from feedersense.errors import InputError
 from feedersense.wording import quoted
+
+SILENCES = ("missing", "dead", "unchanged")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +20,9 @@ class Assumptions:
     A zone of W kW has a forecast error of κ = √(`law_a`/W + `law_b`) percent, or of `kappa`
     percent if that is set. `load_scale` multiplies every load first. An area has at most
     `max_outages` outages, and k of them have the prior weight `prior`**k. Sensors read each phase
-    apart if `per_phase`, with the relative standard deviation `sensor_error`.
+    apart if `per_phase`, with the relative standard deviation `sensor_error`. To the monitor,
+    no reading means what `silence` says: that it is "missing", that the line is "dead", or that the
+    flow is "unchanged".
     """
 
     law_a: float = 3562.0
@@ -29,6 +33,7 @@ class Assumptions:
     prior: float | None = None
     per_phase: bool = False
     sensor_error: float = 0.0
+    silence: str = "missing"
 
     def __post_init__(self) -> None:
         self._check("law_a", 0, 1e12, "0 or more")
@@ -41,6 +46,8 @@ class Assumptions:
             self._check("prior", 1e-300, 1, "above 0 and at most 1")
         if not isinstance(self.per_phase, bool):
             raise InputError(f"per_phase must be true or false, not {self.per_phase!r}")
+        if self.silence not in SILENCES:
+            raise InputError(f"silence must be missing, dead or unchanged, not {self.silence!r}")
         if self.max_outages != "all":
             if not isinstance(self.max_outages, Integral) or self.max_outages < 1:
                 raise InputError(f"max_outages must be 1 or more, or 'all', not {self.max_outages}")
@@ -63,7 +70,8 @@ class Assumptions:
         return math.sqrt(_law(self, load_kw)) / 100
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """`silence` is left out unless it is set, since most results do not depend on it."""
+        return {key: value for key, value in asdict(self).items() if value != SILENCES[0]}
 
 
 def _law(assumptions: Assumptions, load_kw: Any) -> Any:
@@ -76,6 +84,10 @@ def variances(assumptions: Assumptions, loads_kw: Any) -> Any:
     return (_law(assumptions, loads_kw) if kappa is None else (loads_kw * kappa) ** 2) / 1e4
 
 
+def with_silence(assumptions: Assumptions, silence: str | None) -> Assumptions:
+    return assumptions if silence is None else replace(assumptions, silence=silence)
+
+
 KEYS = tuple(field.name for field in fields(Assumptions))
 
 
@@ -86,7 +98,7 @@ def assumptions_in(settings: Mapping[str, Any]) -> Assumptions:
 
 def to_words(assumptions: Assumptions) -> str:
     """Those that are not the default, as `prior=0.1 per_phase=true`."""
-    usual = Assumptions().to_dict()
+    usual = asdict(Assumptions())
     changed = {key: value for key, value in assumptions.to_dict().items() if value != usual[key]}
     return " ".join(f"{key}={str(value).lower()}" for key, value in changed.items())
 

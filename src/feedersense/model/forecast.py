@@ -40,7 +40,7 @@ def forecast_of(
     tree: EdgeTree, assumptions: Assumptions, factors: Floats | None = None
 ) -> Forecast:
     """`factors`, shaped like the loads, rescales each one before the law is applied."""
-    shares = _phase_shares(tree) if assumptions.per_phase else np.ones((len(tree), 1))
+    shares = phase_shares(tree) if assumptions.per_phase else np.ones((len(tree), 1))
     scales = [assumptions.load_scale] * len(tree)
     if factors is not None:
         overall = (shares * factors).sum(axis=1, keepdims=True)
@@ -85,7 +85,11 @@ def log_prior(assumptions: Assumptions) -> float:
     return math.log(assumptions.prior or 1.0)
 
 
-def _phase_shares(tree: EdgeTree) -> Floats:
+def has_phases(tree: EdgeTree) -> bool:
+    return all(chain[-1].phase_kw or not chain[-1].load_kw for chain in tree.chains)
+
+
+def phase_shares(tree: EdgeTree) -> Floats:
     zones = [chain[-1] for chain in tree.chains]
     if unknown := [zone.device for zone in zones if zone.load_kw and not zone.phase_kw]:
         raise InputError(

@@ -42,8 +42,14 @@ def jitable(function: Function) -> Function:
     return function
 
 
-def inner(function: Function) -> Function:
+def in_place(function: Function) -> Function:
     """Like `jitable`, for one that makes no array. Not counting references makes it far quicker."""
+    _helpers[function] = {"_nrt": False}
+    return function
+
+
+def inner(function: Function) -> Function:
+    """Like `in_place`, for a small one that is called in a loop."""
     _helpers[function] = {"_nrt": False, "forceinline": True}
     return function
 

@@ -15,7 +15,13 @@ from feedersense.feeder.feeder import Feeder, check_type, spellings_for, tree_of
 from feedersense.feeder.table import ENDS
 from feedersense.files.tables import Layout, has_header, parse_table, unescape
 from feedersense.files.text import FilePath, Text, read_text
-from feedersense.model.assumptions import Assumptions, assumptions_in, from_words, reminders
+from feedersense.model.assumptions import (
+    Assumptions,
+    assumptions_in,
+    from_words,
+    reminders,
+    with_silence,
+)
 from feedersense.wording import Spellings, listed
 
 PLACEMENT_FORMAT = 1
@@ -44,9 +50,11 @@ class SensorList:
     warnings: tuple[str, ...] = ()
     record: Mapping[str, Any] = field(default_factory=dict)
 
-    def under(self, given: Assumptions | None) -> tuple[Assumptions, tuple[str, ...]]:
+    def under(
+        self, given: Assumptions | None, silence: str | None = None
+    ) -> tuple[Assumptions, tuple[str, ...]]:
         """The assumptions to use, and all the warnings so far."""
-        assumptions = given or self.assumptions or Assumptions()
+        assumptions = with_silence(given or self.assumptions or Assumptions(), silence)
         return assumptions, (*self.warnings, *reminders(assumptions))
 
     @property

@@ -19,6 +19,11 @@ class Now(NamedTuple):
     steps: float  # since the previous reading
 
 
+def now_at(time: datetime, step: float, steps: float) -> Now:
+    hour = time.hour + time.minute / 60 + time.second / 3600
+    return Now(hour, time.weekday() >= calendar.SATURDAY, step, steps)
+
+
 class Clock:
     def __init__(self, step_hours: float) -> None:
         self.step = step_hours
@@ -37,8 +42,7 @@ class Clock:
                 self.step = usual
             steps = 1.0 if abs(gap / self.step - 1) < p.SAME_STEP else gap / self.step
         self._last = time
-        hour = time.hour + time.minute / 60 + time.second / 3600
-        return Now(hour, time.weekday() >= calendar.SATURDAY, self.step, steps)
+        return now_at(time, self.step, steps)
 
     def _gap(self, last: datetime, time: datetime) -> float:
         if (time.tzinfo is None) != (last.tzinfo is None):

@@ -1,167 +1,182 @@
-"""The evidence for a change at each edge: that it has opened, or if it is open, that it has closed.
+"""The evidence for each outage: that it has begun, or if it is open, that it has ended.
 
 It is the log-likelihood ratio of the best start within the window, against no change: a
-window-limited CUSUM. Both sides take the other open edges as given. These functions are compiled.
+window-limited CUSUM. Both sides take the other open outages as given. These functions are compiled.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from feedersense.model.jit import Records, inner, jitable, records
+from feedersense.model.forecast import Ints
+from feedersense.model.jit import Records, in_place, records
 from feedersense.monitoring import parameters as p
-from feedersense.monitoring.likelihood import predicted, tempered, unseen
+from feedersense.monitoring.filtering import AREA, FIT, follow
+from feedersense.monitoring.likelihood import tempered
 from feedersense.monitoring.load_model import LoadModel, phase_correlation
-from feedersense.monitoring.rule import is_missing
-from feedersense.monitoring.sensor_health import FINE
-from feedersense.monitoring.window import (
-    AREA,
-    FIT,
-    Window,
-    cut,
-    estimate_of,
-    follow,
-    oldest,
-    row,
-    spread_of,
-)
+from feedersense.monitoring.outages import ALL
+from feedersense.monitoring.rule import reached
+from feedersense.monitoring.signs import SIGNS, look
+from feedersense.monitoring.window import Change, Window, apply, oldest, phases_out, row
 
 EVIDENCE = [
     ("total", float),
-    ("dark", float),  # the part that came from dark sensors
+    ("reached", float),  # the highest threshold that it passes, by any start
+    ("confirmed", float),  # the same, by a start before the latest reading
+    ("dark", bool),  # dark or silent sensors gave a good part of it
     ("rank", float),  # the total, less what separate outages at those sensors would not need
-    ("age", int),  # readings since its start
-    ("open_for", int),  # readings since it opened, with the latest; 0 if it is closed
+    ("age", int),  # readings since the first that shows all of it
+    ("partial", bool),  # the reading before that shows some
+    ("earlier", float),  # the rank at the last reading
+    ("sudden", bool),  # there was some, at the last reading, that it had just begun
+    ("open_for", int),  # readings since it began, with the latest; 0 if it is not open
+    ("threshold", float),  # if no sensor is dark
+    ("peak", float),  # the highest threshold that it has so reached
 ]
-# One channel of an edge's outage, at the latest reading.
-_SIGNS = [
-    ("lost", float),  # kW, in its own area
-    ("change", float),  # kW, in the area that it is the top of, since before the start
-    ("variance", float),  # of that
-    ("new", float),  # kW in that area that are still being learnt, less what is allowed
-    ("fell", bool),  # a sensor at or below it went dark at the start
-    ("live", bool),  # one carries power now
-]
+_ROUNDING = 1e-6  # nats
 
 
 class Cusum(NamedTuple):
-    evidence: Records  # by edge
+    outages: Records  # as in `Outages`
+    evidence: Records  # by outage
     areas: Records  # by channel, reading and edge, with no change
-    fits: Records  # by block and channel, with no change
-    trial_areas: Records  # room to work in
+    fits: Records  # by block and channel, with no change; and one more to work in
+    trial_areas: Records  # the rest are room to work in
     trial: Records
     signs: Records
+    shown: Ints
 
 
-def empty_cusum(edges: int, channels: int) -> Cusum:
+def empty_cusum(outages: Records, edges: int, channels: int) -> Cusum:
+    evidence = records(EVIDENCE, len(outages))
+    evidence.threshold, evidence.peak = np.inf, -np.inf
     return Cusum(
-        records(EVIDENCE, edges + 1),
+        outages,
+        evidence,
         records(AREA, channels, p.WINDOW, edges),
         records(FIT, edges + 1, channels),
         records(AREA, p.WINDOW, edges),
         records(EVIDENCE, 1),
-        records(_SIGNS, edges),
+        records(SIGNS, edges),
+        np.zeros((p.WINDOW - 1, len(outages)), np.int64),  # a change needs a reading before it
     )
 
 
-@jitable
-def follow_all(window: Window, cusum: Cusum) -> None:
+@in_place
+def follow_all(window: Window, cusum: Cusum, since: int) -> None:
+    """With no change. The filter's earlier readings stand, unless an event has altered them."""
     for edge in range(len(window.edges)):
         for channel in range(len(cusum.areas) if window.edges[edge].block == edge else 0):
-            follow(window, edge, channel, cusum.areas[channel], cusum.fits[edge, channel])
+            follow(window, edge, channel, cusum.areas[channel], cusum.fits[edge, channel], since)
 
 
-@jitable
-def weigh(window: Window, model: LoadModel, cusum: Cusum) -> None:
-    """Only the outages that the latest reading shows some sign of get a likelihood."""
-    edges, evidence = window.edges, cusum.evidence
-    for edge in range(len(edges)):
-        evidence[edge].total = evidence[edge].rank = -np.inf
-    wanted = np.zeros(len(edges), np.bool_)
-    for age in range(min(oldest(window), p.WINDOW - 2), -1, -1):  # a change needs a reading before
-        for edge in range(len(edges)):
-            wanted[edge] = age + 1 < evidence[edge].open_for
-        _look_for_signs(window, model, cusum, age, wanted)
-        for edge in range(len(edges)):
-            if wanted[edge]:
-                sign, found, best = (
-                    1 - 2 * (evidence[edge].open_for > 0),
-                    cusum.trial[0],
-                    evidence[edge],
-                )
-                cut(window, edge, age, sign)
-                compare(window, model, cusum, edge, found)
-                cut(window, edge, age, -sign)
-                if found.total > best.total:
-                    best.total, best.dark, best.rank = found.total, found.dark, found.rank
-                    best.age = age
+@in_place
+def weigh(window: Window, model: LoadModel, cusum: Cusum, anew: bool) -> None:
+    """Unless it starts `anew`, an old start is tried only if the last reading had evidence."""
+    look(window, model.loads, cusum.areas, cusum.outages, cusum.signs, cusum.shown)
+    for at in range(len(cusum.outages)):
+        outage, best = cusum.outages[at], cusum.evidence[at]
+        best.total = best.reached = best.confirmed = best.rank = -np.inf
+        best.dark = False
+        sign, out_now = -1 if best.open_for else 1, phases_out(window, row(window, 0), outage.edge)
+        for age in range(min(oldest(window) + 1, len(cusum.shown))):
+            out = phases_out(window, row(window, age), outage.edge) | out_now
+            wanted = cusum.shown[age, at] > 0 and outage.phases & ~out > 0
+            wanted = wanted and (age < 2 or anew or best.earlier > 0)
+            wanted = age + 1 < best.open_for if best.open_for else wanted
+            for partial in range((2 if age else 1) if wanted else 0):
+                change = Change(outage.edge, outage.phases, sign, age, partial > 0, False)
+                _try(window, model, cusum, change, at)
+        if (
+            best.sudden
+            and sign > 0
+            and cusum.shown[0, at] >= 0
+            and not window.settings[0].staggered
+        ):
+            # A short outage may have had only that one whole reading.
+            for partial in range(2 if oldest(window) > 1 else 1):
+                change = Change(outage.edge, outage.phases, sign, 1 + partial, partial > 0, True)
+                _try(window, model, cusum, change, at)
 
 
-@jitable
-def compare(window: Window, model: LoadModel, cusum: Cusum, edge: int, found: Any) -> None:
-    """The window as it is now cut, against no change, in the blocks at and below an edge."""
-    edges, fit = window.edges, cusum.fits[-1, 0]
-    found.total = found.dark = found.rank = 0.0
+@in_place
+def _try(window: Window, model: LoadModel, cusum: Cusum, change: Change, at: int) -> None:
+    found, best = cusum.trial[0], cusum.evidence[at]
+    for below in range(change.edge, window.edges[change.edge].end):
+        block = window.edges[below].block
+        for channel in range(len(cusum.areas) if not cusum.fits[block, 0].whole else 0):
+            follow(
+                window,
+                block,
+                channel,
+                cusum.trial_areas,
+                cusum.fits[block, channel],
+                oldest(window),
+            )
+    apply(window, change, 1)
+    compare(window, model, cusum, change, found)
+    apply(window, change, -1)
+    prior = cusum.outages[at].prior * (change.sign > 0)
+    prior += p.PARTIAL * change.partial + p.PARTIAL * change.ending
+    age = change.age - change.partial
+    if age or not window.settings[0].staggered:  # or else some sensors have yet to show it
+        passes = reached(found.total + prior, found.dark, age)
+        best.reached, best.confirmed = (
+            max(best.reached, passes),
+            max(best.confirmed, passes if age else -np.inf),
+        )
+    if found.rank + prior > best.rank + _ROUNDING:
+        best.total, best.rank, best.dark = found.total + prior, found.rank + prior, found.dark
+        best.age, best.partial = age, change.partial
+
+
+@in_place
+def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, found: Any) -> None:
+    """The window as it now is, against no change, in the blocks that a change touches."""
+    edges, fit, settings = window.edges, cusum.fits[-1, 0], window.settings[0]
+    edge, correlation = change.edge, phase_correlation(model)
+    loads = darkness = silence = ranked = capped_loads = 0.0
+    areas = 0
     for below in range(edge, edges[edge].end):
         block = edges[below].block
         if below != edge and block != below:
             continue
-        load, changed = 0.0, 0
+        load = dark = capped = 0.0
+        changed = darkened = 0
         for channel in range(len(cusum.areas)):
             null = cusum.fits[block, channel]
-            follow(window, block, channel, cusum.trial_areas, fit)
-            load, changed = load + fit.load - null.load, changed + (fit.load != null.load)
-            found.dark += fit.dark - null.dark
-            found.rank += fit.capped - null.capped
-        found.total += tempered(load, changed, phase_correlation(model))
-    found.rank += found.total
-    found.total += found.dark
+            follow(window, block, channel, cusum.trial_areas, fit, oldest(window))
+            load, changed = (
+                load + fit.load - null.load,
+                changed + (abs(fit.load - null.load) > _ROUNDING),
+            )
+            dark, darkened = dark + fit.dark - null.dark, darkened + (fit.dark != null.dark)
+            capped, silence = (
+                capped + fit.capped - null.capped,
+                silence + fit.silence - null.silence,
+            )
+        load = tempered(load, changed, correlation)
+        loads, capped_loads, areas = loads + load, capped_loads + min(load, p.ONE_AREA), areas + 1
+        darkness += tempered(dark, darkened, correlation)
+        ranked += tempered(capped, darkened, correlation)
+    if silence > p.LEAST_SILENCE and not _is_link_down(window):
+        # These sensors may share a link, so their silence never outweighs the flows by much.
+        darkness += min(silence - settings.silence_doubt, settings.least + p.MOST_SILENCE)
+    found.dark, found.rank, found.total = darkness > p.DARK, loads, loads
+    if change.phases != ALL and len(cusum.areas) == 1 and change.sign > 0 and not found.dark:
+        # One open phase takes a little from many areas, and so does a cloud or a timetable.
+        found.rank = min(loads, tempered(loads, areas, p.AREAS_TOGETHER)) + p.UNSEEN_PHASE
+        found.total = (
+            min(capped_loads, tempered(capped_loads, areas, p.AREAS_TOGETHER)) + p.UNSEEN_PHASE
+        )
+    found.rank, found.total = found.rank + ranked, found.total + darkness
 
 
-@jitable
-def _look_for_signs(window: Window, model: LoadModel, cusum: Cusum, age: int, wanted: Any) -> None:
-    """Add to `wanted` the edges that may have opened so many readings ago."""
-    edges, signs, now = window.edges, cusum.signs, row(window, 0)
-    tops, shown = window.tops[now], np.zeros(len(edges), np.int64)
-    for channel in range(len(cusum.areas)):
-        for edge in range(len(edges)):
-            own, zone = signs[edge], window.zones[now, edge, channel]
-            own.lost, own.new = zone.expected * (not zone.cuts), 0.0
-            own.fell = edges[edge].area == edge
-            own.fell = own.fell and cusum.areas[channel, row(window, age), edge].fall > 0
-            own.live = window.states[now, edge] == FINE and window.flows[now, edge, channel].live
-            own.change, own.variance = zone.drawn, zone.noise
-            if tops[edge] >= 0:
-                load, top = model.loads[edge, channel], signs[tops[edge]]
-                top.new += load.typical * ((load.days < p.LEARNING_DAYS) - (1 - p.MOSTLY))
-                if edges[edge].area == edge:
-                    _add_change(window, cusum.areas[channel], edge, age, top)
-        for edge in range(len(edges) - 1, -1, -1):
-            own, top = signs[edge], signs[max(tops[edge], 0)]
-            if own.live:
-                shown[edge] = -len(cusum.areas)
-            elif own.fell:
-                shown[edge] += 1
-            elif tops[edge] >= 0 and tops[edge] != edge and top.new <= 0 and own.lost:
-                shown[edge] += is_missing(top.change, top.variance, own.lost)
-            if edge:
-                above = signs[edges[edge].parent]
-                above.lost += own.lost * (tops[edge] != edge)
-                above.fell, above.live = above.fell or own.fell, above.live or own.live
-    for edge in range(len(edges)):
-        lit = not window.zones[now, edge, 0].cuts
-        wanted[edge] |= shown[edge] > 0 and edges[edge].opens and lit
-
-
-@inner
-def _add_change(window: Window, areas: Records, edge: int, age: int, top: Any) -> None:
-    """What was known of an area's latest reading, before the start."""
-    area = areas[row(window, 0), edge]
-    prior, kept = unseen(spread_of(area)), 1.0
-    if age < oldest(window):
-        last = areas[row(window, age + 1), edge]
-        for since in range(age + 1):
-            kept *= areas[row(window, since), edge].persistence
-        prior = predicted(estimate_of(last), spread_of(last), spread_of(area), kept)
-    top.change -= area.expected + prior.kw
-    top.variance += prior.variance
+@in_place
+def _is_link_down(window: Window) -> bool:
+    """Whether several sensors on lines that are still taken to be lit have just fallen silent."""
+    now, silent = row(window, 0), 0
+    for edge in range(len(window.edges)):
+        if window.edges[edge].installed and not phases_out(window, now, edge):
+            silent += 1 < window.flows[now, edge, 0].blanks < p.WINDOW
+    return silent >= p.LINK_DOWN

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """An outage. Times are ISO 8601. Once it is raised, only its `end` changes."""
+    """An outage. Times are ISO 8601. Once it is raised, only `end` and `ended_by` change."""
 
     device: str
     equivalent: tuple[str, ...]  # opening any of these would read the same
@@ -28,6 +28,8 @@ class Event:
     probability: float  # that this device opened
     load_kw: float  # the load that was expected there
     alternatives: tuple[Candidate, ...]  # the next most likely, in order
+    phases: str | None = None  # those that are out, such as "B"; None if that is not known
+    ended_by: str | None = None  # "restored" or "expired"
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

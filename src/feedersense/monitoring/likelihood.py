@@ -24,6 +24,7 @@ class Spread(NamedTuple):
     split: float
     lit_deviation: float
     lit_split: float
+    lit_zones: float  # how many, which tells a change of zones from a change of their sizes
 
 
 class Estimate(NamedTuple):
@@ -34,20 +35,31 @@ class Estimate(NamedTuple):
 
 
 @inner
+def _deviation(spread: Spread) -> float:
+    return max(spread.deviation * spread.lit_deviation, 0.0)
+
+
+@inner
+def _split(spread: Spread) -> float:
+    return max(spread.split * spread.lit_split * (1 - spread.lit_split), 0.0)
+
+
+@inner
 def _covariance(one: Spread, other: Spread, persistence: float) -> float:
     """Of the zones that are lit at both. The errors in all the shares add up to nothing."""
+    if one.lit_zones == other.lit_zones:
+        deviation = math.sqrt(_deviation(one) * _deviation(other))
+        return persistence * deviation + math.sqrt(_split(one) * _split(other))
     deviation = math.sqrt(one.deviation * other.deviation)
-    split = math.sqrt(one.split * other.split) * (
-        min(one.lit_split, other.lit_split) - one.lit_split * other.lit_split
-    )
-    return max(persistence * deviation * min(one.lit_deviation, other.lit_deviation) + split, 0.0)
+    deviation *= min(one.lit_deviation, other.lit_deviation)
+    both = min(one.lit_split, other.lit_split) - one.lit_split * other.lit_split
+    return max(persistence * deviation + math.sqrt(one.split * other.split) * both, 0.0)
 
 
 @inner
 def unseen(spread: Spread) -> Estimate:
     """Before any reading."""
-    split = spread.split * spread.lit_split * (1 - spread.lit_split)
-    return Estimate(0.0, max(spread.deviation * spread.lit_deviation + split, TINY))
+    return Estimate(0.0, max(_deviation(spread) + _split(spread), TINY))
 
 
 @inner
@@ -66,20 +78,24 @@ def corrected(prior: Estimate, miss: float, variance: float) -> Estimate:
 
 
 @inner
+def partly(kw: float) -> Estimate:
+    """What a reading's mean shows of a load that came or went at any moment during it."""
+    return Estimate(kw / 2, kw * kw / 12)
+
+
+@inner
 def log_density(miss: float, variance: float) -> float:
     """Of the Student t."""
-    return _LOG_PEAK - 0.5 * (
-        math.log(variance) + (p.NU + 1) * math.log1p(miss * miss / (p.NU * variance))
-    )
+    return _LOG_PEAK - math.log(variance * (1 + miss * miss / (p.NU * variance)) ** (p.NU + 1)) / 2
 
 
 _LOG_PEAK = math.lgamma((p.NU + 1) / 2) - math.lgamma(p.NU / 2) - math.log(p.NU * math.pi) / 2
 
 
 @inner
-def sensor_noise(flow: float, sensor_error: float) -> float:
+def sensor_noise(flow: float, sensor_error: float, held_error: float) -> float:
     """The variance of one reading."""
-    return (sensor_error**2 + p.LEAST_NOISE**2) * flow * flow + p.LEAST_VARIANCE
+    return (sensor_error**2 + held_error**2 + p.LEAST_NOISE**2) * flow * flow + p.LEAST_VARIANCE
 
 
 @inner

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from feedersense.errors import InputError, LimitError
 from feedersense.files.times import seconds_of
 from feedersense.monitoring.events import Event
-from feedersense.monitoring.run import Setup
+from feedersense.monitoring.setup import Setup
 from feedersense.series.headings import split_unit
 from feedersense.series.stream import PATH, Flows, Stream
 from feedersense.wording import counted
@@ -50,6 +50,8 @@ def follow(setup: Setup, lines: Iterable[str], warn: Callable[[str], None]) -> I
         run = setup.run or setup.start(time, flows)
         run.reader.units = stream.units
         run.reader.step_hours = run.clock.step if run.tracker.count > 1 else step_hours
+        if stream.assembler.staggered:
+            run.stagger()
         is_whole(flows)
         if not awaited:
             raise InputError(
@@ -64,7 +66,7 @@ def follow(setup: Setup, lines: Iterable[str], warn: Callable[[str], None]) -> I
             continue
         complaints = 0
         if run.tracker.count <= _PATIENCE or not run.tracker.count % _READINGS_PER_CHECK:
-            tell(setup.notices() + (run.unread() if run.tracker.count >= _PATIENCE else []))
+            tell(setup.notices() + (run.tally.notices() if run.tracker.count >= _PATIENCE else []))
         yield from events
     tell(setup.warnings())
     if stream.missing:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feedersense.model.forecast import Flags, Forecast, Ints
-from feedersense.model.jit import Records, inner, jitable, records
+from feedersense.model.jit import Records, in_place, inner, records
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Now
 
@@ -45,7 +45,11 @@ ZONE = [
     ("split", float),  # kW², of the error in its share
     ("persistence", float),
     ("weight", float),  # kW: it learns its area's miss in proportion to this
-    ("cuts", int),  # how many open edges cut it off
+    ("through", float),  # kW: the typical load at and below it
+    ("lit", float),  # the part of it that no open edge cuts off
+    ("dead", bool),  # nor is any of the load below it lit, on that account
+    ("partial", float),  # the part that went out during the reading; negative if it came back
+    ("slack", float),  # kW² of doubt, from sensors that were read on either side of a change
     ("drawn", float),  # kW: Δs, if it is the top of an area
     ("noise", float),  # kW², that the sensors add to that
 ]
@@ -53,6 +57,7 @@ ZONE = [
 SWING = [
     *(("gap", float), ("scale", float), ("variance", float)),
     *(("pull", float), ("precision", float)),
+    *(("last_pull", float), ("last_precision", float)),  # which stand in while it shows nothing
 ]
 _WEEKEND = 2 / 7  # of the days
 _SUMS = [("miss", float), ("variance", float), ("weight", float)]
@@ -84,6 +89,12 @@ def rescale(loads: Records, factor: float) -> None:
     loads.variance *= factor * max(factor, 1)  # fewer customers vary more, for their size
 
 
+def forget(loads: Records, zones: Flags) -> None:
+    """Their load has changed for good. Its profile is taken anew from the next readings."""
+    loads.visits[zones], loads.days[zones] = 0, 0
+    loads.level[zones], loads.share_error[zones] = 0, p.MODEL_SHARE_ERROR
+
+
 def change_step(loads: Records, old: float, new: float) -> None:
     """Readings come at another interval than was learnt from. Shorter ones are rougher."""
     kept = np.clip(loads.lag_product / loads.lag_square, 0, p.MOST_PERSISTENCE)
@@ -103,7 +114,7 @@ def phase_correlation(model: LoadModel) -> float:
     return max(ratio, 0.0)
 
 
-@jitable
+@in_place
 def expect(loads: Records, now: Now, zones: Records) -> None:
     """Each zone's load and variance, before the other areas are looked at."""
     slot, hour = _slot(now, p.SLOTS), _slot(now, 24)
@@ -119,7 +130,7 @@ def expect(loads: Records, now: Now, zones: Records) -> None:
             zone.persistence = kept if now.steps == 1 else kept**now.steps
 
 
-@jitable
+@in_place
 def add_swing(model: LoadModel, zones: Records, tops: Ints, usable: Flags) -> None:
     """Weather and habit move all loads together. Each area is told what the others show of that.
 
@@ -134,10 +145,9 @@ def add_swing(model: LoadModel, zones: Records, tops: Ints, usable: Flags) -> No
             if tops[edge] == edge:
                 area.gap += zone.drawn
                 area.variance += zone.noise
-            if not zone.cuts:
-                area.gap -= zone.alone
-                area.scale += zone.scale
-                area.variance += zone.variance
+            area.gap -= zone.lit * zone.alone
+            area.scale += zone.lit * zone.scale
+            area.variance += zone.lit * zone.variance
     prior = 1 / model.common[0].swing_variance
     whole.pull, whole.precision = 0.0, prior
     for _ in range(p.SWING_PASSES):
@@ -150,8 +160,13 @@ def add_swing(model: LoadModel, zones: Records, tops: Ints, usable: Flags) -> No
                 square = miss * miss / (area.variance + area.scale**2 * doubt)
                 weight = area.scale / area.variance / (1 + (square / p.NU) ** 2)
                 area.pull, area.precision = weight * area.gap, weight * area.scale
-                whole.pull += area.pull
-                whole.precision += area.precision
+            elif tops[top] == top:
+                area.pull, area.precision = (
+                    p.HELD_SWING * area.last_pull,
+                    p.HELD_SWING * area.last_precision,
+                )
+            whole.pull += area.pull
+            whole.precision += area.precision
     for edge in range(len(tops)):
         own = swings[max(tops[edge], 0)]
         told = (whole.pull - own.pull) / (whole.precision - own.precision)
@@ -160,7 +175,7 @@ def add_swing(model: LoadModel, zones: Records, tops: Ints, usable: Flags) -> No
             zone.expected = zone.alone + zone.scale * told
 
 
-@jitable
+@in_place
 def learn(model: LoadModel, now: Now, zones: Records, tops: Ints, healthy: Flags) -> None:
     """From the `healthy` areas, by their tops."""
     loads, sums, common = model.loads, model.sums, model.common[0]
@@ -176,6 +191,8 @@ def learn(model: LoadModel, now: Now, zones: Records, tops: Ints, healthy: Flags
 
     product = square = 0.0
     for edge in range(edges):
+        swing = model.swings[edge]
+        swing.last_pull, swing.last_precision = swing.pull, swing.precision
         total = own = 0.0
         count = 0
         for channel in range(channels):
@@ -206,11 +223,14 @@ def _learn_zone(load: Any, zone: Any, area: Any, now: Now) -> float:
     miss = (cut if known else z) * sigma * zone.weight / area.weight
     load.visits[slot] += visit
     load.days += days
+    if not load.typical:  # it has only losses, which are too small to show a profile
+        load.level += min(p.FASTEST, days / p.LEVEL_FADE_DAYS) * miss
+        return 0.0
     seen = zone.expected + miss - load.weekend[slot] * now.weekend
     load.profile[slot] += (
         visit / min(load.visits[slot], p.PROFILE_DAYS) * (seen - load.profile[slot])
     )
-    if not (known and load.typical):
+    if not known:
         return 0.0
     if now.weekend:
         seen_on = p.FIRST_WEEKEND_DAYS + load.visits[slot] * _WEEKEND

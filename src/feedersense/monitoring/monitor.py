@@ -13,7 +13,7 @@ from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows
 from feedersense.model.sensors import Devices
 from feedersense.monitoring.events import Event, Monitoring, Traces
-from feedersense.monitoring.run import Setup
+from feedersense.monitoring.setup import Setup
 from feedersense.series.history import HistorySource, time_given
 from feedersense.series.readings import ReadingsSource, as_series, measured
 from feedersense.series.tags import Conventions, Names
@@ -39,10 +39,19 @@ class Monitor:
         day_first: bool | None = None,
         timezone: str | None = None,
         encoding: str | None = None,
+        silence: str | None = None,
+        longest_outage: float | None = None,
     ) -> None:
         conventions = Conventions(names, day_first, timezone, encoding)
         self._setup = Setup(
-            feeder, history, placement, false_alarms_per_year, assumptions, conventions
+            feeder,
+            history,
+            placement,
+            false_alarms_per_year,
+            assumptions,
+            conventions,
+            silence,
+            longest_outage,
         )
 
     def update(
@@ -85,6 +94,8 @@ def monitor(
     timezone: str | None = None,
     encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
+    silence: str | None = None,
+    longest_outage: float | None = None,
 ) -> Monitoring:
     """Follow `readings` in time order, and report each outage once, with its start and end.
 
@@ -92,15 +103,27 @@ def monitor(
     readings are learnt from. Each is a file or a DataFrame. `placement` supplies the sensors to
     expect, and the assumptions and `false_alarms_per_year` (6) unless they are given. `names` maps
     tags to the feeder's names. `day_first` settles dates such as 03/11/2024, and `timezone` is that
-    of the feeder's own clocks, for times that are in UTC.
+    of the feeder's own clocks, for times that are in UTC. `silence` replaces that of the
+    assumptions. An event that darkens no sensor expires after `longest_outage` hours (72).
     """
     conventions = Conventions(names, day_first, timezone, encoding)
-    setup = Setup(feeder, history, placement, false_alarms_per_year, assumptions, conventions)
-    series = as_series(readings, conventions)
+    setup = Setup(
+        feeder,
+        history,
+        placement,
+        false_alarms_per_year,
+        assumptions,
+        conventions,
+        silence,
+        longest_outage,
+    )
+    series = as_series(readings, conventions, staggered=True)
     order = series.order
     times = [series.times[row] for row in order.tolist()]
     run = setup.start(times[0], series.tags)
     tree, run.kept = run.tree, math.inf
+    if series.staggered:
+        run.stagger()
     read = measured(tree, series, setup.assumptions.per_phase, conventions)
     flow = np.full((len(tree), read.flow.shape[2]), np.nan)
     expected = np.empty((len(tree), len(times)), np.float32)

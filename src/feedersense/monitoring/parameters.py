@@ -21,7 +21,7 @@ FASTEST = (
 LEARNING_DAYS = 3.0  # before an outage is judged by its load alone: each slot has been seen thrice
 MOSTLY = 0.75  # the part of a load that must be known, for all of it to count as known
 OUTLIER = 3.0  # standard deviations, at which a miss is cut, so that a spike is not learnt
-NU = 5.0  # degrees of freedom of deviations; measured loads have an excess kurtosis of up to 4
+NU = 5  # degrees of freedom of deviations; measured loads have an excess kurtosis of up to 4
 FIRST_PERSISTENCE = 0.5  # of a deviation, left at the next reading: between homes' and feeders'
 MOST_PERSISTENCE = 0.98  # or else a reading could be predicted exactly
 FIRST_ERROR = 0.1  # of a model's load, added to the forecast law, since the model has no profile
@@ -30,6 +30,7 @@ LEAST_SCALE = 0.5  # of a zone's usual load: under solar its mean may be nothing
 FIRST_SWING = 0.15  # of the load: the common swing's standard deviation, until it has been seen
 LEAST_SWING = 3e-3  # of the load, so that a calm week does not rule a swing out
 SWING_PASSES = 4  # of reweighting, after which the estimate hardly moves
+HELD_SWING = 0.8  # of its last weight, that an area keeps at each reading that it cannot be used at
 SHARE_ERROR = 0.12  # of a zone's load: how far its share of an area is from a history's
 MODEL_SHARE_ERROR = 0.25  # the same, where only the model gives it
 
@@ -40,13 +41,14 @@ LOSS_WEIGHT = 0.03  # of its flow, added to the load at a sensor, so that losses
 LEAST_NOISE = 3e-4  # of the flow: rounding, and readings that are not taken at the same instant
 LEAST_VARIANCE = 1e-6  # kW², for a sensor that reads nothing
 RESOLUTION_KW = 0.002  # a lit line that reads exactly 0 carried less than this
+STEPS_SEEN = 50.0  # readings, after which the least step between two is taken for the resolution
 DEAD_READS_ZERO = 0.5  # the chance that a dead line reads exactly 0
 DEAD_READS_SMALL = 0.1  # its chance of each factor of e within the dead band
 UNLIKE_OTHERS = 0.05  # times that, if a sensor below reads exactly 0: dead lines tend to read alike
 DEAD_FLAT = 0.2  # of the band, below which any reading of a dead line is as likely as another
 REVIVED_KW = 0.01  # a dead line that read exactly 0 does not go on to read more than this
-HABIT = 20.0  # times its rate that a sensor's habit of falling to 0 counts, since falls cluster
-HINT = 3.0  # nats that such a fall is still worth: enough to name an event, but not to raise one
+HABIT = 20.0  # times that a sensor's habit of falling counts against an event, since falls cluster
+FIRST_STAYS = 0.1  # the chance that a lit line stays in the dead band, until one has been seen to
 HABIT_READINGS = 20_000.0  # that habits average: rare ones need months
 FEW_HOMES_KW = 5.0  # a load below this may draw nothing while it is lit
 FIRST_REPEATS = 0.5  # the chance that a new sensor repeats a reading, until it has been watched
@@ -56,7 +58,26 @@ GLITCH = 16.0  # squared standard deviations, on both sides of a sensor, at whic
 STILL_GLITCH = 4.0  # the same, for one that was disbelieved at the reading before
 GLITCH_CANCELS = 4.0  # times smaller that this must be for the two sides together
 MOST_GLITCHES = 2  # in one reading; with more, it is not the sensors that are wrong
+CONTRADICTED = 6.0  # nats that a line is dead, from which power below it shows a wrong sensor
 IMPOSSIBLE = 50.0  # nats against a line being dead while it plainly carries power
+
+# Silence
+
+LOST = 0.02  # the least chance that a lit line's reading is lost, as on a poor radio link
+BLANKS = 4  # in a row, that count as evidence; after those, a sensor may simply have failed
+FIRST_BLANKS = (
+    30.0  # runs of blanks that are taken to have ended, before a sensor's own are counted
+)
+LEAST_SILENCE = 8.5  # nats, which is more than two blanks give: those happen every day
+SILENCE_SLACK = 4.0  # nats: the flows refute most runs of lost readings, so fewer become alarms
+LINK_DOWN = 3  # other sensors that fall silent at once, from which a link is the likelier cause
+MOST_SILENCE = 3.0  # nats over the threshold, that silence alone can give
+FIRST_BAND = 0.05  # of its flow, by which a sensor that reports by exception moves before it does
+BAND_QUANTILE = 0.1  # of such moves, that is taken for the band; the least would be a routine poll
+BAND_PACE = 0.1  # of its logarithm, for each report: it settles within some tens of them
+HELD_CHANCE = 1e-4  # a silence that is less likely than this is a failure, and no steady flow
+NEAR = 0.005  # of the flow; no band is as narrow, and so a report that moved less is no exception
+RESUMED, RESUMED_NEAR = 300, 0.002  # so many reports after a silence, so few near, suggest the flag
 
 # The clock
 
@@ -66,14 +87,23 @@ STEPS_AT_CHANGE = 2.5  # the longest gap across a change of clocks; with more, a
 
 # Events
 
+ONE_PHASE, TWO_PHASES = -1.5, -4.0  # nats, of each such set against all of a device's phases
+SURE_OF_PHASES = 0.9  # the probability, given the device, from which its phases are stated
+PARTIAL = -1.2  # nats, for each reading that is taken to show only part of a change
+LONGEST_OUTAGE = 72.0  # hours, by default: few repairs take longer, and many changes of load do
+FLAT = 2.0  # times its sensors' errors, within which an area is taken to draw nothing
 WINDOW = 6  # readings that are weighed; with more, a slow sag would add up to an outage
 STILL_MISSING = 0.4  # of an outage's load, which the latest reading must lack
-NOTICEABLE = 1.5  # standard deviations, which that lack must pass; less adds up to no event
+NOTICEABLE = 2.0  # standard deviations, which that lack must pass; less adds up to no event
 ALARMS_PER_YEAR = 6.0  # the default limit
 THRESHOLD = 4.5  # nats, which keeps that limit on measured loads
 LOWEST_THRESHOLD = 1.0  # nats, whatever the limit
 TAIL = 0.8  # by which the logarithm of the false-alarm rate falls, for each nat of threshold
 NONE_DARK = 1.0  # nats more if no sensor is dark, since loads fall by themselves more often
+UNSEEN_PHASE = -1.5  # nats, of an open phase that only totals show: loads often fall by a third
+ONE_AREA = 6.0  # nats, the most that one area gives for that: one machine that stops looks the same
+AREAS_TOGETHER = 0.2  # the correlation between areas that the common swing leaves
+DARK = 3.0  # nats, from which a sensor counts as dark; a load under solar gives less in passing
 RISKY_EDGES = 3  # at least so many on a feeder come near their thresholds, and share the limit
 AT_ONCE = 6.0  # nats more at the first reading, which may be a spike
 CLEAR_LEAD = 6.0  # nats over every rival, for the same: waiting costs only a reading
@@ -99,4 +129,4 @@ MOST_GAPS = 0.5  # of the zones; a reading that lacks more is not tried on
 
 SAMPLES = 400  # readings at which each edge is opened: an error of 0.1 is then known to 0.015
 REDRAWN = 4  # readings for which a draw of a lasting error holds
-STALER = 1.5  # times as far that shares move in the weeks after a history as within it
+STALER = 2.5  # times the share error that is drawn: a building's load drifts for weeks on end

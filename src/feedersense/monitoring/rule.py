@@ -20,6 +20,13 @@ def alarm_limit(*given: object) -> float:
     return float(rate)
 
 
+def checked_hours(longest_outage: object) -> float:
+    hours = p.LONGEST_OUTAGE if longest_outage is None else longest_outage
+    if isinstance(hours, bool) or not (isinstance(hours, Real) and float(hours) > 0):
+        raise InputError(f"--longest-outage must be a number of hours above 0, not {hours!r}")
+    return float(hours)
+
+
 def least_threshold(alarms_per_year: float) -> float:
     """For an outage that darkens a sensor."""
     more = math.log(p.ALARMS_PER_YEAR / alarms_per_year) / p.TAIL
@@ -40,17 +47,33 @@ def load_threshold(least: float, healthy: float) -> float:
 @inner
 def is_missing(change_kw: float, variance: float, lost_kw: float) -> bool:
     """Whether the latest reading, against the one before an outage's start, lacks its load."""
-    lack = -change_kw if lost_kw > 0 else change_kw
-    return lack > p.STILL_MISSING * abs(lost_kw) and lack * lack > p.NOTICEABLE**2 * variance
+    lack, lost = -change_kw if lost_kw > 0 else change_kw, abs(lost_kw)
+    return 0 < p.STILL_MISSING * lost < lack and lack * lack > p.NOTICEABLE**2 * variance
 
 
 @inner
-def reached(evidence: float, age: int) -> float:
-    """The highest threshold that evidence passes, `age` readings after its start."""
-    return evidence - (p.LATE * (age - 1) if age else p.AT_ONCE)
+def reached(evidence: float, dark: bool, age: int) -> float:
+    """The highest threshold that evidence passes, `age` readings after the first whole one.
+
+    One reading is enough only if a sensor is `dark`: any other may show part of a larger outage.
+    """
+    if age:
+        return evidence - p.LATE * (age - 1)
+    return evidence - p.AT_ONCE if dark else -math.inf
 
 
 @inner
-def is_event(evidence: float, age: int, threshold: float, lead: float) -> bool:
-    """`lead` is over the best of the edges that would explain the same readings."""
-    return reached(evidence, age) > threshold and lead >= (0.0 if age else p.CLEAR_LEAD)
+def is_event(highest: float, threshold: float, at_once: bool, lead: float) -> bool:
+    """`highest` is what an outage has `reached`, and `lead` is over the best of its rivals."""
+    return highest > threshold and lead >= (p.CLEAR_LEAD if at_once else 0.0)
+
+
+@inner
+def has_ended(evidence: float, age: int) -> bool:
+    return evidence > (p.END if age else p.END + p.AT_ONCE)
+
+
+def silence_doubt(alarms_per_year: float, sensors: int, step_hours: float) -> float:
+    """Nats of silence to ignore, so that runs of lost readings keep within the limit."""
+    chances = sensors * 365.25 * 24 / step_hours / alarms_per_year
+    return max(math.log(chances) - least_threshold(alarms_per_year) - p.SILENCE_SLACK, 0.0)

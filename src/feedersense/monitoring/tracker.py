@@ -1,73 +1,71 @@
-"""The monitor's step: take in a reading, raise and end events, and learn from the rest.
+"""The monitor's decisions: which outage is raised, and when it ends.
 
-It works on edges and counts of readings. `monitor` gives it names and times.
+It works on edges and counts of readings. `run` gives it names and times.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from feedersense.feeder.edges import EdgeTree
-from feedersense.model.forecast import Flags, Floats, Forecast, Ints
-from feedersense.model.jit import Kernel, Records, jitable, records
+from feedersense.model.forecast import Floats
+from feedersense.model.jit import records
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Now
-from feedersense.monitoring.cusum import Cusum, compare, empty_cusum, follow_all, weigh
-from feedersense.monitoring.load_model import LoadModel, add_swing, expect, learn, rescale
-from feedersense.monitoring.rule import is_event, reached
-from feedersense.monitoring.screening import BELOW, difference, find_glitch, learn_habits, screen
-from feedersense.monitoring.sensor_health import FAULTY, LIVE
-from feedersense.monitoring.window import Window, cut, empty_window, find_blocks, row
+from feedersense.monitoring.cusum import empty_cusum
+from feedersense.monitoring.load_model import LoadModel, forget, rescale
+from feedersense.monitoring.outages import ALL, Outages
+from feedersense.monitoring.rule import has_ended, is_event, reached
+from feedersense.monitoring.screening import BELOW
+from feedersense.monitoring.sensor_health import FINE, MISSING
+from feedersense.monitoring.step import (
+    APPLY,
+    COMPARE,
+    FINISH,
+    KERNEL,
+    REFILTER,
+    TAKE,
+    UNDO,
+    WEIGH_AGAIN,
+)
+from feedersense.monitoring.window import Change, Window
 
-LIMITS = [
-    ("threshold", float),  # for its outage, if no sensor is dark
-    ("peak", float),  # the highest that it has so reached
-]
-_TAKE, _WEIGH_AGAIN, _CUT, _PAIR, _FINISH = range(5)
+_NO_CHANGE = Change(0, 0, 0, 0, False)
 
 
 @dataclass(eq=False)
 class Track:
     """An event. Its times are counts of readings."""
 
+    outage: int  # in `Outages`
     edge: int
+    phases: str | None
     start: int
     raised: int
     probability: float
     load_kw: float
-    rivals: list[tuple[int, float]]  # with their probabilities; -1 is no outage
+    rivals: list[tuple[int, float]]  # edges, with their probabilities; -1 is no outage
     end: int | None = None
+    ended_by: str | None = None
 
 
 class Tracker:
-    """`least` is the threshold where a sensor is dark. Its owner sets the others, in `limits`."""
+    """Its owner installs the sensors in its `window`, and sets the thresholds in its `evidence`."""
 
-    def __init__(
-        self,
-        tree: EdgeTree,
-        forecast: Forecast,
-        learnt: tuple[LoadModel, Records],
-        sensor_error: float,
-        least: float,
-    ) -> None:
-        self.tree, self.sensor_error, self.least = tree, sensor_error, least
-        self.model, self.habits = learnt
-        self.window = empty_window(forecast, least + p.SEPARATE_OUTAGE)
-        self.limits = records(LIMITS, len(tree))
-        self.limits.threshold, self.limits.peak = np.inf, -np.inf
-        self.open: dict[int, Track] = {}
-        self._cusum = empty_cusum(*forecast.load.shape)
-        self._below, self._calm = records(BELOW, *forecast.load.shape), np.ones(len(tree), np.bool_)
-        self._evidence = self._cusum.evidence[:-1]
-        self._now, self._flows = Now(0.0, False, 1.0, 1.0), forecast.load
-
-    @property
-    def count(self) -> int:
-        """Of the readings so far."""
-        return int(self.window.latest[0]) + 1
+    def __init__(self, outages: Outages, window: Window, model: LoadModel) -> None:
+        self.outages, self.window, self.model = outages, window, model
+        self.open: dict[int, Track] = {}  # by outage
+        self.count = 0  # of readings
+        self._cusum = empty_cusum(outages.table, *model.loads.shape)
+        self.evidence = self._cusum.evidence
+        others = records(BELOW, *model.loads.shape), np.ones(len(model.loads), np.bool_)
+        self._state = tuple(window), tuple(model), tuple(self._cusum), *others
+        self._edge, self._phases = outages.table.edge.tolist(), outages.table.phases.tolist()
+        self._end: list[int] = window.edges.end.tolist()
+        self._now, self._flows = Now(0.0, False, 1.0, 1.0), np.zeros(model.loads.shape)
 
     def latest(self, ring: Any) -> Any:
         """Of one of the window's arrays."""
@@ -78,187 +76,150 @@ class Tracker:
         if not self.count and not self.model.loads.days.any() and np.abs(flows[0]).sum() > 1:
             largest = np.nanmax(np.abs(flows).sum(axis=1))
             rescale(self.model.loads, largest / self.model.loads.typical.sum())
-        self._now, self._flows = now, flows
+        self._now, self._flows, self.count = now, flows, self.count + 1
         changed: list[Track] = []
-        stage = _TAKE
+        stage = TAKE
         while self._run(stage):
-            found = self._end() or self._raise()
+            found = self._restore() or self._raise(changed)
             changed += found
-            stage = _WEIGH_AGAIN if found else _FINISH
+            stage = WEIGH_AGAIN if found else FINISH
         return changed
 
-    def _run(self, stage: int, pair: tuple[int, int, int] = (0, 0, 0)) -> bool:
-        state = tuple(self.window), tuple(self.model), tuple(self._cusum)
-        others = self.habits, self._below, self._calm, self.limits, self.sensor_error, self.least
-        run = _KERNEL.pick(heavy=True)
-        return run(state, others, tuple(self._now), self._flows, stage, pair)
+    def darkens(self, track: Track) -> bool:
+        """Whether some sensor shows that its line is dead."""
+        window, below = self.window, slice(track.edge, self._end[track.edge])
+        states, flows = self.latest(window.states)[below, None], self.latest(window.flows)[below]
+        silent = (states == MISSING) & window.settings[0].silent_if_dead
+        dark = window.edges.installed[below, None] & (silent | (states == FINE) & ~flows.live)
+        zones = self.latest(window.zones)[below]
+        return bool((dark & zones.dead & (zones.through > 0)).any())
 
-    def _end(self) -> list[Track]:
-        evidence = self._cusum.evidence
-        earlier = (edge for edge, track in self.open.items() if track.raised < self.count - 1)
-        ready = [edge for edge in earlier if _has_ended(evidence[edge])]
+    def give_up(self, track: Track, why: str) -> None:
+        """End an event that is taken to be a change of load, which is then learnt anew."""
+        self._close(track, min(self.count - 1 - track.start, p.WINDOW - 1), partial=False)
+        self._run(REFILTER)
+        track.end, track.ended_by = self.count - 1, why
+        areas = self.window.edges.area
+        forget(self.model.loads, np.isin(areas, areas[track.edge : self._end[track.edge]]))
+
+    def _run(self, stage: int, change: Change = _NO_CHANGE) -> bool:
+        run = KERNEL.pick(heavy=True)
+        return run(self._state, tuple(self._now), self._flows, stage, tuple(change))
+
+    def _change(self, outage: int, sign: int, age: int, partial: bool) -> Change:
+        return Change(self._edge[outage], self._phases[outage], sign, age, partial)
+
+    def _restore(self) -> list[Track]:
+        rank, ages = self.evidence["rank"], self.evidence["age"]
+        earlier = (track for track in self.open.values() if track.raised < self.count - 1)
+        ready = [track for track in earlier if has_ended(rank[track.outage], ages[track.outage])]
         if not ready:
             return []
-        edge = max(ready, key=lambda edge: evidence[edge].rank)
-        track, age = self.open.pop(edge), int(evidence[edge].age)
-        track.end, evidence[edge].open_for = self.count - 1 - age, 0
-        self._run(_CUT, (edge, age, -1))
+        track = max(ready, key=lambda track: rank[track.outage])
+        age = int(ages[track.outage] + self.evidence["partial"][track.outage])
+        track.end, track.ended_by = self.count - 1 - age, "restored"
+        self._close(track, age, partial=True)  # it may be too soon to tell
         return [track]
 
-    def _raise(self) -> list[Track]:
-        evidence = self._cusum.evidence[:-1]
-        weighed = np.flatnonzero((evidence.total > -np.inf) & (evidence.open_for == 0)).tolist()
-        total, dark, rank, ages = (
-            evidence[key].tolist() for key in ("total", "dark", "rank", "age")
-        )
-        thresholds = np.where(evidence.dark > 0, self.least, self.limits.threshold).tolist()
-        for edge in sorted(weighed, key=lambda edge: (-rank[edge], edge)):
-            if total[edge] <= thresholds[edge]:
+    def _close(self, track: Track, age: int, partial: bool) -> None:
+        del self.open[track.outage]
+        self.evidence["open_for"][track.outage] = 0
+        self._make(self._change(track.outage, -1, age, partial))
+
+    def _make(self, change: Change) -> None:
+        self._run(APPLY, change)
+        if self.window.settings[0].staggered:
+            # Around a change, each sensor on its way may have been read before it or after.
+            edges, zones = self.window.edges, self.window.zones
+            near = np.arange(len(edges))
+            near = (near < edges.end[change.edge]) & (edges.end > change.edge) & edges.installed
+            through = self.latest(zones).through
+            slack = np.minimum(through[near], through[change.edge]) ** 2
+            for age in range(max(change.age - change.partial, 0), min(change.age + 2, p.WINDOW)):
+                zones.slack[(self.count - 1 - age) % p.WINDOW, near] += slack
+
+    def _raise(self, changed: list[Track]) -> list[Track]:
+        """An outage that has just ended is not raised again at the same reading."""
+        evidence, settings = self.evidence, self.window.settings[0]
+        weighed = np.flatnonzero((evidence["total"] > -np.inf) & (evidence["open_for"] == 0))
+        found = {at: evidence[at] for at in weighed.tolist()}
+        rank = dict(zip(found, evidence["rank"][weighed].tolist(), strict=True))
+        for at in sorted(
+            found.keys() - {t.outage for t in changed}, key=lambda at: (-rank[at], at)
+        ):
+            own = found[at]
+            dark, age = own.dark, int(own.age)
+            threshold = settings.least if dark else own.threshold
+            at_once = own.confirmed <= threshold
+            if own.reached <= threshold:
                 continue
-            rivals = [other for other in weighed if self._compete(edge, other, dark[other] > 0)]
-            odds = {other: rank[other] - rank[edge] for other in rivals}
-            lead = -max(odds.values(), default=-np.inf)
-            if is_event(total[edge], ages[edge], thresholds[edge], lead):
-                if dark[edge] <= 0 and (pair := self._pair(edge, ages[edge])):
-                    return [self._open(e, ages[edge], {-1: p.FALSE_AT_THRESHOLD}) for e in pair]
-                excess = reached(total[edge], max(ages[edge], 1)) - thresholds[edge]
-                return [self._open(edge, ages[edge], odds | {-1: p.FALSE_AT_THRESHOLD - excess})]
+            rivals = [other for other in found if self._compete(at, other, found[other].dark)]
+            others = [
+                rank[o] for o in rivals if self._edge[o] != self._edge[at] or rank[o] > rank[at]
+            ]
+            if is_event(own.reached, threshold, at_once, rank[at] - max(others, default=-np.inf)):
+                start = age + int(found[at].partial), bool(found[at].partial)
+                if not dark and (pair := self._pair(at, [at, *rivals], start)):
+                    return [self._open(each, start, {}, p.FALSE_AT_THRESHOLD) for each in pair]
+                false = p.FALSE_AT_THRESHOLD - (reached(own.total, dark, max(age, 1)) - threshold)
+                odds = {other: rank[other] - rank[at] for other in rivals}
+                return [self._open(self._widest(at, rivals, threshold), start, odds, false)]
         return []
 
-    def _compete(self, edge: int, other: int, is_dark: bool) -> bool:
-        """Whether another edge would explain the same readings."""
-        end, tops = self.tree.end, self.latest(self.window.tops)
-        if edge < other < end[edge] or other < edge < end[other]:
-            return True
-        return other != edge and not is_dark and tops[other] == tops[edge] not in (edge, other)
+    def _compete(self, outage: int, other: int, is_dark: bool) -> bool:
+        """Whether another outage would explain the same readings."""
+        one, two, tops = self._edge[outage], self._edge[other], self.latest(self.window.tops)
+        if one <= two < self._end[one] or two <= one < self._end[two]:
+            return other != outage
+        whole = self._phases[outage] == ALL and tops[one] == one
+        return not (is_dark or whole) and tops[one] == tops[two]
 
-    def _pair(self, edge: int, age: int) -> tuple[int, int] | None:
+    def _widest(self, outage: int, rivals: list[int], threshold: float) -> int:
+        """With every phase of its edge that a sensor of its own shows to be out."""
+        same = [other for other in (outage, *rivals) if self._edge[other] == self._edge[outage]]
+        phases = self._phases[outage]
+        for other in same if self.window.flows.shape[2] > 1 else ():
+            if self._phases[other].bit_count() == 1 and self.evidence[other].reached > threshold:
+                phases |= self._phases[other]
+        return next((other for other in same if self._phases[other] == phases), outage)
+
+    def _pair(self, best: int, rivals: list[int], start: tuple[int, bool]) -> tuple[int, ...]:
         """Two outages that darken no sensor, if they explain the readings far better than one."""
-        tops, end, evidence = self.latest(self.window.tops), self.tree.end, self._cusum.evidence
-        alike = (tops == tops[edge]) & (evidence.total > -np.inf)[:-1] & (evidence.dark <= 0)[:-1]
-        edges = [other for other in np.flatnonzero(alike).tolist() if other not in self.open]
-        best, most = None, evidence[edge].total + self.least
-        for first, second in combinations(edges if len(edges) <= p.MOST_PAIRED else (), 2):
-            if second >= end[first]:
-                self._run(_PAIR, (first, second, age))
-                if (total := self._cusum.trial[0].total) > most:
-                    best, most = (first, second), total
-        return best
+        tops, edge, dark = self.latest(self.window.tops), self._edge, self.evidence["dark"]
+        top = int(tops[edge[best]])
+        alike = [
+            o for o in rivals if tops[edge[o]] == top and self._phases[o] == ALL and not dark[o]
+        ]
+        pair: tuple[int, ...] = ()
+        most = self.evidence[best].total + self.window.settings[0].least
+        for both in combinations(sorted(alike) if len(alike) <= p.MOST_PAIRED else (), 2):
+            if edge[both[1]] >= self._end[edge[both[0]]]:
+                changes = [self._change(each, 1, *start) for each in both]
+                for change in changes:
+                    self._run(APPLY, change)
+                self._run(COMPARE, _NO_CHANGE._replace(edge=top, phases=ALL))
+                for change in changes:
+                    self._run(UNDO, change)
+                if (total := self._cusum.trial["total"][0]) > most:
+                    pair, most = both, total
+        return pair
 
-    def _open(self, edge: int, age: int, odds: dict[int, float]) -> Track:
-        """`odds` are the logarithms of each other answer's, against this one."""
-        sure = p.MOST_SURE / (1 + sum(map(math.exp, odds.values())))
-        rivals = sorted(((o, sure * math.exp(v)) for o, v in odds.items()), key=lambda r: -r[1])
-        lost = self.latest(self.window.zones)[edge : self.tree.end[edge]]
-        load_kw, latest = float(lost.expected[lost.cuts == 0].sum()), self.count - 1
-        self.open[edge] = Track(edge, latest - age, latest, sure, load_kw, rivals)
-        self._cusum.evidence[edge].open_for = age + 1
-        self._run(_CUT, (edge, age, 1))
-        return self.open[edge]
-
-
-@jitable
-def _has_ended(evidence: Any) -> bool:
-    ended: bool = reached(evidence.rank, min(evidence.age, 1)) > p.END
-    return ended
-
-
-def _step(
-    state: tuple[Any, ...],
-    others: tuple[Any, ...],
-    clock: tuple[Any, ...],
-    kw: Floats,
-    stage: int,
-    pair: tuple[int, int, int],
-) -> bool:
-    """Returns True if there may be something to decide. Otherwise the reading is finished."""
-    window, model, cusum = Window(*state[0]), LoadModel(*state[1]), Cusum(*state[2])
-    (habits, below, calm, limits, sensor_error, least), now = others, Now(*clock)
-    if stage == _CUT:
-        cut(window, pair[0], pair[1], pair[2])
-        return True
-    if stage == _PAIR:
-        for sign in (1, -1):
-            cut(window, pair[0], pair[2], sign)
-            cut(window, pair[1], pair[2], sign)
-            if sign > 0:
-                top = window.tops[row(window, 0), pair[0]]
-                compare(window, model, cusum, top, cusum.trial[0])
-        return True
-    if stage == _TAKE:
-        _advance(window, model, cusum, now)
-        screen(window, model, habits, below, kw)
-    if stage != _FINISH:
-        _explain(window, model, cusum, below, calm, sensor_error, stage == _TAKE)
-        weigh(window, model, cusum)
-        for edge in range(len(limits)):
-            found = cusum.evidence[edge]
-            threshold = least if found.dark > 0 else limits[edge].threshold
-            if _has_ended(found) if found.open_for else reached(found.total, found.age) > threshold:
-                return True
-    at = row(window, 0)
-    healthy = _judge_areas(window, cusum.evidence, limits, calm)
-    learn(model, now, window.zones[at], window.tops[at], healthy)
-    learn_habits(window, habits, below)
-    return False
-
-
-@jitable
-def _advance(window: Window, model: LoadModel, cusum: Cusum, now: Now) -> None:
-    window.latest[0] += 1
-    zones, before = window.zones[row(window, 0)], window.zones[row(window, 1)]
-    expect(model.loads, now, zones)
-    for edge in range(len(zones)):
-        cusum.evidence[edge].open_for += cusum.evidence[edge].open_for > 0
-        for channel in range(zones.shape[1]):
-            zones[edge, channel].cuts = before[edge, channel].cuts
-
-
-@jitable
-def _explain(
-    window: Window,
-    model: LoadModel,
-    cusum: Cusum,
-    below: Records,
-    calm: Flags,
-    sensor_error: float,
-    new: bool,
-) -> None:
-    """Follow the window with no change. Only areas that were `calm` show the common swing."""
-    at, usable = row(window, 0), calm.copy()
-    for edge in range(len(usable)):
-        for channel in range(window.flows.shape[2]):
-            usable[edge] &= (
-                window.flows[at, edge, channel].band == LIVE
-                or not window.zones[at, edge, channel].scale
-            )
-    for left in range(p.MOST_GLITCHES if new else 0, -1, -1):
-        difference(window, sensor_error)
-        add_swing(model, window.zones[at], window.tops[at], usable)
-        find_blocks(window)
-        follow_all(window, cusum)
-        wrong = find_glitch(window, cusum.areas, below) if left else -1
-        if wrong < 0:
-            break
-        window.states[at, wrong] = FAULTY
-
-
-@jitable
-def _judge_areas(window: Window, evidence: Records, limits: Records, calm: Flags) -> Flags:
-    """Note the peaks, and which areas are `calm`. Returns those that also have nothing out."""
-    at = row(window, 0)
-    tops: Ints = window.tops[at]
-    healthy, suspect = np.ones(len(tops), np.bool_), np.zeros(len(tops), np.bool_)
-    for edge in range(len(tops)):
-        found, calm[edge] = evidence[edge], True
-        if found.dark <= 0 and not found.open_for:
-            limits[edge].peak = max(limits[edge].peak, reached(found.total, found.age))
-        suspect[edge] = found.total > p.SUSPECT and not found.open_for
-        suspect[edge] |= edge > 0 and suspect[window.edges[edge].parent]
-        if tops[edge] >= 0:
-            calm[tops[edge]] &= not suspect[edge]
-            healthy[tops[edge]] &= not (suspect[edge] or window.zones[at, edge, 0].cuts)
-    return healthy
-
-
-_KERNEL = Kernel(_step)
+    def _open(
+        self, outage: int, start: tuple[int, bool], odds: dict[int, float], false: float
+    ) -> Track:
+        """`odds` are the logarithms of the other outages', and `false` of none's, against this."""
+        edge, latest = self._edge[outage], self.count - 1
+        weights: dict[int, float] = defaultdict(float, {edge: 1.0, -1: math.exp(false)})
+        for other, value in odds.items():
+            weights[self._edge[other]] += math.exp(value)
+        sure, own = p.MOST_SURE / sum(weights.values()), weights.pop(edge)
+        known = self.window.flows.shape[2] > 1 or 1 / own >= p.SURE_OF_PHASES
+        rivals = sorted(((e, sure * weight) for e, weight in weights.items()), key=lambda r: -r[1])
+        phases = self.outages.letters(outage) if known else None
+        zones = self.latest(self.window.zones)[edge : self._end[edge]]
+        lit = zones.lit.copy()
+        self._make(self._change(outage, 1, *start))
+        figures = sure * own, float(((lit - zones.lit) * zones.expected).sum()), rivals
+        self.evidence["open_for"][outage] = start[0] + 1
+        self.open[outage] = Track(outage, edge, phases, latest - start[0], latest, *figures)
+        return self.open[outage]

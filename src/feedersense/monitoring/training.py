@@ -23,12 +23,15 @@ from feedersense.monitoring.load_model import (
     from_forecast,
     learn,
 )
+from feedersense.monitoring.outages import ALL, outages_of
 from feedersense.monitoring.rule import headroom, least_threshold, load_threshold
-from feedersense.monitoring.sensor_health import HABIT, ZERO, band_of, note_band
+from feedersense.monitoring.sensor_health import ZERO, band_of, no_habits, note_band
 from feedersense.monitoring.tracker import Tracker
+from feedersense.monitoring.window import empty_window
 from feedersense.series.dead_band import ZERO_KW
 from feedersense.series.edge_loads import EdgeLoads
 from feedersense.series.history import History
+from feedersense.simulation.reporting import reported
 
 
 class LastWeeks(NamedTuple):
@@ -68,7 +71,8 @@ class Training:
         self.tree = tree_of(self.feeder, sites)
         self.forecast = forecast_of(self.tree, self.assumptions)
         self.model = from_forecast(self.forecast)
-        self.habits = records(HABIT, *self.forecast.load.shape)
+        self.habits = no_habits(*self.forecast.load.shape)
+        self.outages = outages_of(self.tree, assumptions.per_phase)
         self.last_weeks: LastWeeks | None = None
         self.warnings: list[str] = []
         if history is not None:
@@ -113,28 +117,57 @@ class Training:
         loads[~metered] = unlearnt[~metered]  # what it learnt there was made up
         for edge in self.edge_loads.empty_leaves():
             self.habits.falls[edge, :, ZERO] = p.EMPTY_FALLS * self.habits.readings[edge]
+            self.habits.stays[edge] = self.habits.readings[edge]
+
+    def with_punctual_sensors(self) -> "Training":
+        same = copy.copy(self)
+        same.assumptions = replace(self.assumptions, silence="missing")
+        return same
 
     def tracker(self, model: LoadModel | None = None) -> Tracker:
-        learnt = copy.deepcopy((model or self.model, self.habits))
-        return Tracker(self.tree, self.forecast, learnt, self.assumptions.sensor_error, self.least)
+        model, habits = copy.deepcopy((model or self.model, self.habits))
+        window, silence = (
+            empty_window(self.forecast, self.outages, habits),
+            self.assumptions.silence,
+        )
+        settings = window.settings[0]
+        settings.least, settings.sensor_error = self.least, self.assumptions.sensor_error
+        settings.silent_if_dead, settings.silent_if_unchanged = (
+            silence == "dead",
+            silence == "unchanged",
+        )
+        return Tracker(self.outages, window, model)
 
     def install(self, tracker: Tracker, sensors: Collection[int]) -> None:
         """Give a tracker these sensors, and thresholds above all that they showed while healthy."""
-        installed, healthy = tracker.window.edges.installed, np.full(len(self.tree), -np.inf)
+        installed, healthy = tracker.window.edges.installed, np.full(len(tracker.evidence), -np.inf)
         installed[[0, *sensors]] = True
         if (weeks := self.last_weeks) is not None:
             replay = self.tracker(weeks.model)
-            replay.window.edges.installed, replay.least = installed, np.inf
-            read = flows(self.tree, weeks.zones.drawn.swapaxes(0, 1))
-            read *= 1 + replay.sensor_error * np.random.default_rng(0).standard_normal(read.shape)
-            read[~installed] = np.nan
-            for now, flow in zip(
-                weeks.nows, np.ascontiguousarray(read.swapaxes(0, 1)), strict=True
-            ):
+            replay.window.edges.installed, replay.window.settings.least = installed, np.inf
+            for now, flow in zip(weeks.nows, self.readings(weeks, installed), strict=True):
                 replay.step(now, flow)
-            peaks = replay.limits.peak
-            healthy = peaks + headroom(self.alarms_per_year, weeks.days, int((peaks > 0).sum()))
-        tracker.limits.threshold = [load_threshold(self.least, each) for each in healthy]
+            peaks = replay.evidence.peak
+            risky = len(set(self.outages.table.edge[peaks > 0]))
+            healthy = peaks + headroom(self.alarms_per_year, weeks.days, risky)
+        # A load that has fallen by one phase's worth may as well fall by another's.
+        edge, some = self.outages.table.edge, self.outages.table.phases != ALL
+        highest = np.full(len(self.tree), -np.inf)
+        np.maximum.at(highest, edge[some], healthy[some])
+        healthy[some] = highest[edge[some]]
+        tracker.evidence.threshold = [load_threshold(self.least, each) for each in healthy]
+
+    def readings(self, weeks: LastWeeks, installed: Flags) -> Floats:
+        """What sensors on some edges would have sent, by reading, edge and channel."""
+        flow = np.ascontiguousarray(
+            flows(self.tree, weeks.zones.drawn.swapaxes(0, 1)).swapaxes(0, 1)
+        )
+        random = np.random.default_rng(0)
+        flow *= 1 + self.assumptions.sensor_error * random.standard_normal(flow.shape)
+        if self.assumptions.silence == "unchanged":
+            flow = reported(flow, "unchanged", random)
+        flow[:, ~installed] = np.nan
+        return flow
 
 
 def unused_assumptions(assumptions: Assumptions) -> list[str]:
@@ -158,7 +191,7 @@ def _study(
             tops[edge] = -1 if np.isnan(series[at, edge, 0]) else edge
             for channel in range(series.shape[2]):
                 zone = zones[kept, edge, channel]
-                zone.drawn, zone.noise = series[at, edge, channel], p.LEAST_VARIANCE
+                zone.lit, zone.drawn, zone.noise = 1.0, series[at, edge, channel], p.LEAST_VARIANCE
                 pair = through[at, edge, channel], through[max(at - 1, 0), edge, channel]
                 _note(habits[edge, channel], pair[0], pair[1], typical[edge, channel])
         add_swing(model, zones[kept], tops, metered)

@@ -9,7 +9,7 @@ from feedersense.assessment.evaluate import need_history
 from feedersense.errors import InfeasibleError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import ErrorModel
-from feedersense.model.assumptions import Assumptions, reminders
+from feedersense.model.assumptions import Assumptions, reminders, with_silence
 from feedersense.model.evaluation import (
     NO_OUTAGE,
     Evaluation,
@@ -58,6 +58,7 @@ def place(
     names: "Names | None" = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    silence: str | None = None,
 ) -> Placement:
     """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
 
@@ -72,7 +73,7 @@ def place(
     before `until`. The arguments after that are as for `monitor`.
     """
     question = Question(target, budget, method, objective, false_alarm, costs is not None)
-    assumptions = assumptions or Assumptions()
+    assumptions = with_silence(assumptions or Assumptions(), silence)
     warnings = reminders(assumptions)
     there = read_sensors(existing, encoding, feeder)
     spans = candidates(feeder, sites, there)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
@@ -12,7 +13,7 @@ from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
-from feedersense.model.forecast import Floats
+from feedersense.model.forecast import Floats, Ints
 from feedersense.model.sensors import idle_warning
 from feedersense.series.headings import KW, TOTAL, Unit
 from feedersense.series.table import Series, read_series
@@ -36,6 +37,8 @@ class Readings:
     sensors: tuple[str, ...]
     _flows: Floats  # by sensor, snapshot and column of `_FLOWS`; NaN where there is no reading
     warnings: tuple[str, ...] = ()
+    _offsets: Ints | None = None  # by sensor: seconds by which its stamps follow `times`
+    _delays: Ints | None = None  # by sensor and snapshot: readings by which its row comes late
 
     def __repr__(self) -> str:
         return f"<Readings: {len(self.times)} snapshots of {len(self.sensors)} sensors>"
@@ -51,7 +54,15 @@ class Readings:
 
     def _columns(self) -> dict[str, list[Any]]:
         snapshots, sensors = np.nonzero(~np.isnan(self._flows[:, :, 0].T))
-        times = {"time": [self.times[s] for s in snapshots.tolist()]} if self.times[0] else {}
+        seconds = 0 * sensors if self._offsets is None else self._offsets[sensors]
+        late = 0 * sensors if self._delays is None else self._delays[sensors, snapshots]
+        order = np.lexsort((seconds, late > 0, snapshots + late))
+        snapshots, sensors = snapshots[order], sensors[order]
+        stamps = [self.times[s] for s in snapshots.tolist()]
+        for row in np.flatnonzero(seconds := seconds[order]).tolist():
+            own = datetime.fromisoformat(stamps[row] or "") + timedelta(seconds=int(seconds[row]))
+            stamps[row] = own.isoformat()
+        times = {"time": stamps} if self.times[0] else {}
         values = self._flows[sensors, snapshots].T.tolist()
         names = [self.sensors[sensor] for sensor in sensors.tolist()]
         return {**times, "sensor": names, **dict(zip(_FLOWS, values, strict=False))}
@@ -74,7 +85,9 @@ class Measured:
         return [None if label is None else str(label) for label in self.series.labels]
 
 
-def as_series(source: ReadingsSource, conventions: Conventions) -> Series:
+def as_series(source: ReadingsSource, conventions: Conventions, staggered: bool = False) -> Series:
+    if isinstance(source, Readings) and source._offsets is not None:
+        source = source.to_frame()
     if isinstance(source, Readings):
         values = dict(enumerate(source._flows.transpose(2, 0, 1)))
         labels, tags, notes = list(source.times), list(source.sensors), list(source.warnings)
@@ -89,7 +102,7 @@ def as_series(source: ReadingsSource, conventions: Conventions) -> Series:
             )
         labels, tags, notes = [None], list(map(str, source)), []
     else:
-        return read_series(source, conventions.calendar, conventions.encoding)
+        return read_series(source, conventions.calendar, conventions.encoding, staggered)
     units, calendar = [KW] * len(tags), conventions.calendar
     return Series(
         Path("<readings>"), labels, tags, values, units, calendar=calendar, warnings=notes

@@ -56,6 +56,7 @@ class Stream:
     ) -> None:
         self._lines, self._calendar, self._complain = enumerate(lines, 1), calendar, complain
         self.line = 0
+        self.assembler = Assembler(allows_stagger=True)
         self.units: dict[str, Unit] = {}  # of the tags that are not in kW or kWh, or are an energy
         self.missing = 0  # readings that were words, or of bad quality
         self._qualities: Counter[str] = Counter()
@@ -86,20 +87,34 @@ class Stream:
         self, expected: Callable[[Iterable[str]], bool]
     ) -> Iterator[tuple[datetime, Flows]]:
         """Each is given as soon as its tags are all that are `expected`, or a later one starts."""
-        began, flows, given, assembler = None, Flows(), False, Assembler()
-        for time, some in self._rows():
-            if assembler.starts(seconds_of(time), some) or began is None:
+        began, flows, given, long = None, Flows(), False, self._header.is_long
+        stamps = (
+            (
+                seconds_of(time),
+                [t for t in some if long or some[t] is not None],
+                False,
+                (time, some),
+            )
+            for time, some in self._rows()
+        )
+        for starts, (time, some) in self.assembler.starts(stamps):
+            if starts:
                 if began is not None and not given:
                     yield began, flows
                 began, flows, given = time, {}, False
-            flows |= some
+            flows |= {tag: kw for tag, kw in some.items() if kw is not None or tag not in flows}
             if given:
                 expected(flows)  # it came too late, but is waited for from now on
-            elif not self._header.is_long or expected(flows):
+            elif began is not None and (expected(flows) if long else self._is_whole(flows)):
                 given = True
                 yield began, flows
         if began is not None and not given:
             yield began, flows
+
+    def _is_whole(self, flows: Flows) -> bool:
+        """A wide row is, unless sensors have rows of their own, or may turn out to."""
+        blanks = sum(kw is None for kw in flows.values())
+        return not blanks or not (self.assembler.staggered or 2 * blanks >= len(flows))
 
     def _rows(self) -> Iterator[tuple[datetime, Flows]]:
         header = self._header

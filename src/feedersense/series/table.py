@@ -2,8 +2,9 @@
 
 import os
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,10 @@ from feedersense.wording import counted, listed, quoted
 
 MAX_CELLS = 100_000_000  # snapshots times tags
 _HOUR_S = 3600
+_ROWS_TRIED, _GATHERED = (
+    2000,
+    0.75,
+)  # a wide table is staggered if its first rows shrink to this part
 
 Floats = NDArray[np.float64]
 
@@ -39,6 +44,7 @@ class Series:
     again: list[bool] = field(default_factory=list)  # in the second pass of a repeated hour
     calendar: Calendar = field(default_factory=Calendar)
     warnings: list[str] = field(default_factory=list)
+    staggered: bool = False  # its tags are stamped at offsets of their own
 
     def error(self, cause: str, tag: int | None = None, snapshot: int | None = None) -> InputError:
         lines = [self.tag_lines[tag]] if tag is not None and self.tag_lines else []
@@ -80,8 +86,10 @@ class Series:
         return float(np.quantile(gaps, 0.5, method="lower")) / _HOUR_S
 
 
-def read_series(source: Any, calendar: Calendar, encoding: str | None) -> Series:
-    """From a file or a DataFrame, long or wide."""
+def read_series(
+    source: Any, calendar: Calendar, encoding: str | None, staggered: bool = False
+) -> Series:
+    """From a file or a DataFrame, long or wide. `staggered` lets each tag have its own offset."""
     if isinstance(source, str | os.PathLike):
         rows = file_rows(Path(source), encoding)
     elif hasattr(source, "columns"):
@@ -103,8 +111,12 @@ def read_series(source: Any, calendar: Calendar, encoding: str | None) -> Series
         raise rows.error(
             int((stamp == labels.index("")).argmax()), "the row has no time, though others have one"
         )
+    if staggered and not header.is_long and _is_staggered(rows, stamp, labels, calendar):
+        rows, stamp, tag, tags = _lengthened(rows, stamp)
+        header = rows.header
+    assembler = Assembler(staggered)
     if header.is_long and len(labels) * len(tags) > len(stamp):
-        stamp, labels = _gathered(stamp, labels, tag, calendar)
+        stamp, labels = _gathered(stamp, labels, tag, calendar, assembler)
     if len(labels) * max(len(tags), len(header.tags)) > MAX_CELLS:
         cause = f"snapshots times names is past the limit of {MAX_CELLS:,}; split the file"
         raise LimitError(cause, rows.path)
@@ -133,7 +145,17 @@ def read_series(source: Any, calendar: Calendar, encoding: str | None) -> Series
     lines = _first_lines(rows, stamp, len(labels))
     times = [label or None for label in labels]
     return Series(
-        rows.path, times, tags, values, units, tag_lines, lines, again, calendar, rows.warnings
+        rows.path,
+        times,
+        tags,
+        values,
+        units,
+        tag_lines,
+        lines,
+        again,
+        calendar,
+        rows.warnings,
+        assembler.staggered,
     )
 
 
@@ -186,24 +208,53 @@ def _drop_bad(rows: Rows) -> None:
     rows.numbers[bad[codes]] = np.nan
 
 
-def _gathered(
-    stamp: Codes, labels: list[Any], tag: Codes, calendar: Calendar
-) -> tuple[Codes, list[Any]]:
-    """Each row's snapshot, which takes the label of its first stamp."""
+def _leaders(
+    labels: list[Any], tags_at: Callable[[int], list[int]], calendar: Calendar, assembler: Assembler
+) -> Codes:
+    """For each stamp, the first of its snapshot."""
     calendar = Calendar(bool(calendar.day_first))  # either order keeps a day whole
+    leader, first = np.arange(len(labels), dtype=np.int32), 0
     try:
         times = [calendar.read(label) for label in labels]
     except ValueError:
-        return stamp, labels
+        return leader
     seconds = list(map(seconds_of, times))
+    order = np.argsort(seconds, kind="stable").tolist()
+    # In time order, the two passes of a repeated hour are mixed. They are parted afterwards.
+    stamps = ((seconds[code], tags_at(code), may_repeat(times[code]), code) for code in order)
+    for starts, code in assembler.starts(stamps):
+        first = leader[code] = code if starts else first
+    return leader
+
+
+def _gathered(
+    stamp: Codes, labels: list[Any], tag: Codes, calendar: Calendar, assembler: Assembler
+) -> tuple[Codes, list[Any]]:
+    """The snapshot of each row of a long table."""
     tags = tag[np.argsort(stamp, kind="stable")]
     ends = [0, *np.cumsum(np.bincount(stamp)).tolist()]
-    assembler, leader, first = Assembler(), np.empty(len(labels), np.int32), 0
-    for code in np.argsort(seconds, kind="stable").tolist():
-        # In time order, the two passes of a repeated hour are mixed. They are parted afterwards.
-        own, twice = tags[ends[code] : ends[code + 1]].tolist(), may_repeat(times[code])
-        first = leader[code] = code if assembler.starts(seconds[code], own, twice) else first
+    leader = _leaders(
+        labels, lambda at: tags[ends[at] : ends[at + 1]].tolist(), calendar, assembler
+    )
     return _in_use(leader[stamp], labels)
+
+
+def _lengthened(rows: Rows, stamp: Codes) -> tuple[Rows, Codes, Codes, list[str]]:
+    """A wide table as a long one: its rows, and their stamps and tags."""
+    row, tag = np.nonzero(~np.isnan(rows.numbers))
+    header = replace(rows.header, name=0, values={0: (TOTAL, KW)}, tags={})
+    long = replace(rows, header=header, lines=rows.lines[row], numbers=rows.numbers[row, tag, None])
+    return long, stamp[row], tag.astype(np.int32), list(rows.header.tags.values())
+
+
+def _is_staggered(rows: Rows, stamp: Codes, labels: list[Any], calendar: Calendar) -> bool:
+    """Whether a wide table has a row for each sensor's own stamp."""
+    given = ~np.isnan(rows.numbers[:_ROWS_TRIED])
+    if given.all() or len(set(rows.header.tags.values())) < given.shape[1]:
+        return False
+    assembler, first = Assembler(allows_stagger=True), [labels[at] for at in stamp[:_ROWS_TRIED]]
+    leader = _leaders(first, lambda at: np.flatnonzero(given[at]).tolist(), calendar, assembler)
+    return len(set(leader.tolist())) < _GATHERED * len(leader)
 
 
 def _occurrence(stamp: Codes, tag: Codes) -> NDArray[np.int64]:

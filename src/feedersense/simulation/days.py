@@ -5,21 +5,17 @@ last and have heavy tails, and if asked, rooftop solar. They are for trying the 
 for judging it.
 """
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from feedersense.errors import InputError, LimitError
-from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, device_edge, tree_of
+from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
-from feedersense.files.times import Calendar
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import Floats, flows, forecast_of
@@ -27,16 +23,15 @@ from feedersense.model.sensors import Devices, read_sensors
 from feedersense.series.disaggregation import disaggregate
 from feedersense.series.readings import Readings
 from feedersense.series.table import MAX_CELLS
-from feedersense.wording import quoted
+from feedersense.simulation.outages import START, STEP, as_sensed, lit_parts, storm, written
+from feedersense.simulation.reporting import delays, offsets, reported
+from feedersense.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-START = datetime(2024, 1, 1)  # a Monday
-STEP = timedelta(minutes=15)
+CONDITIONS = ("partial", "staggered", "late", "storm")
 _PER_DAY = 96
-_TIMED = re.compile(r"(.+)@([^@]+?)(?:/(\d{1,6}(?:\.\d+)?) *(m|min|h|d))?", re.DOTALL)
-_MINUTES = {"m": 1, "min": 1, "h": 60, "d": 1440}
 
 
 class TimedOutage(NamedTuple):
@@ -66,19 +61,22 @@ def simulate_days(
     seed: int = 0,
     assumptions: Assumptions | None = None,
     encoding: str | None = None,
+    silence: str | None = None,
+    conditions: str | Iterable[str] = (),
 ) -> Simulation:
     """`days` of history from 1 January 2024, every 15 minutes, and then `reading_days` of readings.
 
-    Each of `open` is `DEVICE@TIME/LENGTH`, such as `fuse_7@2024-02-06T14:00/90m`. The length is an
-    hour unless given; with no time, outages are spread over the readings. `solar` is the peak of
-    rooftop generation, as a part of the mean load. The history depends on neither the sensors nor
-    the outages.
+    Each of `open` is `DEVICE@TIME/LENGTH`, such as `fuse_7@2024-02-06T14:00/90m`, and `fuse_7:B`
+    opens one phase. The length is an hour unless given; with no time, outages are spread over the
+    readings. `solar` is the peak of rooftop generation, as a part of the mean load. Sensors fall
+    silent as `silence` says. `conditions` are among "partial", "staggered", "late" and "storm". The
+    history depends on neither the sensors nor the outages.
     """
     import pandas as pd
 
     plain, named = tree_of(feeder), read_sensors(sensors, encoding, feeder)
     tree = tree_of(feeder, named.names)
-    assumptions, warnings = named.under(assumptions)
+    assumptions, warnings = named.under(assumptions, silence)
     sensed, more = named.on(tree)
     if (
         not all(isinstance(n, Integral) for n in (days, reading_days, seed))
@@ -87,6 +85,11 @@ def simulate_days(
         raise InputError("the numbers of days must be whole and 1 or more, and the seed 0 or more")
     if not isinstance(solar, Real) or not 0 <= float(solar) <= 100:
         raise InputError(f"--solar is a part of the mean load, such as 0.5; not {solar!r}")
+    conditions = {conditions} if isinstance(conditions, str) else set(conditions)
+    if unknown := conditions - set(CONDITIONS):
+        raise InputError(
+            f"{listed(map(str, unknown))} is no condition; choose from {listed(CONDITIONS)}"
+        )
     forecast = forecast_of(tree, assumptions)
     first, count = days * _PER_DAY, (days + reading_days) * _PER_DAY
     if count * forecast.load.size > MAX_CELLS or days + reading_days > 36_500:
@@ -100,24 +103,33 @@ def simulate_days(
     times = [(START + STEP * row).isoformat() for row in range(count)]
     history = pd.DataFrame({"time": times[:first]} | columns)
 
-    outages = []
-    for edge, name, begin, end in _outages(
-        feeder, tree, [open] if isinstance(open, str) else list(open), first, count
-    ):
-        load[edge : tree.end[edge], begin:end] = 0
-        outages.append(TimedOutage(name, times[begin], (START + STEP * end).isoformat()))
+    rows, random = range(first, count), np.random.default_rng([seed, 2])
+    opened = written(feeder, tree, [open] if isinstance(open, str) else list(open), rows)
+    opened += storm(tree, rows, random) if "storm" in conditions else []
+    openings = [o.partly(random) if "partial" in conditions else o for _, o in opened]
+    lit = as_sensed(tree, lit_parts(tree, openings, rows), assumptions.per_phase) if opened else 1.0
+    outages = [
+        TimedOutage(name, times[opening.begin], (START + STEP * opening.end).isoformat())
+        for name, opening in opened
+    ]
     shares = np.divide(
         forecast.load, mean[:, None], out=np.zeros_like(forecast.load), where=mean[:, None] > 0
     )
     edges = [0, *sorted(sensed)]
-    flow = flows(tree, load[:, first:, None] * shares[:, None])[edges]
+    flow = flows(tree, load[:, first:, None] * shares[:, None] * lit)[edges]
     flow *= 1 + assumptions.sensor_error * np.random.default_rng([seed, 1]).standard_normal(
         flow.shape
     )
+    if silence is not None or assumptions.silence != "missing":
+        flow = reported(flow.swapaxes(0, 1), assumptions.silence, random).swapaxes(0, 1)
     if assumptions.per_phase:
         flow = np.concatenate([flow.sum(axis=2, keepdims=True), flow], axis=2)
     names = tuple(tree.names[edge] for edge in edges)
-    readings = Readings(tuple(times[first:]), names, flow.round(3), (*warnings, *more))
+    late_by = offsets(len(edges), random) if "staggered" in conditions else None
+    arriving = delays(flow.shape[:2], random) if "late" in conditions else None
+    readings = Readings(
+        tuple(times[first:]), names, flow.round(3), (*warnings, *more), late_by, arriving
+    )
     return Simulation(history, readings, tuple(outages))
 
 
@@ -155,30 +167,3 @@ def _loads(mean: Floats, sigma: Floats, count: int, solar: float, seed: int) -> 
     )
     load -= solar * mean[:, None] * np.exp(0.4 * habits[3] - 0.08) * sun
     return load
-
-
-def _outages(
-    feeder: Feeder, tree: EdgeTree, opened: list[str], first: int, count: int
-) -> list[tuple[int, str, int, int]]:
-    """Each one's edge and name, its first reading, and the first after it."""
-    found = []
-    for number, text in enumerate(opened, 1):
-        parts = None if tree.spellings.get(text) else _TIMED.fullmatch(text)
-        name = parts[1] if parts else text
-        begin = first + (count - first) * number // (len(opened) + 1)
-        if parts:
-            try:
-                begin = -((START - Calendar().read(parts[2]).replace(tzinfo=None)) // STEP)
-            except ValueError as error:
-                raise InputError(f"--open {quoted(text)}: {error}") from None
-        if not first <= begin < count:
-            span = " to ".join((START + STEP * row).isoformat() for row in (first, count - 1))
-            raise InputError(
-                f"--open {quoted(text)} is outside the readings, which run from {span}"
-            )
-        minutes = float(parts[3]) * _MINUTES[parts[4]] if parts and parts[3] else 60
-        edge = device_edge(feeder, tree, name)
-        if edge is None:
-            raise InputError(f"--open {quoted(name)} has no load below it")
-        found.append((edge, name, begin, begin + max(1, round(minutes / 15))))
-    return found
