@@ -4,7 +4,7 @@ import field
 import numpy as np
 import pandas as pd
 import pytest
-from metered import DAY, HISTORY, LATER, SENSORS, VILLAGE, flows
+from metered import DAY, HISTORY, LATER, SENSORS, VILLAGE, flows, spans
 
 from feedersense import (
     Assumptions,

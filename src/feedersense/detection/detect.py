@@ -59,6 +59,8 @@ def detect(
     tree = tree_of(feeder, [*named.names, *spans])
     planned, more = named.on(tree)
     warnings = [*notes, *named.for_detect(feeder), *more]
+    if assumptions.silence != "missing":
+        warnings.append("--silence is for `monitor`; `detect` takes a blank for a missing reading")
     calibration, forecasts = uncalibrated(tree, assumptions), None
 
     def in_kw(source: Series) -> Measured:

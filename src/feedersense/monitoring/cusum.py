@@ -74,6 +74,7 @@ def follow_all(window: Window, cusum: Cusum, since: int) -> None:
 def weigh(window: Window, model: LoadModel, cusum: Cusum, anew: bool) -> None:
     """Unless it starts `anew`, an old start is tried only if the last reading had evidence."""
     look(window, model.loads, cusum.areas, cusum.outages, cusum.signs, cusum.shown)
+    staggered = window.settings[0].staggered
     for at in range(len(cusum.outages)):
         outage, best = cusum.outages[at], cusum.evidence[at]
         best.total = best.reached = best.confirmed = best.rank = -np.inf
@@ -87,12 +88,7 @@ def weigh(window: Window, model: LoadModel, cusum: Cusum, anew: bool) -> None:
             for partial in range((2 if age else 1) if wanted else 0):
                 change = Change(outage.edge, outage.phases, sign, age, partial > 0, False)
                 _try(window, model, cusum, change, at)
-        if (
-            best.sudden
-            and sign > 0
-            and cusum.shown[0, at] >= 0
-            and not window.settings[0].staggered
-        ):
+        if best.sudden and not (best.open_for or staggered) and cusum.shown[0, at] >= 0:
             # A short outage may have had only that one whole reading.
             for partial in range(2 if oldest(window) > 1 else 1):
                 change = Change(outage.edge, outage.phases, sign, 1 + partial, partial > 0, True)
@@ -105,14 +101,8 @@ def _try(window: Window, model: LoadModel, cusum: Cusum, change: Change, at: int
     for below in range(change.edge, window.edges[change.edge].end):
         block = window.edges[below].block
         for channel in range(len(cusum.areas) if not cusum.fits[block, 0].whole else 0):
-            follow(
-                window,
-                block,
-                channel,
-                cusum.trial_areas,
-                cusum.fits[block, channel],
-                oldest(window),
-            )
+            null = cusum.fits[block, channel]
+            follow(window, block, channel, cusum.trial_areas, null, oldest(window))
     apply(window, change, 1)
     compare(window, model, cusum, change, found)
     apply(window, change, -1)
@@ -121,10 +111,8 @@ def _try(window: Window, model: LoadModel, cusum: Cusum, change: Change, at: int
     age = change.age - change.partial
     if age or not window.settings[0].staggered:  # or else some sensors have yet to show it
         passes = reached(found.total + prior, found.dark, age)
-        best.reached, best.confirmed = (
-            max(best.reached, passes),
-            max(best.confirmed, passes if age else -np.inf),
-        )
+        best.reached = max(best.reached, passes)
+        best.confirmed = max(best.confirmed, passes if age else -np.inf)
     if found.rank + prior > best.rank + _ROUNDING:
         best.total, best.rank, best.dark = found.total + prior, found.rank + prior, found.dark
         best.age, best.partial = age, change.partial
@@ -146,15 +134,12 @@ def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, foun
         for channel in range(len(cusum.areas)):
             null = cusum.fits[block, channel]
             follow(window, block, channel, cusum.trial_areas, fit, oldest(window))
-            load, changed = (
-                load + fit.load - null.load,
-                changed + (abs(fit.load - null.load) > _ROUNDING),
-            )
-            dark, darkened = dark + fit.dark - null.dark, darkened + (fit.dark != null.dark)
-            capped, silence = (
-                capped + fit.capped - null.capped,
-                silence + fit.silence - null.silence,
-            )
+            load += fit.load - null.load
+            dark += fit.dark - null.dark
+            capped += fit.capped - null.capped
+            silence += fit.silence - null.silence
+            changed += abs(fit.load - null.load) > _ROUNDING
+            darkened += fit.dark != null.dark
         load = tempered(load, changed, correlation)
         loads, capped_loads, areas = loads + load, capped_loads + min(load, p.ONE_AREA), areas + 1
         darkness += tempered(dark, darkened, correlation)
@@ -165,10 +150,9 @@ def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, foun
     found.dark, found.rank, found.total = darkness > p.DARK, loads, loads
     if change.phases != ALL and len(cusum.areas) == 1 and change.sign > 0 and not found.dark:
         # One open phase takes a little from many areas, and so does a cloud or a timetable.
-        found.rank = min(loads, tempered(loads, areas, p.AREAS_TOGETHER)) + p.UNSEEN_PHASE
-        found.total = (
-            min(capped_loads, tempered(capped_loads, areas, p.AREAS_TOGETHER)) + p.UNSEEN_PHASE
-        )
+        found.rank = min(loads, tempered(loads, areas, p.AREAS_TOGETHER))
+        found.total = min(capped_loads, tempered(capped_loads, areas, p.AREAS_TOGETHER))
+        found.rank, found.total = found.rank + p.UNSEEN_PHASE, found.total + p.UNSEEN_PHASE
     found.rank, found.total = found.rank + ranked, found.total + darkness
 
 

@@ -28,7 +28,7 @@ class Event:
     probability: float  # that this device opened
     load_kw: float  # the load that was expected there
     alternatives: tuple[Candidate, ...]  # the next most likely, in order
-    phases: str | None = None  # those that are out, such as "B"; None if that is not known
+    phases: str | None = None  # those that are out, such as "B"; None if it is not known
     ended_by: str | None = None  # "restored" or "expired"
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,11 +9,13 @@ follows the sum of the two, and each reading is given the tails of a Student t.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from feedersense.model.forecast import Floats
 from feedersense.model.jit import inner
 from feedersense.monitoring import parameters as p
 
+Figure = TypeVar("Figure", float, Floats)
 TINY = 1e-30  # a variance that stands for none, and can be divided by
 
 
@@ -93,7 +95,7 @@ _LOG_PEAK = math.lgamma((p.NU + 1) / 2) - math.lgamma(p.NU / 2) - math.log(p.NU 
 
 
 @inner
-def sensor_noise(flow: float, sensor_error: float, held_error: float) -> float:
+def sensor_noise(flow: Figure, sensor_error: float, held_error: Figure) -> Figure:
     """The variance of one reading."""
     return (sensor_error**2 + held_error**2 + p.LEAST_NOISE**2) * flow * flow + p.LEAST_VARIANCE
 

@@ -224,7 +224,7 @@ def _learn_zone(load: Any, zone: Any, area: Any, now: Now) -> float:
     load.visits[slot] += visit
     load.days += days
     if not load.typical:  # it has only losses, which are too small to show a profile
-        load.level += min(p.FASTEST, days / p.LEVEL_FADE_DAYS) * miss
+        load.level += min(p.FASTEST, days / p.LOSS_DAYS) * miss
         return 0.0
     seen = zone.expected + miss - load.weekend[slot] * now.weekend
     load.profile[slot] += (

@@ -1,7 +1,8 @@
 """Every tuned figure of the monitor, with its unit and its reason.
 
-Evidence is in nats, the natural logarithm of a likelihood ratio. docs/method.md has the equations.
-Change a figure only on `benchmarks/real_loads.py development`, never on the held-out weeks.
+Evidence is in nats, the natural logarithm of a likelihood ratio. docs/monitor-method.md has the
+equations. Choose a figure with the `development` weeks of `benchmarks/real_loads.py` and
+`benchmarks/field.py`, never with the held-out ones.
 """
 
 # The load model
@@ -10,14 +11,11 @@ SLOTS = 96  # of the day, in a profile: meters seldom report more often than eve
 PROFILE_DAYS = 10.0  # that a profile averages: enough to smooth it, and few enough for the seasons
 FIRST_WEEKEND_DAYS = 2.0  # for which no weekend extra is taken to have been seen, as a prior
 LEVEL_DAYS = 0.5  # that the level averages, so that it follows the weather
+LOSS_DAYS = 3.0  # that losses average where there is no load; a profile would only add noise
 LEVEL_FADE_DAYS = 3.0  # without which all the levels could drift one way, and the swing the other
 VARIANCE_DAYS = 20.0  # that variances and persistence average; they need more data than a mean
-SETTLING = (
-    3.0  # a young variance averages only the last 1/SETTLING of its days, to forget its start
-)
-FASTEST = (
-    0.5  # the most of the way that one reading moves anything, so that hourly steps are stable
-)
+SETTLING = 3.0  # a young variance averages only the last third of its days, to forget its start
+FASTEST = 0.5  # the most of the way that one reading moves anything, so that learning is stable
 LEARNING_DAYS = 3.0  # before an outage is judged by its load alone: each slot has been seen thrice
 MOSTLY = 0.75  # the part of a load that must be known, for all of it to count as known
 OUTLIER = 3.0  # standard deviations, at which a miss is cut, so that a spike is not learnt
@@ -65,9 +63,7 @@ IMPOSSIBLE = 50.0  # nats against a line being dead while it plainly carries pow
 
 LOST = 0.02  # the least chance that a lit line's reading is lost, as on a poor radio link
 BLANKS = 4  # in a row, that count as evidence; after those, a sensor may simply have failed
-FIRST_BLANKS = (
-    30.0  # runs of blanks that are taken to have ended, before a sensor's own are counted
-)
+FIRST_BLANKS = 30.0  # runs of blanks that are taken to have ended, before a sensor has had any
 LEAST_SILENCE = 8.5  # nats, which is more than two blanks give: those happen every day
 SILENCE_SLACK = 4.0  # nats: the flows refute most runs of lost readings, so fewer become alarms
 LINK_DOWN = 3  # other sensors that fall silent at once, from which a link is the likelier cause

@@ -144,7 +144,7 @@ def _add_change(window: Window, areas: Records, edge: int, age: int, top: Any) -
 @inner
 def _shows(window: Window, signs: Records, edge: int, phases: int) -> bool:
     own, at = signs[edge], window.tops[row(window, 0), edge]
-    fell = own.fell >> phases & 1 > 0
+    fell = bool(own.fell >> phases & 1)
     alone = at == edge and window.edges[edge].end == edge + 1
     if fell or (phases != ALL and window.zones.shape[2] == 1 and (alone or phases & (phases - 1))):
         return fell  # by totals alone, these could never be raised
