@@ -29,6 +29,7 @@ CONDITIONS = {
     "nested": {},
     "storm": {},
 }
+LOADS = ("iowa", "swiss", "cambridge", "iowa + solar", "fontana", "alliander")
 PASSES = 3  # through the weeks, for each condition
 
 
@@ -194,26 +195,28 @@ def at_no_net_load(case):
     return len(delays), f"{delays.notna().mean():.1%}", delays.median()
 
 
-def summary(results):
-    for condition, rows in results.groupby("condition", sort=False):
-        total, by_loads = rows.sum(numeric_only=True), rows.groupby("loads").sum(numeric_only=True)
-        shares = (by_loads["named"] / by_loads["outages"]).dropna()
-        yield (
-            condition,
-            f"{total.sensors:.0f}",
-            f"{total.outages:,.0f}",
-            f"{total.named / total.outages:.1%}",
-            f"{total.extra / total.outages:.3f}",
-            f"{shares.min():.1%} ({shares.idxmin()})",
-            f"{total.alarms / total.years:.1f}",
-        )
+def by_loads(results, figure):
+    """A row for each condition, with a column for each set of loads."""
+    sums = results.groupby(["condition", "loads"], sort=False).sum()
+    for condition in CONDITIONS:
+        own = sums.loc[condition]
+        yield condition, *(figure(own.loc[n]) if n in own.index else "" for n in LOADS)
+
+
+def named_and_extra(counts):
+    if not counts.outages:
+        return ""
+    return f"{counts.named / counts.outages:.1%}, {counts.extra / counts.outages:.2f}"
 
 
 if __name__ == "__main__":
     cases = DEVELOPMENT if sys.argv[1:] == ["development"] else HELD_OUT
     with ProcessPoolExecutor() as pool:
         results = pd.DataFrame([row for rows in pool.map(one_case, cases) for row in rows])
-    header = "condition | sensors | outages | named | extra | worst loads | false alarms a year"
-    table("In the field", header, summary(results))
+    header = " | ".join(("condition", *LOADS))
+    table("Named, and extra events for each outage", header, by_loads(results, named_and_extra))
+    table("False alarms", header, by_loads(results, lambda counts: f"{counts.alarms:.0f}"))
+    ideal = results[results["condition"] == "ideal"]
+    print("\nIn healthy years:", ideal.groupby("loads")["years"].sum().round(2).to_dict())
     dutch = (at_no_net_load(case) for case in cases if case.feeder == "star")
     table("Starting at no net load", "outages | found | median delay (readings)", dutch)
