@@ -41,3 +41,7 @@ def spans(events, times=LATER.index):
     """Events in the form of the outages that `flows` takes."""
     rows = {time.isoformat(): row for row, time in enumerate(times)}
     return [(event.device, rows[event.start], rows.get(event.end)) for event in events]
+
+
+def long_form(wide):
+    return wide.rename_axis(columns="sensor").stack().dropna().rename("flow_kw").reset_index()

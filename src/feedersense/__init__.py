@@ -22,9 +22,13 @@ if TYPE_CHECKING:
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
     from feedersense.monitoring.events import Event as Event
+    from feedersense.monitoring.events import Heartbeat as Heartbeat
     from feedersense.monitoring.events import Monitoring as Monitoring
+    from feedersense.monitoring.events import SensorChange as SensorChange
+    from feedersense.monitoring.fleet import watch as watch
     from feedersense.monitoring.monitor import Monitor as Monitor
     from feedersense.monitoring.monitor import monitor as monitor
+    from feedersense.monitoring.state import events as events
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
     from feedersense.series.inspection import inspect_history as inspect_history
@@ -55,6 +59,10 @@ _HOMES = {
     "monitor": "monitoring.monitor",
     "Monitoring": "monitoring.events",
     "Event": "monitoring.events",
+    "SensorChange": "monitoring.events",
+    "Heartbeat": "monitoring.events",
+    "watch": "monitoring.fleet",
+    "events": "monitoring.state",
     "backtest": "assessment.backtest",
     "Backtest": "assessment.backtest",
     "simulate_days": "simulation.days",

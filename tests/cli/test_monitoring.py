@@ -31,7 +31,7 @@ def piped(cli, monkeypatch):
 def test_json_has_the_keys_of_the_design(cli):
     first, second = cli(*MONITOR, "readings.csv", "--json").json["events"]
     keys = "device equivalent start raised end probability load_kw alternatives phases ended_by"
-    assert list(first) == keys.split()
+    assert list(first) == [*keys.split(), "feeder", "id"]
     assert (first["start"], first["end"]) == ("2024-01-30T13:30:00", "2024-01-30T14:45:00")
     assert (second["device"], second["end"]) == ("fuse_school", None)
 
@@ -70,7 +70,7 @@ def test_a_stream_goes_on_past_a_bad_row(piped):
     result = piped("\n".join(lines))
     assert (result.status, result.out.count("OUT")) == (0, 2)
     assert "<stdin>:51: the row is skipped" in result.err
-    assert "<stdin>:52: the snapshot is skipped" in result.err
+    assert "<stdin>:52: the row is skipped" in result.err
 
 
 @pytest.mark.parametrize(

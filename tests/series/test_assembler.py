@@ -1,14 +1,13 @@
 """A file and a stream gather the same rows into the same snapshots."""
 
-import io
 from datetime import datetime, timedelta
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from streamed import gathered
 
 from feedersense.files.times import Calendar
-from feedersense.series.stream import Stream
 from feedersense.series.table import read_series
 
 TAGS = "xyz"
@@ -32,8 +31,7 @@ def test_rows_a_little_apart_with_some_missing(tmp_path_factory, interval, delay
     path.write_text(text)
     series = read_series(path, Calendar(), None)
     np.testing.assert_array_equal(series.values[0].T, expected)
-    stream = Stream(io.StringIO(text), Calendar(), print)
-    times, flows = zip(*stream.snapshots(lambda tags: False), strict=True)
+    times, flows = zip(*gathered(text), strict=True)
     np.testing.assert_array_equal([[f.get(tag, np.nan) for tag in TAGS] for f in flows], expected)
     assert list(times) == series.times
 
@@ -66,5 +64,5 @@ def test_sensors_with_offsets_of_their_own(tmp_path_factory, interval, offsets, 
     path.write_text(text)
     series = read_series(path, Calendar(), None, staggered=True)
     np.testing.assert_array_equal(series.values[0][np.argsort(series.tags)].T.ravel(), expected)
-    stream = Stream(io.StringIO(text), Calendar(), print).snapshots(lambda tags: False)
+    stream = gathered(text)
     np.testing.assert_array_equal([f.get(tag, np.nan) for _, f in stream for tag in TAGS], expected)

@@ -1,7 +1,6 @@
 """Times, headings and time series: what is written comes back, and nothing gets a traceback."""
 
 import gzip
-import io
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 
@@ -10,12 +9,12 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from streamed import gathered
 
 from feedersense import InputError, LimitError, monitor, read_feeder, simulate_days
 from feedersense.files.times import Calendar
 from feedersense.series import rows
 from feedersense.series import table as series
-from feedersense.series.stream import Stream
 from feedersense.series.table import read_series
 
 SPELLINGS = {
@@ -100,8 +99,7 @@ def test_a_table_comes_back_from_a_file_and_a_stream(path, table, long, delimite
     path.write_text(content)
     expected = np.array(table, float)
     np.testing.assert_array_equal(read_series(path, Calendar(), None).values[0].T, expected)
-    stream = Stream(io.StringIO(content), Calendar(), pytest.fail)
-    streamed = [list(flows.values()) for _, flows in stream.snapshots(lambda tags: False)]
+    streamed = [list(flows.values()) for _, flows in gathered(content, pytest.fail)]
     np.testing.assert_array_equal(np.array(streamed, float), expected)
 
 
@@ -131,8 +129,7 @@ def test_any_table_is_read_or_refused(path, header, body):
     with suppress(InputError):
         assert monitor(read_feeder("village"), path, path).readings
     with suppress(InputError):
-        stream = Stream(io.StringIO(content), Calendar(), lambda _: None)
-        assert len(list(stream.snapshots(lambda tags: True))) <= content.count("\n")
+        assert len(gathered(content)) <= content.count("\n")
 
 
 @given(st.sampled_from([b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"]), st.binary(max_size=60))

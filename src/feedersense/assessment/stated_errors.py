@@ -85,7 +85,7 @@ def _past(training: Training, weeks: LastWeeks) -> Past:
     zones.variance, zones.lasting = seen.variance, seen.variance * seen.persistence
     zones.split, zones.stale = seen.split, p.STALER * np.sqrt(seen.split) * lasting()
     sensors.flow = flows(training.tree, seen.drawn)
-    sent = training.readings(weeks, np.ones(edges, np.bool_))
+    sent = training.readings(weeks.zones.drawn, np.ones(edges, np.bool_))
     sensors.error = held(sent).transpose(1, 2, 0) - sensors.flow
     stale = np.isnan(sent).transpose(1, 2, 0) * held_error(p.FIRST_BAND)
     sensors.noise = sensor_noise(sensors.flow, training.assumptions.sensor_error, stale)

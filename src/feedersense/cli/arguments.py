@@ -50,6 +50,12 @@ def _parser() -> argparse.ArgumentParser:
     monitor = _monitor(
         command("monitor", "follow readings over time, and report outages as events")
     )
+    monitor.add_argument("--plot", metavar="FILE", help="draw flows and events: .png, .svg or .pdf")
+    watch = command("watch", "monitor many feeders in one process", feeder=False)
+    fleet = "a table of name and model, and optionally history, placement and names"
+    watch.add_argument("fleet", metavar="FLEET", help=fleet)
+    _monitor(watch)
+    _events(command("events", "list the events in a monitor's state, or end one", feeder=False))
     backtest = _backtest(command("backtest", "replay a history through the monitor, with outages"))
     simulate = _simulate(command("simulate", "draw readings, with some devices open"))
     study = _study(command("study", "run the workflow in the current folder", feeder=False))
@@ -59,19 +65,30 @@ def _parser() -> argparse.ArgumentParser:
             "--history", metavar="FILE", help=f"{_HISTORY}; the errors are then monitor's"
         )
         sub.add_argument("--until", metavar="TIME", help="use only the history before this")
-    for sub in (place, evaluate, monitor, backtest):
+    for sub in (place, evaluate, monitor, watch, backtest):
         sub.add_argument(
             "--false-alarms-per-year",
             type=float,
             metavar="N",
             help="the monitor's limit (default: 6)",
         )
-    for sub in (monitor, backtest):
+    for sub in (monitor, watch, backtest):
         expiry = "after which an event that darkens no sensor expires (default: 72)"
         sub.add_argument("--longest-outage", type=float, metavar="HOURS", help=expiry)
-    for sub in (inspect, place, evaluate, detect, monitor, backtest):
+    for sub in (inspect, place, evaluate, detect, monitor, watch, backtest):
         _series(sub.add_argument_group("reading time series").add_argument)
-    for sub in (inspect, reduce, place, evaluate, detect, monitor, backtest, simulate, study):
+    for sub in (
+        inspect,
+        reduce,
+        place,
+        evaluate,
+        detect,
+        monitor,
+        watch,
+        backtest,
+        simulate,
+        study,
+    ):
         _reading(sub.add_argument_group("reading the feeder").add_argument)
         _assumptions(sub.add_argument_group("assumptions").add_argument)
     return parser
@@ -122,8 +139,17 @@ def _monitor(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--history", metavar="FILE", help=f"{_HISTORY} (default: learn from the readings)")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="the sensors to expect")
     add("--jsonl", action="store_true", help="print a line of JSON as each event is raised or ends")
-    add("--plot", metavar="FILE", help="draw flows and events, as .png, .svg or .pdf")
+    add("--health", action="store_true", help="add lines on sensors, and heartbeats, to --jsonl")
+    add("--state", metavar="FILE", help="save the monitor there, and go on from it if it exists")
+    add("--wait", type=float, metavar="SECONDS", help="for a snapshot's other rows (default: 60)")
     return sub
+
+
+def _events(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("state", metavar="STATE", help="the file that was given to --state")
+    add("--open", action="store_true", help="only those that have not ended")
+    add("--dismiss", metavar="ID", help="end this one, and have its load learnt as it is")
 
 
 def _backtest(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:

@@ -1,10 +1,10 @@
 """One function for each command: read the arguments, call the package, show the result."""
 
 import os
-import sys
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import feedersense
 from feedersense.cli import monitor_output, output
@@ -12,6 +12,9 @@ from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.formats.options import READ_KEYS
 from feedersense.model.assumptions import KEYS, Assumptions
+
+if TYPE_CHECKING:
+    from feedersense.monitoring.setup import Options
 
 _INPUTS = (
     "feeder",
@@ -23,6 +26,7 @@ _INPUTS = (
     "history",
     "names",
     "readings",
+    "state",
 )
 _SERIES = ("names", "day_first", "timezone", "encoding")
 _LEARNING = ("history", "until", "false_alarms_per_year", *_SERIES)
@@ -98,51 +102,36 @@ def detect(arguments: Namespace) -> None:
 
 
 def monitor(arguments: Namespace) -> None:
+    from feedersense.cli import live
+
     feeder = _feeder(arguments)
     _check_picture(arguments.plot)
-    if arguments.json and arguments.jsonl:
-        raise InputError("give --json or --jsonl, not both")
-    options = _given(arguments, "history", "false_alarms_per_year", "longest_outage", *_SERIES)
-    options |= {"placement": arguments.sensors, "assumptions": _for_monitor(arguments, feeder)}
-    if arguments.readings == "-":
-        _follow(arguments, feeder, options["assumptions"])
-        return
-    with output.progress_bar("Monitoring") as progress:
-        result = feedersense.monitor(feeder, arguments.readings, progress=progress, **options)
-    output.warn(result.warnings)
-    if arguments.plot:
-        result.plot(arguments.plot)
-    if arguments.jsonl:
-        for event in monitor_output.as_they_happened(result.events):
-            monitor_output.announce(event, as_json=True)
-    else:
-        output.show(
-            arguments.json,
-            result.to_dict,
-            lambda: monitor_output.events_text(result),
-            arguments.plot,
-        )
+    live.monitor(arguments, feeder, _monitor_options(arguments))
 
 
-def _follow(arguments: Namespace, feeder: Feeder, assumptions: Assumptions) -> None:
-    from feedersense.monitoring.live import follow
-    from feedersense.monitoring.setup import Setup
-    from feedersense.series.stream import lines_of
+def watch(arguments: Namespace) -> None:
+    from feedersense.cli import live
+
+    reader = partial(feedersense.read_feeder, **_read_options(arguments))
+    live.watch(arguments, reader, _monitor_options(arguments))
+
+
+def events(arguments: Namespace) -> None:
+    log = feedersense.events(arguments.state, open=arguments.open, dismiss=arguments.dismiss)
+    text = partial(monitor_output.log_text, log, arguments.open, arguments.dismiss is not None)
+    output.show(arguments.json, log.to_dict, text)
+
+
+def _monitor_options(arguments: Namespace) -> "Options":
+    from feedersense.monitoring.setup import Options
     from feedersense.series.tags import Conventions
 
-    if arguments.plot:
-        raise InputError("--plot needs a file of readings, since a stream is not kept")
-    given = arguments.history, arguments.sensors, arguments.false_alarms_per_year, assumptions
-    setup = Setup(
-        feeder, *given, Conventions(**_given(arguments, *_SERIES)), None, arguments.longest_outage
-    )
-    lines = lines_of(sys.stdin, arguments.encoding)
-    for event in follow(setup, lines, lambda warning: output.warn([warning])):
-        if not arguments.json:
-            monitor_output.announce(event, arguments.jsonl)
-    if arguments.json:
-        events = [event.to_dict() for event in setup.events()]
-        output.show(True, lambda: {"events": events, "warnings": list(setup.warnings())}, list)
+    if arguments.json and arguments.jsonl:
+        raise InputError("give --json or --jsonl, not both")
+    flags, conventions = _given_assumptions(arguments), Conventions(**_given(arguments, *_SERIES))
+    Assumptions(**flags)
+    files, rate = (arguments.history, arguments.sensors), arguments.false_alarms_per_year
+    return Options(*files, rate, None, conventions, flags, arguments.longest_outage)
 
 
 def backtest(arguments: Namespace) -> None:

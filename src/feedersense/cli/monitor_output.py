@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 from feedersense.cli.output import pairs, plain
+from feedersense.monitoring.events import Event, SensorChange
 from feedersense.wording import counted, listed
 
 if TYPE_CHECKING:
-    from feedersense import Backtest, Event, Monitoring
+    from feedersense import Backtest, Monitoring
+    from feedersense.monitoring.events import EventLog, News
     from feedersense.series.inspection import HistoryReport
     from feedersense.simulation.days import Simulation
 
@@ -77,22 +79,28 @@ def _listed_events(events: Iterable[Event]) -> Iterator[str]:
         yield f"    from {_short(event.start)}, raised {_short(event.raised)}, {end}"
 
 
-def as_they_happened(events: Iterable[Event]) -> list[Event]:
-    """Each as it was raised, and again as it ended."""
-    steps = [(event.raised, replace(event, end=None, ended_by=None)) for event in events]
-    steps += [(max(event.end, event.raised), event) for event in events if event.end]
-    return [event for _, event in sorted(steps, key=lambda step: datetime.fromisoformat(step[0]))]
+def log_text(log: EventLog, only_open: bool, dismissed: bool) -> Iterator[str]:
+    yield "Dismissed" if dismissed else counted(len(log.events), "open " * only_open + "event")
+    for event in log.events:
+        described, times = _listed_events([event])
+        yield f"  {event.id}  {event.feeder}: {described.lstrip()}"
+        yield times
 
 
-def announce(event: Event, as_json: bool) -> None:
-    if as_json:
-        line = json.dumps({"type": "ended" if event.end else "raised", **event.to_dict()})
-    elif event.end:
-        line = f"{_short(event.end)}  {_ending(event)}  {event.device}"
-        line += f", out since {_short(event.start)}"
+def announce(news: News, as_json: bool, named: bool) -> None:
+    """As text, only an event. `named` adds its feeder to that."""
+    if not isinstance(news, Event):
+        kind = "sensor" if isinstance(news, SensorChange) else "heartbeat"
+        line = json.dumps({"type": kind, **news.to_dict()})
+    elif as_json:
+        line = json.dumps({"type": "ended" if news.end else "raised", **news.to_dict()})
+    elif news.end:
+        line = f"{_short(news.end)}  {_ending(news)}  {f'{news.feeder}: ' * named}{news.device}"
+        line += f", out since {_short(news.start)}"
     else:
-        line = f"{_short(event.raised)}  OUT   {_described(event)}"
-    print(plain(line), flush=True)
+        line = f"{_short(news.raised)}  OUT   {f'{news.feeder}: ' * named}{_described(news)}"
+    sys.stdout.write(plain(line.replace("\n", " ")) + "\n")
+    sys.stdout.flush()
 
 
 def backtest_text(result: Backtest) -> Iterator[str]:

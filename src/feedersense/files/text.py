@@ -78,6 +78,13 @@ def _unpacked(raw: bytes, path: Path, limit: int) -> bytes:
     return unpacked.getvalue()
 
 
+def check_encoding(encoding: str | None) -> None:
+    try:
+        b"a".decode(encoding or "utf-8", "replace")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+
+
 def decode(raw: bytes, path: Path, encoding: str | None) -> Text:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw)
     guessed = False

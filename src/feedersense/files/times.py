@@ -123,6 +123,11 @@ def may_repeat(time: datetime) -> bool:
     return time.tzinfo is None and time.hour <= _LATEST_CHANGE
 
 
+def is_night(time: datetime) -> bool:
+    """Whether clocks go back at that hour anywhere. Some do at midnight."""
+    return (time.hour + 1) % 24 <= _LATEST_CHANGE + 1
+
+
 def _plain(time: datetime) -> datetime:
     """A pandas Timestamp is a datetime, but a slow one."""
     return time if type(time) is datetime else datetime.combine(time.date(), time.timetz())

@@ -2,14 +2,14 @@
 
 import calendar
 import math
-from collections import deque
+from dataclasses import dataclass, field
 from datetime import datetime
 from statistics import median_low
 from typing import NamedTuple
 
 from feedersense.errors import InputError
-from feedersense.files.times import may_repeat, seconds_of
 from feedersense.monitoring import parameters as p
+from feedersense.series.timeline import HOUR_S, Timeline, is_stray
 
 
 class Now(NamedTuple):
@@ -24,35 +24,44 @@ def now_at(time: datetime, step: float, steps: float) -> Now:
     return Now(hour, time.weekday() >= calendar.SATURDAY, step, steps)
 
 
+@dataclass
 class Clock:
-    def __init__(self, step_hours: float) -> None:
-        self.step = step_hours
-        self._last: datetime | None = None
-        self._gaps: deque[float] = deque(maxlen=p.GAPS_KEPT)
-        self._turned_back: datetime | None = None
+    step: float  # hours
+    last: datetime | None = None
+    seconds: float = -math.inf  # of that, on a `Timeline` with these `turns`
+    turns: list[float] = field(default_factory=list)
+    gaps: list[float] = field(default_factory=list)  # hours
+    skipped: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # the last long gap, which a wrong stamp may have made
+
+    def check(self, time: datetime) -> tuple[float, datetime, Timeline]:
+        """Where a time would come next, if it can. Nothing changes."""
+        if self.last is not None and (time.tzinfo is None) != (self.last.tzinfo is None):
+            raise InputError("some times have an offset and some do not; give --timezone")
+        timeline = Timeline(list(self.turns), self.seconds)
+        seconds, time = timeline.place(time, self.step * HOUR_S, None)
+        if self.last is not None and self.has_passed(seconds):
+            raise InputError(f"the time {time.isoformat()} is not after {self.last.isoformat()}")
+        return seconds, time, timeline
 
     def tick(self, time: datetime) -> Now:
         """Habits follow the local clock, and deviations fade with real time."""
-        steps = math.inf
-        if self._last is not None:
-            gap = self._gap(self._last, time)
-            self._gaps.append(gap)
-            usual = median_low(self._gaps)
+        seconds, time, timeline = self.check(time)
+        gap, steps = (seconds - self.seconds) / HOUR_S, math.inf
+        if gap < 0:
+            self.skipped = 0.0, 0.0
+        elif self.last is not None:
+            if is_stray(gap * HOUR_S, self.step * HOUR_S):
+                self.skipped = self.seconds, seconds
+            self.gaps = [*self.gaps[1 - p.GAPS_KEPT :], gap]
+            usual = median_low(self.gaps)
             if abs(usual / self.step - 1) > p.SAME_STEP:
                 self.step = usual
             steps = 1.0 if abs(gap / self.step - 1) < p.SAME_STEP else gap / self.step
-        self._last = time
+        self.last, self.seconds, self.turns = time, seconds, timeline.turns
         return now_at(time, self.step, steps)
 
-    def _gap(self, last: datetime, time: datetime) -> float:
-        if (time.tzinfo is None) != (last.tzinfo is None):
-            raise InputError("some times have an offset and some do not; give --timezone")
-        hours = (seconds_of(time) - seconds_of(last)) / 3600
-        if hours > 0:
-            return hours
-        # With no offset, an hour repeats when the clocks go back, once in a night.
-        tonight = self._turned_back is not None and self._turned_back.date() == time.date()
-        if not may_repeat(time) or tonight or not 0 < hours + 1 <= p.STEPS_AT_CHANGE * self.step:
-            raise InputError(f"the time {time.isoformat()} is not after {last.isoformat()}")
-        self._turned_back = time
-        return hours + 1
+    def has_passed(self, seconds: float) -> bool:
+        return seconds <= self.seconds and not self.skipped[0] < seconds < self.skipped[1]

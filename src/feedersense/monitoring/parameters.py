@@ -58,6 +58,9 @@ GLITCH_CANCELS = 4.0  # times smaller that this must be for the two sides togeth
 MOST_GLITCHES = 2  # in one reading; with more, it is not the sensors that are wrong
 CONTRADICTED = 6.0  # nats that a line is dead, from which power below it shows a wrong sensor
 IMPOSSIBLE = 50.0  # nats against a line being dead while it plainly carries power
+UNWELL = 3  # readings in a row, before a sensor is reported to have failed: a few are always lost
+RELAPSE = 4  # times as many good ones, that it must give if it fails again within `MOST_PATIENCE`
+MOST_PATIENCE = 192  # readings: a sensor that keeps failing is reported about once in two days
 
 # Silence
 
@@ -79,7 +82,6 @@ RESUMED, RESUMED_NEAR = 300, 0.002  # so many reports after a silence, so few ne
 
 GAPS_KEPT = 9  # between readings, whose median is the step: a few gaps in the data do not move it
 SAME_STEP = 0.25  # of the step, by which a gap may differ and still be one step
-STEPS_AT_CHANGE = 2.5  # the longest gap across a change of clocks; with more, a row is out of order
 
 # Events
 

@@ -1,8 +1,9 @@
 """A monitor's run: the names and times around a `Tracker`."""
 
+import math
 from collections import deque
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from feedersense.files.times import may_repeat, seconds_of
 from feedersense.model.forecast import Floats
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Clock, Now, now_at
-from feedersense.monitoring.events import Event
+from feedersense.monitoring.events import EVENTS_KEPT, Event, SensorChange, event_id
 from feedersense.monitoring.load_model import change_step
 from feedersense.monitoring.rule import silence_doubt
 from feedersense.monitoring.tally import Tally
@@ -22,7 +23,6 @@ from feedersense.series.tags import Conventions
 from feedersense.series.units import wrong_unit
 
 _ALTERNATIVES, _NEGLIGIBLE = 3, 1e-4  # how many are listed, and from what probability
-_EVENTS_KEPT = 10_000
 
 
 class Run:
@@ -31,103 +31,117 @@ class Run:
     def __init__(
         self, training: Training, planned: frozenset[int], conventions: Conventions, longest: float
     ) -> None:
-        self.training, self.tree, self._planned = training, training.tree, planned
+        self.training, self.tree, self.planned = training, training.tree, planned
         self.tracker, self.clock = training.tracker(), Clock(training.step)
         self.reader = SnapshotReader(
             training.feeder, self.tree, training.assumptions.per_phase, conventions
         )
         self.tally = Tally(self.tree.names, planned, self.tracker, training.assumptions.silence)
-        self.events: dict[Track, Event] = {}
+        self.events: dict[str, Event] = {}  # by id
+        self.open: dict[Track, str] = {}  # with their ids
         self.notes: list[str] = []
-        self.kept: float = _EVENTS_KEPT
+        self.kept: float = EVENTS_KEPT
         self.factor: float | None = None  # to kW, once a reading has shown it
-        self._times: deque[datetime] = deque(maxlen=p.WINDOW)
-        self._step, self._longest_s = training.step, longest * 3600
-        self._expiry: dict[Track, float] = {}  # of the open events, in seconds
+        self.times: deque[datetime] = deque(maxlen=p.WINDOW)
+        self.longest = longest
+        self._absent = b""  # which edges had no reading, the last time
 
-    def install(self, sensors: list[int]) -> None:
+    def install(self, sensors: list[int], anew: bool = False) -> None:
         """With those that were planned, and any that are there already."""
-        sensors = [0, *sensors, *self._planned]
-        if not self.tracker.window.edges.installed[sensors].all():
+        sensors = [0, *sensors, *self.planned]
+        if anew or not self.tracker.window.edges.installed[sensors].all():
             self.training.install(self.tracker, sensors)
+            self.tally.wake()
         self._doubt_silence()
 
     def _doubt_silence(self) -> None:
         window, rate = self.tracker.window, self.training.alarms_per_year
         sensors = max(int(window.edges.installed.sum()), 1)
-        window.settings.silence_doubt = silence_doubt(rate, sensors, self._step)
+        window.settings.silence_doubt = silence_doubt(rate, sensors, self.clock.step)
 
     def stagger(self) -> None:
         """The sensors turn out not to be read at the same time."""
-        self.tracker.window.settings.staggered = True
+        self.tracker.window.settings["staggered"] = True
 
-    def step(self, time: datetime, flow: Floats) -> tuple[Event, ...]:
+    def step(self, time: datetime, flow: Floats) -> list[Event | SensorChange]:
         """`flow` is by edge and channel."""
-        now, tracker, tally = self.clock.tick(time), self.tracker, self.tally
-        if now.step != self._step:
-            change_step(tracker.model.loads, self._step, now.step)
-            self._step = now.step
+        step, now, tracker = self.clock.step, self.clock.tick(time), self.tracker
+        if now.step != step:
+            change_step(tracker.model.loads, step, now.step)
             self._doubt_silence()
         if now.step > p.LONGEST_STEP and tracker.count == p.GAPS_KEPT:
             self.notes.append(
                 f"readings {now.step:g} hours apart are too few to follow the loads by"
             )
-        present = ~np.isnan(flow[:, 0])
-        if not tracker.count or (present > tally.seen).any():
-            tally.seen |= present
-            self.install(np.flatnonzero(present).tolist())
-        if self.factor is None and present[0] and abs(flow[0]).sum() > 0:
-            usual = self.training.forecast.flow[present].sum(axis=1)
-            found = wrong_unit(flow[present].sum(axis=1)[:, None], usual)
+        absent = np.isnan(flow[:, 0])
+        if absent.tobytes() != self._absent:
+            self._absent, seen = absent.tobytes(), self.tally.sensors["seen"]
+            if not tracker.count or not (seen | absent).all():
+                seen |= ~absent
+                self.install(np.flatnonzero(~absent).tolist())
+        if self.factor is None and not absent[0] and abs(flow[0]).sum() > 0:
+            usual = self.training.forecast.flow[~absent].sum(axis=1)
+            found = wrong_unit(flow[~absent].sum(axis=1)[:, None], usual)
             self.factor = found[0] if found else 1.0
             self.notes += found[1:] if found else []
-        events = []
+        news = []
         for silent in self._silent_times(now):
-            events += self._take(silent, now_at(silent, now.step, 1.0), np.full_like(flow, np.nan))
+            news += self._take(silent, now_at(silent, now.step, 1.0), np.full_like(flow, np.nan))
             now = now._replace(steps=max(now.steps - 1, 1.0))
-        return (*events, *self._take(time, now, flow * (self.factor or 1.0)))
+        return news + self._take(self.clock.last or time, now, flow * (self.factor or 1.0))
 
     def _silent_times(self, now: Now) -> list[datetime]:
         """Where silence means something, so do the first readings of a gap in all the rows."""
-        if now.steps == 1 or self.training.assumptions.silence == "missing":
+        if now.steps in (1, math.inf) or self.training.assumptions.silence == "missing":
             return []
         if self.tracker.count <= p.GAPS_KEPT:  # the step is not yet known
             return []
-        last, lacking = self._times[-1], round(now.steps) - 1
+        last, lacking = self.times[-1], round(now.steps) - 1
         if may_repeat(last) and round(1 / now.step) == lacking:  # the clocks may have gone forward
             return []
-        return [last + timedelta(hours=n * now.step) for n in range(1, min(lacking, p.WINDOW) + 1)]
+        gaps = [timedelta(hours=n * now.step) for n in range(1, min(lacking, p.WINDOW) + 1)]
+        if last.tzinfo is None:
+            return [last + gap for gap in gaps]
+        return [(last.astimezone(UTC) + gap).astimezone(last.tzinfo) for gap in gaps]
 
-    def _take(self, time: datetime, now: Now, flow: Floats) -> list[Event]:
-        self._times.append(time)
-        tracker = self.tracker
-        changed = tracker.step(now, flow)
-        self.tally.count(changed)
-        events = list(map(self._event, changed))
-        for track, expiry in list(self._expiry.items()):
-            if seconds_of(time) >= expiry and not tracker.darkens(track):
-                tracker.give_up(track, "expired")
-                events.append(self._event(track))
-        return events
+    def _take(self, time: datetime, now: Now, flow: Floats) -> list[Event | SensorChange]:
+        self.times.append(time)
+        changed, name = self.tracker.step(now, flow), self.training.feeder.name
+        news: list[Event | SensorChange] = [
+            SensorChange(name, sensor, state, time.isoformat())
+            for sensor, state in self.tally.count(changed)
+        ]
+        news += map(self._event, changed)
+        # After a gap, the stamp may be wrong.
+        for track, own in list(self.open.items()) if now.steps < p.WINDOW else ():
+            start = datetime.fromisoformat(self.events[own].start)
+            lasted = (seconds_of(time) - seconds_of(start)) / 3600
+            if lasted >= self.longest and not self.tracker.darkens(track):
+                self.tracker.give_up(track, "expired")
+                news.append(self._event(track))
+        return news
+
+    def dismiss(self, event: Event) -> None:
+        """An event has been ended in the log. If it is still open here, its load is learnt."""
+        for track in [track for track, own in self.open.items() if own == event.id]:
+            self.tracker.give_up(track, "dismissed")
+            del self.open[track]
+        self.events[event.id] = event
 
     def _event(self, track: Track) -> Event:
         def time_of(count: int) -> datetime:
-            return self._times[count - self.tracker.count]
+            return self.times[count - self.tracker.count]
 
         if track.end is not None:
-            end = time_of(track.end).isoformat()
-            self.events[track] = ended = replace(
-                self.events[track], end=end, ended_by=track.ended_by
-            )
-            del self._expiry[track]
+            own, end = self.open.pop(track), time_of(track.end).isoformat()
+            self.events[own] = ended = replace(self.events[own], end=end, ended_by=track.ended_by)
             if len(self.events) > self.kept:
-                del self.events[next(old for old in self.events if old.end is not None)]
+                del self.events[next(old.id for old in self.events.values() if old.end)]
             return ended
-        self._expiry[track] = seconds_of(time_of(track.start)) + self._longest_s
-        self.events[track] = event_of(
-            self.training, track, time_of(track.start), time_of(track.raised)
-        )
-        return self.events[track]
+        event = event_of(self.training, track, time_of(track.start), time_of(track.raised))
+        own = self.open[track] = event_id(event, self.events)
+        self.events[own] = replace(event, id=own)
+        return self.events[own]
 
     def is_learning(self) -> bool:
         loads = self.tracker.model.loads
@@ -151,4 +165,5 @@ def event_of(training: Training, track: Track, start: datetime, raised: datetime
             if chance >= _NEGLIGIBLE
         ),
         track.phases,
+        feeder=training.feeder.name,
     )

@@ -61,11 +61,19 @@ class Tracker:
         self.count = 0  # of readings
         self._cusum = empty_cusum(outages.table, *model.loads.shape)
         self.evidence = self._cusum.evidence
-        others = records(BELOW, *model.loads.shape), np.ones(len(model.loads), np.bool_)
+        self._calm = np.ones(len(model.loads), np.bool_)
+        others = records(BELOW, *model.loads.shape), self._calm
         self._state = tuple(window), tuple(model), tuple(self._cusum), *others
         self._edge, self._phases = outages.table.edge.tolist(), outages.table.phases.tolist()
         self._end: list[int] = window.edges.end.tolist()
         self._now, self._flows = Now(0.0, False, 1.0, 1.0), np.zeros(model.loads.shape)
+
+    def arrays(self) -> dict[str, Any]:
+        """All that one reading leaves for the next, besides the load model."""
+        window, cusum = self.window._asdict(), self._cusum
+        del window["shares"], window["carried"]
+        kept = {"evidence": cusum.evidence, "areas": cusum.areas, "fits": cusum.fits}
+        return window | kept | {"calm": self._calm}
 
     def latest(self, ring: Any) -> Any:
         """Of one of the window's arrays."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
@@ -34,12 +35,19 @@ from feedersense.series.history import History
 from feedersense.simulation.reporting import reported
 
 
-class LastWeeks(NamedTuple):
-    """Of a history, by reading: what each zone drew, and what was expected of it beforehand."""
+class Healthy(NamedTuple):
+    """A history's last weeks, which set the thresholds. A monitor keeps them, for new sensors."""
 
     model: LoadModel  # as it was at their start
+    nows: Floats  # by reading and field of `Now`
+    drawn: NDArray[np.float32]  # by reading, edge and channel; a gap is filled by a draw
+
+
+class LastWeeks(NamedTuple):
+    """The same weeks, with what was expected of each zone beforehand."""
+
     nows: list[Now]
-    zones: Records  # by reading, edge and channel; a gap is filled by a draw
+    zones: Records  # by reading, edge and channel
     swings: Records
     gaps: Flags
     days: float
@@ -73,6 +81,7 @@ class Training:
         self.model = from_forecast(self.forecast)
         self.habits = no_habits(*self.forecast.load.shape)
         self.outages = outages_of(self.tree, assumptions.per_phase)
+        self.healthy: Healthy | None = None
         self.last_weeks: LastWeeks | None = None
         self.warnings: list[str] = []
         if history is not None:
@@ -111,13 +120,20 @@ class Training:
                 np.random.default_rng(0).standard_normal(zones.shape),
             )
             zones.drawn[gaps] = (zones.expected + np.sqrt(zones.variance) * draws)[gaps]
-            days = len(zones) / per_day
-            self.last_weeks = LastWeeks(early, nows[first:], zones, swings, gaps, days)
+            self.last_weeks = LastWeeks(nows[first:], zones, swings, gaps, len(zones) / per_day)
+            self.healthy = Healthy(
+                early, np.array(nows[first:], float), zones.drawn.astype(np.float32)
+            )
         _fill_slots(loads)
         loads[~metered] = unlearnt[~metered]  # what it learnt there was made up
         for edge in self.edge_loads.empty_leaves():
             self.habits.falls[edge, :, ZERO] = p.EMPTY_FALLS * self.habits.readings[edge]
             self.habits.stays[edge] = self.habits.readings[edge]
+
+    def drop_history(self) -> None:
+        """Only stated errors and backtests need it."""
+        self.history = self.last_weeks = None
+        vars(self).pop("edge_loads", None)
 
     def with_punctual_sensors(self) -> "Training":
         same = copy.copy(self)
@@ -126,30 +142,29 @@ class Training:
 
     def tracker(self, model: LoadModel | None = None) -> Tracker:
         model, habits = copy.deepcopy((model or self.model, self.habits))
-        window, silence = (
-            empty_window(self.forecast, self.outages, habits),
-            self.assumptions.silence,
-        )
-        settings = window.settings[0]
+        tracker = Tracker(self.outages, empty_window(self.forecast, self.outages, habits), model)
+        self.settle(tracker)
+        return tracker
+
+    def settle(self, tracker: Tracker) -> None:
+        settings, silence = tracker.window.settings[0], self.assumptions.silence
         settings.least, settings.sensor_error = self.least, self.assumptions.sensor_error
-        settings.silent_if_dead, settings.silent_if_unchanged = (
-            silence == "dead",
-            silence == "unchanged",
-        )
-        return Tracker(self.outages, window, model)
+        settings.silent_if_dead = silence == "dead"
+        settings.silent_if_unchanged = silence == "unchanged"
 
     def install(self, tracker: Tracker, sensors: Collection[int]) -> None:
         """Give a tracker these sensors, and thresholds above all that they showed while healthy."""
         installed, healthy = tracker.window.edges.installed, np.full(len(tracker.evidence), -np.inf)
         installed[[0, *sensors]] = True
-        if (weeks := self.last_weeks) is not None:
+        if (weeks := self.healthy) is not None:
             replay = self.tracker(weeks.model)
             replay.window.edges.installed, replay.window.settings.least = installed, np.inf
-            for now, flow in zip(weeks.nows, self.readings(weeks, installed), strict=True):
-                replay.step(now, flow)
+            sent = self.readings(weeks.drawn.astype(float), installed)
+            for (hour, weekend, *steps), flow in zip(weeks.nows.tolist(), sent, strict=True):
+                replay.step(Now(hour, bool(weekend), *steps), flow)
             peaks = replay.evidence.peak
             risky = len(set(self.outages.table.edge[peaks > 0]))
-            healthy = peaks + headroom(self.alarms_per_year, weeks.days, risky)
+            healthy = peaks + headroom(self.alarms_per_year, len(sent) * self.step / 24, risky)
         # A load that has fallen by one phase's worth may as well fall by another's.
         edge, some = self.outages.table.edge, self.outages.table.phases != ALL
         highest = np.full(len(self.tree), -np.inf)
@@ -157,11 +172,9 @@ class Training:
         healthy[some] = highest[edge[some]]
         tracker.evidence.threshold = [load_threshold(self.least, each) for each in healthy]
 
-    def readings(self, weeks: LastWeeks, installed: Flags) -> Floats:
+    def readings(self, drawn: Floats, installed: Flags) -> Floats:
         """What sensors on some edges would have sent, by reading, edge and channel."""
-        flow = np.ascontiguousarray(
-            flows(self.tree, weeks.zones.drawn.swapaxes(0, 1)).swapaxes(0, 1)
-        )
+        flow = np.ascontiguousarray(flows(self.tree, drawn.swapaxes(0, 1)).swapaxes(0, 1))
         random = np.random.default_rng(0)
         flow *= 1 + self.assumptions.sensor_error * random.standard_normal(flow.shape)
         if self.assumptions.silence == "unchanged":

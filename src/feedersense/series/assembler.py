@@ -2,19 +2,33 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Hashable, Iterable, Iterator
-from itertools import chain
-from typing import TypeVar
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 SAME_SNAPSHOT_S = 60.0  # or a third of the interval, if that is less
 _EARLY_S = 30.0  # by which a stamp may come before the period of the clock that it belongs to
 _PERIODS_S = [60.0 * minutes for minutes in (2, 3, 5, 10, 15, 20, 30, 60)]
 _JITTER = 0.15  # of a period, by which the shortest gaps may differ from it
 _GAPS_KEPT = 200  # enough that some are of one interval, even if sensors often stay silent
-_MOST_AHEAD = 100_000  # stamps that are read to find the interval
 
-Load = TypeVar("Load")
-Stamp = tuple[float, Collection[Hashable], bool, Load]
+
+class Stamp(NamedTuple):
+    seconds: float
+    tags: Collection[Hashable]
+    twice: bool = False  # these may be read twice in one snapshot
+
+
+class Stamped(Protocol):
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def tags(self) -> Collection[Hashable]: ...
+    @property
+    def twice(self) -> bool: ...
+
+
+def same_within(interval_s: float) -> float:
+    return min(SAME_SNAPSHOT_S, interval_s / 3)
 
 
 class Assembler:
@@ -25,60 +39,67 @@ class Assembler:
 
     def __init__(self, allows_stagger: bool) -> None:
         self.staggered = False  # it has seen that they do
+        self.interval = math.inf  # between one tag's readings, in seconds
+        self.latest: dict[Hashable, float] = {}  # each tag's stamp
         self._allows_stagger = allows_stagger
-        self._interval: float | None = None  # between one tag's readings, in seconds
         self._period: float | None = None
-        self._began: float | None = None
-        self._tags: set[Hashable] = set()
-        self._latest: dict[Hashable, float] = {}  # each tag's stamp
         self._gaps: deque[float] = deque(maxlen=_GAPS_KEPT)
 
-    def starts(self, stamps: Iterable[Stamp[Load]]) -> Iterator[tuple[bool, Load]]:
-        """Whether each stamp starts a snapshot, with what it carries.
-
-        A stamp is its seconds, its tags, and whether those may be read twice in one snapshot.
-        Nothing is given until a tag has been read again, which shows the interval.
-        """
-        stamps, ahead = iter(stamps), []
+    def snapshots(self, stamps: Sequence[Stamped]) -> Iterator[range]:
+        """Of all the stamps that there are, in time order."""
+        latest: dict[Hashable, float] = {}
         for stamp in stamps:
-            ahead.append(stamp)
-            self._note_gap(stamp[0], stamp[1], 0.0)
-            if self._gaps or len(ahead) >= _MOST_AHEAD:
+            if gap := _gap(stamp, latest):
+                self.note_gap(gap)
                 break
-        self._latest.clear()
-        for seconds, tags, twice, load in chain(ahead, stamps):
-            gap = self._note_gap(seconds, tags, SAME_SNAPSHOT_S * twice)
-            near = self._is_near(seconds) or (bool(tags) and self._is_in_period(seconds, gap))
-            if new := not (near and (twice or self._tags.isdisjoint(tags))):
-                self._began, self._tags = seconds, set()
-                self._settle_interval()
-            self.staggered |= not self._is_near(seconds)
-            self._tags.update(tags)
-            yield new, load
+            latest.update(dict.fromkeys(stamp.tags, stamp.seconds))
+        start = 0
+        while start < len(stamps):
+            end = self.end_of(stamps, start)
+            self.note(stamps[start:end])
+            yield range(start, end)
+            start = end
 
-    def _note_gap(self, seconds: float, tags: Collection[Hashable], least: float) -> float:
-        """Returns the time since one of these tags was last read, or 0."""
-        gap = min((seconds - self._latest[tag] for tag in tags if tag in self._latest), default=0.0)
-        if gap > least:
-            self._gaps.append(gap)
-        self._latest.update(dict.fromkeys(tags, seconds))
-        return gap
+    def end_of(self, stamps: Sequence[Stamped], start: int) -> int:
+        """Where the snapshot ends that starts at one of some stamps."""
+        began, end, tags = stamps[start].seconds, start + 1, set(stamps[start].tags)
+        while end < len(stamps) and self.joins(stamps[end], began, tags):
+            tags.update(stamps[end].tags)
+            end += 1
+        return end
 
-    def _settle_interval(self) -> None:
+    def joins(self, stamp: Stamped, began: float, tags: set[Hashable]) -> bool:
+        near = abs(stamp.seconds - began) <= same_within(self.interval)
+        near = near or self._is_in_period(stamp, began)
+        return near and (stamp.twice or tags.isdisjoint(stamp.tags))
+
+    def note(self, snapshot: Sequence[Stamped]) -> None:
+        """Learn the interval from it."""
+        self.staggered |= snapshot[-1].seconds - snapshot[0].seconds > same_within(self.interval)
+        for stamp in snapshot:
+            if (gap := _gap(stamp, self.latest)) > SAME_SNAPSHOT_S * stamp.twice:
+                self.note_gap(gap)
+            self.latest.update(dict.fromkeys(stamp.tags, stamp.seconds))
+
+    def note_gap(self, gap: float) -> None:
         """The shortest few gaps may be of stray rows."""
-        if self._gaps:
-            interval = self._interval = sorted(self._gaps)[len(self._gaps) // 4]
+        self._gaps.append(gap)
+        if gap != self.interval:
+            interval = self.interval = sorted(self._gaps)[len(self._gaps) // 4]
             near = (period for period in _PERIODS_S if abs(interval / period - 1) < _JITTER)
             self._period = next(near, None) if self._allows_stagger else None
 
-    def _is_near(self, seconds: float) -> bool:
-        within = min(SAME_SNAPSHOT_S, (self._interval or math.inf) / 3)
-        return self._began is not None and abs(seconds - self._began) <= within
-
-    def _is_in_period(self, seconds: float, gap: float) -> bool:
+    def _is_in_period(self, stamp: Stamped, began: float) -> bool:
         """Only a tag that keeps its own offset is staggered."""
-        period, began = self._period, self._began
-        if period is None or began is None or abs(seconds - began) > period - _EARLY_S:
+        period, seconds = self._period, stamp.seconds
+        if period is None or not stamp.tags or abs(seconds - began) > period - _EARLY_S:
             return False
-        punctual = abs(gap / period - round(gap / period)) < _JITTER
+        periods = _gap(stamp, self.latest) / period
+        punctual = abs(periods - round(periods)) < _JITTER
         return punctual and (seconds + _EARLY_S) // period == (began + _EARLY_S) // period
+
+
+def _gap(stamp: Stamped, latest: dict[Hashable, float]) -> float:
+    """The time since one of its tags was last read, or 0."""
+    last = [latest[tag] for tag in stamp.tags if tag in latest]
+    return stamp.seconds - max(last) if last else 0.0

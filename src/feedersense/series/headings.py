@@ -12,6 +12,7 @@ from feedersense.files.numerals import read_number
 from feedersense.files.tables import DELIMITERS, unescape
 
 TITLE_LINES = 50  # how far down the header may be
+EXPECTED = "expected the columns time, sensor and flow_kw, or time and one for each name"
 TOTAL, SIGMA = 0, 4  # with the phases A, B and C between them
 
 _DATE = re.compile(r"(?:read(?:ing)?_?|local_?)?(?:date|day|datum)(?:_(?:utc|local))?")
@@ -155,8 +156,7 @@ def find_header(lines: Sequence[str], path: Path) -> Header:
                 found.append(header)
     if not found:
         empty = not any(map(str.strip, lines))
-        cause = "expected the columns time, sensor and flow_kw, or time and one for each name"
-        raise InputError("the file is empty" if empty else cause, path, None if empty else 1)
+        raise InputError("the file is empty" if empty else EXPECTED, path, None if empty else 1)
     # A row of figures with a blank first cell looks like a header too.
     named = [header for header in found if header.is_long or header.headings[header.times[0]]]
     best = max(named or found[:1], key=lambda header: (header.is_long, len(header.tags)))

@@ -1,6 +1,7 @@
 """Snapshots of measured flows: reading them, checking them against a feeder, writing them."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder
+from feedersense.files.numerals import LARGEST
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.model.forecast import Floats, Ints
@@ -96,7 +98,7 @@ def as_series(source: ReadingsSource, conventions: Conventions, staggered: bool 
             values = {TOTAL: np.array(list(source.values()), float).reshape(len(source), 1)}
         except (TypeError, ValueError):
             raise InputError("a flow is not a number", "<mapping>") from None
-        if not source or (np.abs(values[TOTAL]) > 1e12).any():
+        if not source or (np.abs(values[TOTAL]) > LARGEST).any():
             raise InputError(
                 "a flow is too large" if source else "there are no readings", "<mapping>"
             )
@@ -170,6 +172,8 @@ class SnapshotReader:
         self._late: list[str] = []  # spans that the tree was made without
         self._meanings: dict[str, Meaning | None] = {}
         self._phases: dict[int, set[int]] = {}  # of each edge, that have tags of their own
+        self._plain: dict[str, int] = {}  # the cell of each tag that is in kW as it stands
+        self._is_phased = False
         self._foreign: list[str] = []
         self._idle: list[str] = []
         self.units: Mapping[str, Unit] = {}  # of the tags that are not in kW
@@ -190,28 +194,61 @@ class SnapshotReader:
             self._meanings[tag] = found
         return self._meanings[tag]
 
-    def read(self, flows: Mapping[str, float | Sequence[float] | None]) -> Floats:
-        """By edge and phase."""
-        table = np.full((len(self._tree), 4), np.nan)
+    def read(
+        self,
+        flows: Mapping[str, float | Sequence[float] | None],
+        complain: Callable[[str], None] | None = None,
+    ) -> Floats:
+        """By edge and phase. With `complain`, a tag that cannot be read is missing."""
+        cells: dict[int, float] = {}  # of a table with a total and three phases for each edge
         for tag, value in flows.items():
-            meaning = self.meaning(str(tag))
-            if meaning is None or value is None:
+            cell = None if self.units else self._plain.get(tag)
+            if (
+                cell not in cells
+                and cell is not None
+                and type(value) is float
+                and abs(value) <= LARGEST
+            ):
+                cells[cell] = value
                 continue
             try:
-                figures = np.array(value, float)
-            except (TypeError, ValueError):
-                figures = np.empty(0)
-            if figures.shape not in ((), (3,)) or (np.abs(figures) > 1e12).any():
-                raise InputError(f"the flow of {quoted(str(tag))} is not a finite number, or three")
-            figures *= to_kw(tag, meaning, self.units.get(tag, KW), self._step)
-            held = slice(1, 4) if figures.shape else slice(meaning.phase, meaning.phase + 1)
-            cells = table[self._tree.index[meaning.name], held]
-            if not np.isnan(cells + figures).all():
-                raise InputError(f"{quoted(str(tag))} {_REPEATED}")
-            cells[:] = np.where(np.isnan(figures), cells, figures)
+                self._put(str(tag), value, cells)
+            except InputError as error:
+                if complain is None or isinstance(error, LimitError):
+                    raise
+                complain(error.cause)
+        table = np.full((len(self._tree), 4), np.nan)
+        table.put(list(cells), list(cells.values()))
         for edge, phases in self._phases.items():
             table[edge, list({1, 2, 3} - phases)] = 0.0
-        return _as_sensed(table, self._per_phase)
+        if self._per_phase or self._is_phased:
+            return _as_sensed(table, self._per_phase)
+        return table[:, :1].copy()
+
+    def _put(self, tag: str, value: object, cells: dict[int, float]) -> None:
+        meaning = self.meaning(tag)
+        if meaning is None or value is None:
+            return
+        try:
+            figures = np.array(value, float)
+        except (TypeError, ValueError):
+            figures = np.empty(0)
+        if figures.shape not in ((), (3,)) or (np.abs(figures) > LARGEST).any():
+            raise InputError(f"the flow of {quoted(tag)} is not a finite number, or three")
+        scale = to_kw(tag, meaning, self.units.get(tag, KW), self._step)
+        first = 4 * self._tree.index[meaning.name] + (1 if figures.shape else meaning.phase)
+        given = enumerate((figures * scale).ravel().tolist(), first)
+        own = {cell: kw for cell, kw in given if not math.isnan(kw)}
+        if not cells.keys().isdisjoint(own):
+            raise InputError(f"{quoted(tag)} {_REPEATED}")
+        cells |= own
+        self._is_phased |= bool(first % 4)
+        if meaning[1:] == (None, meaning.phase, None) and not figures.shape:
+            self._plain[tag] = first
+
+    def phased_tags(self) -> list[str]:
+        """Those of one phase each. A phase that has never had one reads 0."""
+        return [tag for tag, meaning in self._meanings.items() if meaning and meaning.phase]
 
     def _step(self) -> float:
         if self.step_hours is None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feedersense.errors import InputError
-from feedersense.files.numerals import decimal_mark
+from feedersense.files.numerals import LARGEST, decimal_mark
 from feedersense.files.tables import unescape
 from feedersense.files.text import decode, read_bytes, tidy
 from feedersense.series.headings import TITLE_LINES, Header, find_header, header_of, read_value
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 MAX_BYTES = 4_000_000_000
 _SAMPLE_BYTES = 1 << 22
 _CELLS_AT_ONCE = 1_500_000
-_LARGEST = 1e12
 
 Codes = NDArray[np.int32]
 
@@ -161,7 +160,7 @@ class _Reader:
         numbers = np.empty((len(chunk), len(header.numbers)))
         for position, at in enumerate(header.numbers):
             numbers[:, position] = self._figures(at, chunk[at], lines)
-        if (huge := (np.abs(numbers) > _LARGEST).any(axis=1)).any():
+        if (huge := (np.abs(numbers) > LARGEST).any(axis=1)).any():
             raise InputError(
                 "a value is not finite, or too large", self._path, int(lines[huge.argmax()])
             )

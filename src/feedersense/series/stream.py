@@ -1,180 +1,270 @@
-"""A time series as it arrives, a line at a time, in flat memory."""
+"""The rows of a time series as it arrives, in CSV or as lines of JSON."""
 
 import csv
+import json
 import math
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
-from io import TextIOWrapper
 from pathlib import Path
-from typing import Any, TextIO
+from typing import NamedTuple
 
-from feedersense.errors import InputError, LimitError
-from feedersense.files.numerals import decimal_mark
+from feedersense.errors import InputError
+from feedersense.files.numerals import LARGEST, decimal_mark
 from feedersense.files.tables import unescape
-from feedersense.files.text import decode
-from feedersense.files.times import AmbiguousDate, Calendar, seconds_of
-from feedersense.series.assembler import Assembler
+from feedersense.files.times import AmbiguousDate, Calendar
 from feedersense.series.headings import (
+    EXPECTED,
+    KW,
     SIGMA,
     TITLE_LINES,
+    TOTAL,
     Header,
     Unit,
     find_header,
+    header_of,
     is_good,
     read_value,
     unit_named,
 )
+from feedersense.series.lines import MAX_LINE
 from feedersense.series.table import joined_time
 from feedersense.wording import quoted
 
-PATH = Path("<stdin>")
-MAX_LINE = 10_000_000  # characters
-_MOST_WORDS = 100
+_MOST_WORDS = 100  # of quality, that are counted
+_MOST_KEPT = 2000  # times and sets of JSON keys that are remembered, since reading them is slow
+_FEEDER = re.compile(r"feeder[\W_]?(?:name|id)?", re.IGNORECASE)
 
 Flows = dict[str, float | tuple[float, ...] | None]
 
 
-def lines_of(source: TextIO, encoding: str | None) -> Iterator[str]:
-    """Each as soon as it is whole. What is not UTF-8 is in `encoding`, or else Windows-1252."""
-    binary: Any = getattr(source, "buffer", None)
-    if hasattr(binary, "peek") and binary.peek(2)[:2] in (BOM_UTF16_LE, BOM_UTF16_BE):
-        source, binary = TextIOWrapper(binary, "utf-16", "replace"), None
-    if binary is None:
-        yield from iter(lambda: source.readline(MAX_LINE), "")
-        return
-    for raw in iter(lambda: binary.readline(MAX_LINE), b""):
-        yield decode(raw, PATH, encoding).content
+class Row(NamedTuple):
+    feeder: str  # or "", unless the stream is of several
+    time: datetime
+    flows: Flows
+    wide: bool
+    line: int
+
+
+class _Layout:
+    """A header, with what each row would otherwise have to work out."""
+
+    def __init__(self, header: Header, by_feeder: bool, mark: str | None) -> None:
+        named = (at for at, text in enumerate(header.headings) if _FEEDER.fullmatch(text))
+        self.feeder = next(named, None) if by_feeder else None
+        if not header.times:
+            raise ValueError("the table needs a column of times")
+        if by_feeder and self.feeder is None:
+            raise ValueError("the table needs a `feeder` column")
+        header.tags = {at: tag for at, tag in header.tags.items() if at != self.feeder}
+        if twice := [tag for tag, count in Counter(header.tags.values()).items() if count > 1]:
+            raise ValueError(f"the column {twice[0]} appears twice")
+        self.header, self.mark, self.width = header, mark, len(header.headings)
+        self.least = max(header.labels + header.numbers[:1] + [self.feeder or 0]) + 1
+        plain = list(header.values.values()) == [(TOTAL, KW)] and header.unit is None
+        self.kw = header.numbers[0] if plain else None  # the one column of figures, if it is that
 
 
 class Stream:
-    """A row that cannot be read goes to `complain`, and is skipped: a monitor must keep going."""
+    """A row that cannot be read goes to `complain`, and is skipped: a monitor must keep going.
+
+    A header may come again at any time, with other columns, as it does when a log is rotated.
+    """
 
     def __init__(
-        self, lines: Iterable[str], calendar: Calendar, complain: Callable[[str], None]
+        self,
+        calendar: Calendar,
+        complain: Callable[[str, str], None],
+        path: Path,
+        by_feeder: bool = False,
     ) -> None:
-        self._lines, self._calendar, self._complain = enumerate(lines, 1), calendar, complain
-        self.line = 0
-        self.assembler = Assembler(allows_stagger=True)
-        self.units: dict[str, Unit] = {}  # of the tags that are not in kW or kWh, or are an energy
+        self._calendar, self._complain, self._by_feeder = calendar, complain, by_feeder
+        self.path, self.line = path, 0
+        self.rows = self.skipped = 0  # that could be read, and that could not
         self.missing = 0  # readings that were words, or of bad quality
+        self.units: dict[str, dict[str, Unit]] = defaultdict(dict)  # by feeder and tag, if not kW
         self._qualities: Counter[str] = Counter()
-        self._header = self._find_header()
-        self._mark = None if self._header.delimiter != "," else "."
-        self._label, self._time = "", datetime.min
+        self._layout: _Layout | None = None
+        self._earlier: _Layout | None = None  # until a row has borne the new header out
+        self._objects: dict[tuple[str, ...], _Layout] = {}
+        self._times: dict[str, datetime] = {}
+        self._cells: list[str] = []
 
-    def _find_header(self) -> Header:
-        for self.line, text in self._lines:  # noqa: B020
+    def read(self, lines: Iterable[str]) -> Iterator[Row]:
+        for text in lines:
+            self.line += 1
             try:
-                header = find_header([text.lstrip("\ufeff").rstrip("\r\n")], PATH)
-            except (InputError, csv.Error):
-                if self.line < TITLE_LINES:
-                    continue
-                break
-            # A title such as "Date,2024-11-03" looks like a wide header.
-            if header.is_long or not all(
-                tag[:4].isdigit() and "-" in tag for tag in header.tags.values()
-            ):
-                if not header.times:
-                    raise InputError("the table needs a column of times", PATH, self.line)
-                return header
-        raise InputError(
-            "expected the columns time, sensor and flow_kw, or time and one for each name", PATH, 1
-        )
-
-    def snapshots(
-        self, expected: Callable[[Iterable[str]], bool]
-    ) -> Iterator[tuple[datetime, Flows]]:
-        """Each is given as soon as its tags are all that are `expected`, or a later one starts."""
-        began, flows, given, long = None, Flows(), False, self._header.is_long
-        stamps = (
-            (
-                seconds_of(time),
-                [t for t in some if long or some[t] is not None],
-                False,
-                (time, some),
-            )
-            for time, some in self._rows()
-        )
-        for starts, (time, some) in self.assembler.starts(stamps):
-            if starts:
-                if began is not None and not given:
-                    yield began, flows
-                began, flows, given = time, {}, False
-            flows |= {tag: kw for tag, kw in some.items() if kw is not None or tag not in flows}
-            if given:
-                expected(flows)  # it came too late, but is waited for from now on
-            elif began is not None and (expected(flows) if long else self._is_whole(flows)):
-                given = True
-                yield began, flows
-        if began is not None and not given:
-            yield began, flows
-
-    def _is_whole(self, flows: Flows) -> bool:
-        """A wide row is, unless sensors have rows of their own, or may turn out to."""
-        blanks = sum(kw is None for kw in flows.values())
-        return not blanks or not (self.assembler.staggered or 2 * blanks >= len(flows))
-
-    def _rows(self) -> Iterator[tuple[datetime, Flows]]:
-        header = self._header
-        for self.line, text in self._lines:  # noqa: B020
-            if len(text) >= MAX_LINE:
-                raise LimitError(
-                    f"the line is over the limit of {MAX_LINE:,} characters", PATH, self.line
-                )
-            try:
-                row = next(
-                    csv.reader([text], delimiter=header.delimiter, skipinitialspace=True), []
-                )
-                cells = [cell.strip() for cell in row]
-                if not any(cells) or cells[0].startswith("#") or cells == header.headings:
-                    continue
-                if len(cells) <= max(header.labels + header.numbers[:1]) or any(
-                    cells[len(header.headings) :]
-                ):
-                    raise ValueError(
-                        f"it has {len(cells)} cells under {len(header.headings)} columns"
-                    )
-                cells += [""] * (len(header.headings) - len(cells))
-                yield self._when(cells), self._flows(cells)
-            except AmbiguousDate as error:
-                raise InputError(
-                    f"the time {quoted(self._label)}: {error}", PATH, self.line
-                ) from None
+                if len(text) >= MAX_LINE:
+                    raise ValueError(f"it is over the limit of {MAX_LINE:,} characters")
+                if row := self._object(text) if text.lstrip()[:1] == "{" else self._record(text):
+                    self.rows += 1
+                    yield row
+            except InputError:
+                raise
             except (ValueError, csv.Error) as error:
-                self._complain(f"{PATH}:{self.line}: the row is skipped: {error}")
+                if not self.rows and (isinstance(error, AmbiguousDate) or self.line > TITLE_LINES):
+                    raise InputError(str(error), self.path, self.line) from None
+                self.skipped += 1
+                self._complain(
+                    self._feeder_meant(), f"{self.path}:{self.line}: the row is skipped: {error}"
+                )
 
-    def _when(self, cells: list[str]) -> datetime:
-        parts = [cells[at] for at in self._header.times]
-        label = joined_time(*parts) if parts[1:] else parts[0]
-        if label != self._label or self._time == datetime.min:
-            self._label, self._time = label, datetime.min
-            self._calendar = self._calendar.settled_by([label])
-            self._time = self._calendar.read(label)
-        return self._time
+    @property
+    def has_header(self) -> bool:
+        return self._layout is not None
 
-    def _flows(self, cells: list[str]) -> Flows:
-        header = self._header
-        self._mark = self._mark or decimal_mark(cells[at] for at in header.numbers)
-        figures = {at: read_value(cells[at], self._mark) for at in header.numbers}
-        if header.quality is not None and not self._is_good(cells[header.quality]):
-            figures = dict.fromkeys(figures)
-        self.missing += sum(figure is None and bool(cells[at]) for at, figure in figures.items())
+    def _feeder_meant(self) -> str:
+        at = self._layout.feeder if self._layout else None
+        return self._cells[at].strip() if at is not None and at < len(self._cells) else ""
+
+    def _record(self, text: str) -> Row | None:
+        """A line of CSV is a row, a header, or nothing."""
+        if self._layout is None:
+            if not self._take_header(text) and (self._earlier or self.line > TITLE_LINES):
+                raise ValueError(EXPECTED)
+            return None
+        try:
+            row = self._row(self._layout, self._split(text, self._layout))
+        except (ValueError, csv.Error):
+            if not any(map(str.strip, self._cells)) or self._cells[0].lstrip().startswith("#"):
+                return None
+            if self._take_header(text):
+                return None
+            if self._earlier is None:
+                raise
+            row, self._layout = (
+                self._row(self._earlier, self._split(text, self._earlier)),
+                self._earlier,
+            )
+        self._earlier = None
+        return row
+
+    def _split(self, text: str, layout: _Layout) -> list[str]:
+        delimiter = layout.header.delimiter
+        self._cells = text.split(delimiter)
+        if '"' in text:
+            self._cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+        return self._cells
+
+    def _take_header(self, text: str) -> bool:
+        try:
+            header = find_header([text], self.path)
+        except csv.Error:
+            return False
+        except InputError as error:
+            if error.cause == EXPECTED or not text.strip():
+                return False
+            return self._refuse_header(error.cause)
+        # A title such as "Date,2024-11-03" looks like a wide header, as does a row with no time.
+        if not header.is_long and all(
+            (tag[:4].isdigit() and "-" in tag)
+            or (self.rows and not header.headings[header.times[0]] and not tag[0].isalpha())
+            for tag in header.tags.values()
+        ):
+            return False
+        try:
+            layout = _Layout(header, self._by_feeder, "." if header.delimiter == "," else None)
+        except ValueError as error:
+            return self._refuse_header(str(error))
+        self._layout, self._earlier = layout, self._earlier or (self._layout if self.rows else None)
+        for units in self.units.values() if layout.kw is not None or header.tags else ():
+            units.clear()
+        return True
+
+    def _refuse_header(self, cause: str) -> bool:
+        """The rows below it must not be read by the header before."""
+        if not self.rows:
+            raise InputError(cause, self.path, self.line)
+        self._layout, self._earlier = None, self._earlier or self._layout
+        raise ValueError(f"{cause}, so no row can be read until the next header")
+
+    def _object(self, text: str) -> Row:
+        self._cells = []
+        try:
+            content = json.loads(text)
+        except (ValueError, RecursionError):
+            raise ValueError("it is not valid JSON") from None
+        keys = tuple(content)
+        if keys not in self._objects:
+            if (header := header_of(keys)) is None:
+                raise ValueError(EXPECTED.replace("columns", "keys"))
+            if header.twice:
+                raise ValueError(f"the key {header.twice} repeats another")
+            if len(self._objects) > _MOST_KEPT:
+                self._objects.clear()
+            self._objects[keys] = _Layout(header, self._by_feeder, ".")
+        return self._row(
+            self._objects[keys], ["" if v is None else str(v) for v in content.values()]
+        )
+
+    def _row(self, layout: _Layout, cells: list[str]) -> Row:
+        header = layout.header
+        if len(cells) != layout.width:
+            if len(cells) < layout.least or any(map(str.strip, cells[layout.width :])):
+                raise ValueError(f"it has {len(cells)} cells under {layout.width} columns")
+            cells = cells + [""] * (layout.width - len(cells))
+        label = cells[header.times[0]]
+        if len(header.times) > 1:
+            label = joined_time(label.strip(), cells[header.times[1]].strip())
+        time = self._times.get(label) or self._time(label)
+        feeder = "" if layout.feeder is None else unescape(cells[layout.feeder].strip())
+        if layout.mark is None:
+            layout.mark = decimal_mark(cells[at].strip() for at in header.numbers)
+        good = header.quality is None or self._is_good(cells[header.quality].strip())
         if header.name is None:
-            return {tag: figures[at] for at, tag in header.tags.items()}
-        tag, held = unescape(cells[header.name]), {}
+            flows: Flows = {
+                tag: self._figure(layout, cells, at, good) for at, tag in header.tags.items()
+            }
+            return Row(feeder, time, flows, True, self.line)
+        if not (tag := unescape(cells[header.name].strip())):
+            raise ValueError("it has no name")
+        if layout.kw is None:
+            flows = {tag: self._measures(layout, cells, good, self.units[feeder], tag)}
+        else:
+            flows = {tag: self._figure(layout, cells, layout.kw, good)}
+        return Row(feeder, time, flows, False, self.line)
+
+    def _time(self, label: str) -> datetime:
+        if len(self._times) > _MOST_KEPT:
+            self._times.clear()
+        calendar = self._calendar.settled_by([label.strip()])
+        try:
+            self._times[label], self._calendar = calendar.read(label.strip()), calendar
+        except ValueError as error:
+            raise type(error)(f"the time {quoted(label.strip())}: {error}") from None
+        return self._times[label]
+
+    def _figure(self, layout: _Layout, cells: list[str], at: int, good: bool) -> float | None:
+        cell = cells[at].strip()
+        try:
+            figure = read_value(cell, layout.mark) if cell else None
+            if figure is not None and abs(figure) > LARGEST:
+                raise ValueError("is too large")
+        except ValueError as error:
+            raise ValueError(f"{layout.header.headings[at]} {quoted(cell)} {error}") from None
+        if figure is None or not good:
+            self.missing += bool(cell)
+            return None
+        return figure
+
+    def _measures(
+        self, layout: _Layout, cells: list[str], good: bool, units: dict[str, Unit], tag: str
+    ) -> float | tuple[float, ...] | None:
+        """The phases of a long row, or else its total."""
+        header, held = layout.header, {}
+        written = "" if header.unit is None else cells[header.unit].strip()
         for at, (kind, unit) in header.values.items():
-            written = cells[header.unit] if header.unit is not None else ""
-            own = (unit_named(written) or Unit(written, float("nan"))) if written else unit
-            self.units[tag] = own
-            if kind != SIGMA and (figure := figures[at]) is not None:
-                held[kind] = figure * (1 if math.isnan(own.scale) else own.scale)
+            if kind != SIGMA and (figure := self._figure(layout, cells, at, good)) is not None:
+                own = (unit_named(written) or Unit(written, math.nan)) if written else unit
+                units[tag], held[kind] = own, figure * (1 if math.isnan(own.scale) else own.scale)
         if held.keys() & {1, 2, 3}:
-            return {tag: tuple(held.get(phase, 0.0) for phase in (1, 2, 3))}
-        return {tag: next(iter(held.values()), None)}
+            return tuple(held.get(phase, 0.0) for phase in (1, 2, 3))
+        return held.get(TOTAL)
 
     def _is_good(self, quality: str) -> bool:
         if quality in self._qualities or len(self._qualities) < _MOST_WORDS:
             self._qualities[quality] += 1
-        return is_good(quality, self._qualities.most_common(1)[0][0], self._qualities)
+        return is_good(
+            quality, max(self._qualities, key=self._qualities.__getitem__), self._qualities
+        )

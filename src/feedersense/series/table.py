@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from feedersense.errors import InputError, LimitError
 from feedersense.files.times import Calendar, may_repeat, on_the_wall, seconds_of
-from feedersense.series.assembler import Assembler
+from feedersense.series.assembler import Assembler, Stamp
 from feedersense.series.headings import AMPS, KW, SIGMA, TOTAL, Unit, is_good, unit_named
 from feedersense.series.rows import Codes, Rows, file_rows, frame_rows
 from feedersense.wording import counted, listed, quoted
@@ -213,7 +213,7 @@ def _leaders(
 ) -> Codes:
     """For each stamp, the first of its snapshot."""
     calendar = Calendar(bool(calendar.day_first))  # either order keeps a day whole
-    leader, first = np.arange(len(labels), dtype=np.int32), 0
+    leader = np.arange(len(labels), dtype=np.int32)
     try:
         times = [calendar.read(label) for label in labels]
     except ValueError:
@@ -221,9 +221,9 @@ def _leaders(
     seconds = list(map(seconds_of, times))
     order = np.argsort(seconds, kind="stable").tolist()
     # In time order, the two passes of a repeated hour are mixed. They are parted afterwards.
-    stamps = ((seconds[code], tags_at(code), may_repeat(times[code]), code) for code in order)
-    for starts, code in assembler.starts(stamps):
-        first = leader[code] = code if starts else first
+    stamps = [Stamp(seconds[code], tags_at(code), may_repeat(times[code])) for code in order]
+    for own in assembler.snapshots(stamps):
+        leader[order[own.start : own.stop]] = order[own.start]
     return leader
 
 
@@ -295,15 +295,17 @@ def _without_repeats(
         for code in np.unique(stamp[later]).tolist()
     }
     turned = later[[night[code] for code in stamp[later].tolist()] & (occurrence[later] == 1)]
-    if not _at_night(labels, stamp[turned], calendar) or len(turned) < len(later) / 2:
-        turned = turned[:0]
     key = stamp.astype(np.int64) * len(tags) + tag
     distinct, first = np.unique(key, return_index=True)
+
+    def differing(again: NDArray[np.int64]) -> NDArray[np.bool_]:
+        before, now = rows.numbers[first[np.searchsorted(distinct, key[again])]], rows.numbers[again]
+        return np.asarray(~((before == now) | (np.isnan(before) & np.isnan(now))).all(axis=1))
+
+    is_turn = _at_night(labels, stamp[turned], calendar) and len(turned) >= len(later) / 2
+    turned = turned if is_turn and differing(turned).any() else turned[:0]
     copies = np.setdiff1d(later, turned)
-    original = rows.numbers[first[np.searchsorted(distinct, key[copies])]]
-    differs = ~(
-        (original == rows.numbers[copies]) | (np.isnan(original) & np.isnan(rows.numbers[copies]))
-    ).all(axis=1)
+    differs = differing(copies)
     if not rows.header.times:
         differs[:] = True
     if differs.any():

@@ -78,6 +78,10 @@ class Conventions:
     def _tags(self) -> Spellings:
         return Spellings(self._table)
 
+    def check(self) -> None:
+        """Read the table of names now, so that a fault in it is not taken for one in a row."""
+        self._tags.get("")
+
     def meaning(self, tag: str, known: Spellings) -> Meaning | None:
         """A tag may end in a unit, as `head (MW)` does, and before that in a phase."""
         bare, unit = split_unit(tag)

@@ -1,0 +1,108 @@
+"""The commands that monitor: a file, a stream or a fleet."""
+
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+from feedersense.cli import monitor_output, output
+from feedersense.errors import InputError
+from feedersense.feeder.feeder import Feeder
+from feedersense.monitoring.events import EVENTS_KEPT, Event, News
+from feedersense.monitoring.fleet import watch_fleet
+from feedersense.monitoring.live import Live, checked_wait
+from feedersense.monitoring.monitor import monitor_file, opened
+from feedersense.monitoring.setup import Options
+from feedersense.series.lines import STDIN, Inbox, batches
+from feedersense.series.stream import Stream
+
+_Follow = Callable[[Callable[[str], None], Callable[[], bool]], Generator[News, None, None]]
+
+
+def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
+    wait_s = checked_wait(arguments.wait)
+    if arguments.readings != "-":
+        _file(arguments, feeder, options)
+        return
+    if arguments.plot:
+        raise InputError("--plot needs a file of readings, since a stream is not kept")
+
+    def follow(
+        warn: Callable[[str], None], stop: Callable[[], bool]
+    ) -> Generator[News, None, None]:
+        make_stream = partial(Stream, options.conventions.calendar, path=STDIN)
+        setup, keeper = opened(feeder, options, arguments.state, warn)
+        with closing(keeper):
+            live = Live({"": setup}, keeper, make_stream, wait_s, warn)
+            yield from live.follow(Inbox(batches(sys.stdin, arguments.encoding)), stop)
+
+    _announce(arguments, follow, named=False)
+
+
+def _file(arguments: Namespace, feeder: Feeder, options: Options) -> None:
+    with output.progress_bar("Monitoring") as progress:
+        result = monitor_file(feeder, arguments.readings, options, arguments.state, progress)
+    output.warn(result.warnings)
+    if arguments.plot:
+        result.plot(arguments.plot)
+    for each in result.news if arguments.jsonl else ():
+        if arguments.health or isinstance(each, Event):
+            monitor_output.announce(each, as_json=True, named=False)
+    if not arguments.jsonl:
+        text = partial(monitor_output.events_text, result)
+        output.show(arguments.json, result.to_dict, text, arguments.plot)
+
+
+def watch(arguments: Namespace, reader: Callable[[str], Feeder], options: Options) -> None:
+    readings = sys.stdin if arguments.readings == "-" else arguments.readings
+    given = arguments.fleet, readings, options, reader, arguments.state, arguments.wait
+    _announce(arguments, partial(watch_fleet, *given), named=True)
+
+
+def _announce(arguments: Namespace, follow: _Follow, named: bool) -> None:
+    """With --json, the events and warnings are printed at the end instead."""
+    events, warnings = dict[str, Event](), list[str]()
+
+    def warn(warning: str) -> None:
+        output.warn([warning])
+        if arguments.json and len(warnings) < EVENTS_KEPT:
+            warnings.append(warning)
+
+    with _signals() as caught, closing(follow(warn, lambda: bool(caught))) as news:
+        for each in news:
+            if not isinstance(each, Event):
+                if arguments.health and arguments.jsonl:
+                    monitor_output.announce(each, True, named)
+            elif arguments.json:
+                events[each.id] = each
+            else:
+                monitor_output.announce(each, arguments.jsonl, named)
+    if arguments.json:
+        record = {"events": [event.to_dict() for event in events.values()], "warnings": warnings}
+        output.show(True, lambda: record, list)
+    if signal.SIGINT in caught:
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def _signals() -> Iterator[list[int]]:
+    """SIGTERM and Ctrl-C are noted, so that it ends between readings. A second Ctrl-C acts."""
+    caught: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {n: signal.getsignal(n) for n in (signal.SIGTERM, signal.SIGINT) if is_main}
+
+    def note(number: int, _: object) -> None:
+        caught.append(number)
+        if number == signal.SIGINT:
+            signal.signal(number, signal.default_int_handler)
+
+    for number in before:
+        signal.signal(number, note)
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,202 @@
+"""The live commands as processes: on pipes, under signals, on a full disk and behind a broker."""
+
+import json
+import os
+import re
+import resource
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from metered import DAY, HISTORY, VILLAGE, flows, long_form
+
+from feedersense import events, monitor
+
+OUTAGES = [(("fuse_dairy", "fuse_school")[n % 2], 20 + 15 * n, 26 + 15 * n) for n in range(16)]
+WIDE = flows(OUTAGES)[: 3 * DAY]
+HEADER, *ROWS = long_form(WIDE).to_csv(index=False).splitlines(keepends=True)
+PER_READING, SHORT = WIDE.shape[1], HISTORY[-8 * DAY :]
+MONITOR = ("monitor", "village", "-", "--history", "history.csv", "--state", "state.db", "--jsonl")
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return monitor(VILLAGE, WIDE, SHORT).events
+
+
+@pytest.fixture
+def start(tmp_path, write):
+    write("history.csv", SHORT.to_csv())
+
+    @contextmanager
+    def start(*flags, **options):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-m", "feedersense", *MONITOR, *flags]
+        with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes, **options) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    return start
+
+
+def send(process, rows):
+    process.stdin.write("".join(rows))
+    process.stdin.flush()
+
+
+def until(process, kind):
+    return next(line for line in map(json.loads, process.stdout) if line["type"] == kind)
+
+
+def killed(rows, seconds):
+    """The command in a fork, which has the kernels loaded. It is killed while rows trickle in."""
+    from feedersense.cli.main import main
+
+    readable, writable = os.pipe()
+    if not (child := os.fork()):
+        with open(readable) as sys.stdin, open("out.jsonl", "a") as sys.stdout:
+            os._exit(main(MONITOR))
+    os.close(readable)
+    end = time.monotonic() + seconds
+    with open(writable, "w") as pipe:
+        for first in range(0, len(rows), 7):
+            print("".join(rows[first : first + 7]), end="", file=pipe, flush=True)
+            time.sleep(0.0005)
+            if time.monotonic() > end:
+                break
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("seed", range(3))
+def test_kill_9_at_many_moments(cli, write, tmp_path, monkeypatch, steady, seed):
+    """Each restart is given the rows from a little before the last event that is in the log."""
+    write("history.csv", SHORT.to_csv())
+    state, random, first = tmp_path / "state.db", np.random.default_rng(seed), 0
+    for _ in range(20):
+        killed([HEADER, *ROWS[first:]], random.uniform(0, 0.04 if first else 0.3))
+        if log := events(state).events if state.exists() else ():
+            first = (WIDE.index.get_loc(log[-1].raised) - 3) * PER_READING
+    with open(write("rest.csv", "".join([HEADER, *ROWS[first:]]))) as rest:
+        monkeypatch.setattr(sys, "stdin", rest)
+        printed = (tmp_path / "out.jsonl").read_text() + cli(*MONITOR).out
+    assert len(steady) == len(OUTAGES)
+    assert events(state).events == steady
+    told = {(line["type"], line["id"]) for line in map(json.loads, printed.splitlines())}
+    assert told == {(kind, event.id) for event in steady for kind in ("raised", "ended")}
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
+def test_a_signal_ends_it_cleanly_and_no_row_need_be_sent_again(
+    start, tmp_path, steady, number, status
+):
+    cut = 22 * PER_READING + 4
+    with start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        send(process, [HEADER, *ROWS[:cut]])
+        until(process, "raised")
+        process.send_signal(number)
+        assert process.wait() == status
+        assert process.stderr.read() in ("", "Interrupted.\n")
+    assert [path.name for path in tmp_path.glob("state.db-[ws]*")] == []
+    with start() as process:
+        out, _ = process.communicate("".join([HEADER, *ROWS[cut:]]))
+    assert len(out.splitlines()) == 2 * len(steady) - 1
+    assert events(tmp_path / "state.db").events == steady
+
+
+def test_news_comes_while_the_pipe_is_open(start, cli):
+    """A silent sensor leaves every snapshot incomplete, the one that raises the event too."""
+    rows = [
+        row for row in ROWS[: 22 * PER_READING] if "orchard" not in row or row < "2024-01-29 02"
+    ]
+    with start("--health", "--wait", "0.5") as process:
+        send(process, [HEADER, *rows])
+        sensor = until(process, "sensor")
+        assert (sensor["sensor"], sensor["state"]) == ("fuse_orchard", "missing")
+        assert "fuse_orchard has stopped reporting" in process.stderr.readline()
+        raised = until(process, "raised")
+        assert "in use by another monitor" in cli(*MONITOR).err
+        assert raised["id"] in cli("events", "state.db", "--open").out
+        assert cli("events", "state.db", "--dismiss", raised["id"]).status == 0
+        assert until(process, "ended")["ended_by"] == "dismissed"
+        assert until(process, "heartbeat")["readings"] == 22
+        assert "the feed has stopped" in process.stderr.readline()
+    assert cli("events", "state.db", "--open", "--json").json == {"events": []}
+
+
+@pytest.mark.parametrize("outages_before", [0, 2])
+def test_a_full_disk_stops_the_saving_and_not_the_monitor(start, tmp_path, steady, outages_before):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+
+    if outages_before:
+        monitor(VILLAGE, WIDE[: 15 + 15 * outages_before], SHORT, state=tmp_path / "state.db")
+
+    with start(preexec_fn=limit) as process:
+        out, err = process.communicate("".join([HEADER, *ROWS]))
+    assert (process.returncode, len(out.splitlines())) == (2, 2 * (len(steady) - outages_before))
+    assert "the monitor goes on" in err
+    assert err.splitlines()[-1].startswith("error: state.db: cannot use the state")
+    with start() as process:
+        process.communicate("".join([HEADER, *ROWS]))
+    assert events(tmp_path / "state.db").events == steady
+
+
+def test_the_broker_example_of_the_docs(tmp_path, write, steady):
+    broker = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+    if not (broker and shutil.which("mosquitto_sub")):
+        pytest.skip("mosquitto and mosquitto_sub are not installed")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    page = (Path(__file__).parents[2] / "docs/operating.md").read_text()
+    host = f"-h 127.0.0.1 -p {port}"
+    script = re.search(r"```sh watch.sh\n(.*?)```", page, re.DOTALL)[1].replace("-h broker", host)
+    write("history.csv", SHORT.to_csv())
+    write("fleet.csv", "name,model,history\nvillage,village,history.csv\n")
+    write("broker.conf", f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_type subscribe\n")
+    rows = (
+        long_form(WIDE[:30])
+        .assign(feeder="village")
+        .to_json(orient="records", lines=True, date_format="iso")
+    )
+    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    with ExitStack() as stack:
+
+        def run(command):
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+            where = {"cwd": tmp_path, "env": os.environ | path, "start_new_session": True}
+            process = subprocess.Popen(["timeout", "100", "bash", "-c", command], **pipes, **where)
+            stack.enter_context(process)
+            stack.callback(stop, process)
+            return process
+
+        server = run(f"{broker} -c broker.conf")
+        while server.poll() is None and not is_listening(port):
+            time.sleep(0.05)
+        listener = run(f"mosquitto_sub {host} -t outages -q 1")
+        assert "outages" in server.stdout.readline()
+        run(script)
+        assert "readings" in server.stdout.readline()
+        publish = f"mosquitto_pub {host} -t readings/village -q 1 -l"
+        subprocess.run(publish.split(), input=rows, text=True, check=True)
+        assert until(listener, "raised")["id"] == until(listener, "ended")["id"] == steady[0].id
+
+
+def is_listening(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+def stop(process):
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
