@@ -4,8 +4,10 @@ Each condition changes one thing in the ideal replay. Pass `development` for the
 """
 
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,10 +28,13 @@ CONDITIONS = {
     "by exception": {"silence": "unchanged"},
     "staggered": {},
     "staggered samples": {},
+    "late": {},
+    "late, past the wait": {},
     "nested": {},
     "storm": {},
 }
 LOADS = ("iowa", "swiss", "cambridge", "iowa + solar", "fontana", "alliander")
+LATE = 0.05  # of the rows
 PASSES = 3  # through the weeks, for each condition
 
 
@@ -99,6 +104,8 @@ def sent(condition, feeder, sensors, loads, outages):
         return pd.concat(parts, axis=1)
     if condition == "silent":
         flows = flows.mask((flows == 0) | (random.random(flows.shape) < 0.02))
+    if condition == "late, past the wait":
+        flows = flows.mask(random.random(flows.shape) < LATE)
     if condition == "by exception":
         values = flows.to_numpy().copy()
         last = values[0].copy()
@@ -116,12 +123,25 @@ def sent(condition, feeder, sensors, loads, outages):
             0, 14 * 60, 2 * len(outages)
         )
         flows = flows.mask(seconds < moments[:, None], late)
-    elif condition not in ("silent", "by exception", "staggered"):
+    elif condition not in ("silent", "by exception", "staggered", "late"):
         return flows
     rows, columns = np.nonzero(flows.notna().to_numpy())
     times = flows.index[rows] + pd.to_timedelta(seconds[columns], "s")
     kw = flows.to_numpy()[rows, columns]
     return pd.DataFrame({"time": times, "sensor": flows.columns[columns], "flow_kw": kw})
+
+
+def live(feeder, readings, history, plan):
+    """As a stream, in which some rows come one or two readings late."""
+    delays = np.random.default_rng(4).choice(3, len(readings), p=[1 - LATE, LATE / 2, LATE / 2])
+    turns = readings["time"].rank(method="dense") + delays + 0.5 * (delays > 0)
+    with tempfile.TemporaryDirectory() as scratch:
+        fleet, stream = Path(scratch, "fleet.csv"), Path(scratch, "readings.csv")
+        feeder.save(Path(scratch, "feeder.csv"))
+        fleet.write_text("name,model\nf,feeder.csv\n")
+        readings.iloc[turns.argsort(kind="stable")].assign(feeder="f").to_csv(stream, index=False)
+        news = feedersense.watch(fleet, stream, history=history, placement=plan)
+        return list({event.id: event for event in news}.values())
 
 
 def naming(events, outages, times):
@@ -144,6 +164,8 @@ def naming(events, outages, times):
 def measured(condition, feeder, history, loads, plan):
     def events(outages):
         readings = sent(condition, feeder, plan.sensors, loads, outages)
+        if condition == "late":
+            return live(feeder, readings, history, plan)
         return feedersense.monitor(feeder, readings, history, placement=plan).events
 
     counts = {"outages": 0, "named": 0, "extra": 0, "sensors": len(plan.sensors)}

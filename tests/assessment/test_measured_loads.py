@@ -19,7 +19,9 @@ def test_stated_errors_hold_in_later_weeks(data):
     assert found["alarms"] <= 12 * found["years"]
 
 
-@pytest.mark.parametrize("condition", ["partial", "silent", "by exception", "staggered", "nested"])
+@pytest.mark.parametrize(
+    "condition", ["partial", "silent", "by exception", "staggered", "late", "nested"]
+)
 def test_in_the_field(data, condition):
     feeder, history, loads = replay.prepare(replay.Case("iowa", "iowa", 5, 10, 18))
     plan = place(feeder, 0.1, history=history, **field.CONDITIONS[condition])
@@ -36,4 +38,5 @@ def test_large_errors_are_stated_truly_too(data):
     found = real_loads.monitored(feeder, history, loads, plan, (0, 0))
     stated, located = (1 - found[key] / found["outages"] for key in ("stated", "located"))
     assert stated > 0.25
-    assert located == pytest.approx(stated, abs=0.05)
+    # Iowa's homes drift less than the buildings that stated errors allow for.
+    assert stated - 0.1 < located < stated + 0.02

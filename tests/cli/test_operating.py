@@ -106,7 +106,7 @@ def test_a_signal_ends_it_cleanly_and_no_row_need_be_sent_again(
         until(process, "raised")
         process.send_signal(number)
         assert process.wait() == status
-        assert process.stderr.read() in ("", "Interrupted.\n")
+        assert process.stderr.read() == "Interrupted.\n" * (number == signal.SIGINT)
     assert [path.name for path in tmp_path.glob("state.db-[ws]*")] == []
     with start() as process:
         out, _ = process.communicate("".join([HEADER, *ROWS[cut:]]))
@@ -134,10 +134,12 @@ def test_news_comes_while_the_pipe_is_open(start, cli):
     assert cli("events", "state.db", "--open", "--json").json == {"events": []}
 
 
-@pytest.mark.parametrize("outages_before", [0, 2])
-def test_a_full_disk_stops_the_saving_and_not_the_monitor(start, tmp_path, steady, outages_before):
+@pytest.mark.parametrize(("outages_before", "room"), [(0, 200_000), (2, 60_000)])
+def test_a_full_disk_stops_the_saving_and_not_the_monitor(
+    start, tmp_path, steady, outages_before, room
+):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
     if outages_before:
         monitor(VILLAGE, WIDE[: 15 + 15 * outages_before], SHORT, state=tmp_path / "state.db")

@@ -1,8 +1,9 @@
 """Files that earlier releases wrote. Each numbered folder holds one version of the formats."""
 
+import shutil
 from pathlib import Path
 
-from feedersense import Zone, detect, evaluate, read_feeder
+from feedersense import Zone, detect, evaluate, events, monitor, read_feeder
 
 
 def test_format_1_opens_whole():
@@ -30,3 +31,20 @@ def test_format_2_opens_whole(tmp_path):
     assert evaluate(feeder, folder / "placement.json").spans == {"=s": ("pole 1", "pole 2")}
     feeder.save(tmp_path / "again.csv", spans=True)
     assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()
+
+
+def test_state_1_opens_whole_and_goes_on(tmp_path):
+    """It has one event that has ended, one that is open, and a history. Never regenerate it."""
+    folder = Path(__file__).parent / "state-1"
+    state = shutil.copy(folder / "state.db", tmp_path)
+    before = events(state).events
+    assert [(e.id, e.ended_by) for e in before] == [
+        ("57697390c817", "restored"),
+        ("547742c618d6", None),
+    ]
+    result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
+    assert (result.readings, result.events[0], result.false_alarms_per_year) == (24, before[0], 4)
+    assert [(e.device, e.start[8:13], e.end[8:13]) for e in result.events[1:]] == [
+        ("mill", "15T20", "16T04"),
+        ("farms", "16T12", "16T16"),
+    ]

@@ -15,6 +15,7 @@ from feedersense import (
     Monitor,
     events,
     monitor,
+    place,
     read_feeder,
     simulate_days,
     watch,
@@ -200,3 +201,25 @@ def test_damage_anywhere_is_refused_or_does_no_harm(state):
         except InputError as error:
             assert (error.file, state.read_bytes()) == (str(state), damaged)
     assert harmless < 40
+
+
+def test_sensors_on_spans_and_with_a_tag_for_each_phase(state):
+    """The first reading after the restart lacks one phase, which must not read as 0."""
+    phased = Assumptions(per_phase=True)
+    sensors = place(VILLAGE, 0.1, sites="lines").sensors
+    assert set(sensors) - {zone.device for zone in VILLAGE.zones}
+    days = simulate_days(
+        VILLAGE, 8, sensors, ["fuse_school:B@2024-01-09T09:00"], reading_days=1, assumptions=phased
+    )
+    rows = days.readings.to_frame().pivot(index="time", columns="sensor")
+    wide = pd.concat([rows[f"flow_{p}_kw"].add_suffix(f".{p}") for p in "abc"], axis="columns")
+    snapshots = [(time, row.to_dict()) for time, row in wide.iterrows()]
+    for _, own in snapshots[20:24]:
+        del own["head.b"]
+    steady = Monitor(VILLAGE, days.history, assumptions=phased)
+    expected, told = [e for snapshot in snapshots for e in steady.update(*snapshot)], []
+    for part, given in ((snapshots[:20], {"assumptions": phased}), (snapshots[20:], {})):
+        with Monitor(VILLAGE, days.history, state=state, **given) as watcher:
+            told += [event for snapshot in part for event in watcher.update(*snapshot)]
+    assert [event.phases for event in told] == ["B", "B"]
+    assert (told, watcher.warnings) == (expected, steady.warnings)

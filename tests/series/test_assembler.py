@@ -66,3 +66,9 @@ def test_sensors_with_offsets_of_their_own(tmp_path_factory, interval, offsets, 
     np.testing.assert_array_equal(series.values[0][np.argsort(series.tags)].T.ravel(), expected)
     stream = gathered(text)
     np.testing.assert_array_equal([f.get(tag, np.nan) for _, f in stream for tag in TAGS], expected)
+
+
+def test_a_row_that_is_copied_at_night_is_no_change_of_clocks(write):
+    rows = [f"2024-05-01 01:{minute:02},{minute}\n" for minute in (0, 15, 30, 15, 45)]
+    series = read_series(write("r.csv", "time,x\n" + "".join(rows)), Calendar(), None)
+    assert series.values[0].tolist() == [[0, 15, 30, 45]]

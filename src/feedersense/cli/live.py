@@ -16,7 +16,7 @@ from feedersense.monitoring.fleet import watch_fleet
 from feedersense.monitoring.live import Live, checked_wait
 from feedersense.monitoring.monitor import monitor_file, opened
 from feedersense.monitoring.setup import Options
-from feedersense.series.lines import STDIN, Inbox, batches
+from feedersense.series.lines import STDIN, batches
 from feedersense.series.stream import Stream
 
 _Follow = Callable[[Callable[[str], None], Callable[[], bool]], Generator[News, None, None]]
@@ -37,7 +37,7 @@ def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
         setup, keeper = opened(feeder, options, arguments.state, warn)
         with closing(keeper):
             live = Live({"": setup}, keeper, make_stream, wait_s, warn)
-            yield from live.follow(Inbox(batches(sys.stdin, arguments.encoding)), stop)
+            yield from live.follow(batches(sys.stdin, arguments.encoding), stop)
 
     _announce(arguments, follow, named=False)
 

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from feedersense.cli.output import pairs, plain
+from feedersense.errors import InputError
 from feedersense.monitoring.events import Event, SensorChange
 from feedersense.wording import counted, listed
 
@@ -99,8 +100,13 @@ def announce(news: News, as_json: bool, named: bool) -> None:
         line += f", out since {_short(news.start)}"
     else:
         line = f"{_short(news.raised)}  OUT   {f'{news.feeder}: ' * named}{_described(news)}"
-    sys.stdout.write(plain(line.replace("\n", " ")) + "\n")
-    sys.stdout.flush()
+    try:
+        sys.stdout.write(plain(line.replace("\n", " ")) + "\n")
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def backtest_text(result: Backtest) -> Iterator[str]:

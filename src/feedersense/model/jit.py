@@ -55,10 +55,16 @@ def inner(function: Function) -> Function:
 
 
 class Kernel(Generic[Arguments, Result]):
-    """A function that is compiled after enough calls, or when its caller expects a big one."""
+    """A function that is compiled after enough calls, or when its caller expects a big one.
 
-    def __init__(self, function: Callable[Arguments, Result]) -> None:
-        self.plain = function
+    If it `has_fixed_types`, every call must pass what the first did, in type and in layout. They
+    are then not checked, which for a small job with many arrays takes as long as the work.
+    """
+
+    def __init__(
+        self, function: Callable[Arguments, Result], has_fixed_types: bool = False
+    ) -> None:
+        self.plain, self._has_fixed_types = function, has_fixed_types
         self._compiled: Callable[Arguments, Result] | None = None
         self._calls = 0
 
@@ -67,11 +73,11 @@ class Kernel(Generic[Arguments, Result]):
             self._calls += 1
             if not heavy and self._calls < _CALLS_BEFORE_COMPILING:
                 return self.plain
-            self._compiled = _compile(self.plain)
+            self._compiled = _compile(self.plain, self._has_fixed_types)
         return self._compiled
 
 
-def _compile(function: Any) -> Any:
+def _compile(function: Any, has_fixed_types: bool) -> Any:
     if os.environ.get("NUMBA_DISABLE_JIT") == "1":
         return function
     import numba.extending
@@ -84,7 +90,8 @@ def _compile(function: Any) -> Any:
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
     try:
-        return _surviving(numba.njit(cache=True, **_OPTIONS)(copy), numba.njit(**_OPTIONS)(copy))
+        cached = numba.njit(cache=True, **_OPTIONS)(copy)
+        return _surviving(cached, numba.njit(**_OPTIONS)(copy), has_fixed_types)
     except (RuntimeError, OSError):  # there is no folder that the cache can be written to
         return numba.njit(**_OPTIONS)(copy)
 
@@ -124,7 +131,7 @@ def _code(code: types.CodeType, scope: dict[str, Any], seen: set[object]) -> Ite
             yield from _described(scope[name], code.co_names, seen)
 
 
-def _surviving(cached: Any, uncached: Any) -> Callable[..., Any]:
+def _surviving(cached: Any, uncached: Any, has_fixed_types: bool) -> Callable[..., Any]:
     """A cache only saves time, so one that is corrupt or cannot be written must stop nothing.
 
     Numba passes on whatever unpickling or writing raises, which can be any exception. A fault in
@@ -134,6 +141,8 @@ def _surviving(cached: Any, uncached: Any) -> Callable[..., Any]:
 
     def run(*arguments: Any) -> Any:
         nonlocal chosen
+        if has_fixed_types and chosen is cached and cached.signatures:
+            chosen = cached.get_overload(cached.signatures[0])
         try:
             return chosen(*arguments)
         except Exception:

@@ -56,8 +56,10 @@ class Clock:
             if is_stray(gap * HOUR_S, self.step * HOUR_S):
                 self.skipped = self.seconds, seconds
             self.gaps = [*self.gaps[1 - p.GAPS_KEPT :], gap]
-            usual = median_low(self.gaps)
-            if abs(usual / self.step - 1) > p.SAME_STEP:
+            if (
+                gap != self.step
+                and abs((usual := median_low(self.gaps)) / self.step - 1) > p.SAME_STEP
+            ):
                 self.step = usual
             steps = 1.0 if abs(gap / self.step - 1) < p.SAME_STEP else gap / self.step
         self.last, self.seconds, self.turns = time, seconds, timeline.turns

@@ -117,6 +117,8 @@ class Feed:
         (when, flows, line), assembler = snapshot, self.gatherer.assembler
         begun = self.setup.has_read()
         if not begun and not any(map(self._is_ours, flows)):
+            if self.gatherer.awaited:
+                return []
             raise InputError("none of the names is on this feeder; map them with --names")
         run = self.setup.run or self.setup.run_at(when, flows)
         run.reader.units = self._units

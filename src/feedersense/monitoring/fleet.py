@@ -14,12 +14,15 @@ from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
 from feedersense.formats.read import read_feeder
 from feedersense.model.assumptions import Assumptions
+from feedersense.model.evaluation import Evaluation
+from feedersense.model.sensors import Devices
 from feedersense.monitoring.events import Event, News
 from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.live import Live, checked_wait, failure
 from feedersense.monitoring.rule import alarm_limit, checked_hours
 from feedersense.monitoring.setup import Options, Setup, overrides_of
-from feedersense.series.lines import STDIN, Inbox, batches
+from feedersense.series.history import HistorySource
+from feedersense.series.lines import STDIN, batches
 from feedersense.series.stream import Stream
 from feedersense.series.tags import Conventions, Names
 from feedersense.wording import quoted
@@ -44,8 +47,8 @@ def watch(
     wait: float | None = None,
     health: bool = False,
     warn: Callable[[str], None] | None = None,
-    history: FilePath | None = None,
-    placement: FilePath | None = None,
+    history: HistorySource | None = None,
+    placement: Devices | Evaluation | None = None,
     names: Names | None = None,
     false_alarms_per_year: float | None = None,
     assumptions: Assumptions | None = None,
@@ -110,7 +113,7 @@ def watch_fleet(
         if not setups:
             raise InputError("no feeder of the fleet can be watched", fleet)
         live = Live(setups, keeper, make_stream, wait_s, warn, failed)
-        yield from live.follow(Inbox(batches(readings, conventions.encoding)), stop)
+        yield from live.follow(batches(readings, conventions.encoding), stop)
 
 
 def _members(

@@ -35,8 +35,10 @@ class Keeper:
 
     def untold(self, setups: Mapping[str, Setup]) -> list[Event]:
         """Events that have been dismissed meanwhile, or that a crash kept from being announced."""
-        found = []
-        for event in self.state.untold() if self.state else ():
+        found, logged = [], []
+        with suppress(InputError):  # the next save will say what is wrong
+            logged = self.state.untold() if self.state else []
+        for event in logged:
             if (setup := setups.get(event.feeder)) and setup.run:
                 found.append(event)
                 if event.ended_by == "dismissed":

@@ -21,6 +21,7 @@ from feedersense.wording import Spellings, counted, listed, quoted
 _ROUND_S = 0.2  # between looks at the time, at the state file, and for a signal
 _UNSAVED = 16  # readings of one feeder, and seconds, that may go unsaved while rows are queueing
 _HEARTBEAT_S = 1.0, 60.0  # it comes as often as the wait, within these
+_FEEDERS_PER_BATCH = 10  # that is read ahead: several readings of one feeder in a row are quicker
 _MOST_STRANGERS = 100  # feeders that are not in the fleet, and get a warning
 _Take = Callable[[Feed], list[Snapshot]]
 
@@ -70,14 +71,15 @@ class Live:
             feed = self._feeds.get(key)
             (feed.complaints if feed else self._complaints).add(message)
 
-    def follow(self, inbox: Inbox, stop: Callable[[], bool] = bool) -> Generator[News, None, None]:
+    def follow(
+        self, source: Iterator[list[str]], stop: Callable[[], bool]
+    ) -> Generator[News, None, None]:
         """Until the input ends, or it is told to `stop`. An event is saved before it is given."""
-        self._stop = stop
+        self._stop, inbox = stop, Inbox(source, 1 + len(self._feeds) // _FEEDERS_PER_BATCH)
         try:
             while not inbox.ended and not stop():
                 yield from self._round(self._next_lines(inbox), inbox)
-            if inbox.ended:
-                yield from self._finish()
+            yield from self._finish(stop())
         except GeneratorExit:
             self._save_all()
             raise
@@ -192,13 +194,15 @@ class Live:
             tuple(self._failed),
         )
 
-    def _finish(self) -> Iterator[News]:
+    def _finish(self, stopped: bool) -> Iterator[News]:
+        """If it was `stopped`, the rows that snapshots lack may yet come, after a restart."""
         stream, keeps = self._stream, self._keeper.state is not None
-        if not stream.rows and not (stream.has_header and not stream.skipped):
+        if not (stopped or stream.rows or (stream.has_header and not stream.skipped)):
             cause = "no row could be read" if stream.skipped else EXPECTED
             raise InputError(cause, stream.path, max(stream.line, 1))
-        feeds = list(self._feeds.values())
-        yield from self._advance(feeds, lambda feed: feed.gatherer.rest(keeps), True)
+        if not (stopped and keeps):
+            feeds = list(self._feeds.values())
+            yield from self._advance(feeds, lambda feed: feed.gatherer.rest(keeps), True)
         yield self._heartbeat()
         for feed in self._feeds.values():
             feed.finish()

@@ -9,7 +9,7 @@ import numpy as np
 
 from feedersense.detection.answers import Candidate
 from feedersense.files.times import may_repeat, seconds_of
-from feedersense.model.forecast import Floats
+from feedersense.model.forecast import Flags, Floats
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Clock, Now, now_at
 from feedersense.monitoring.events import EVENTS_KEPT, Event, SensorChange, event_id
@@ -44,7 +44,7 @@ class Run:
         self.factor: float | None = None  # to kW, once a reading has shown it
         self.times: deque[datetime] = deque(maxlen=p.WINDOW)
         self.longest = longest
-        self._absent = b""  # which edges had no reading, the last time
+        self._blanks = b""  # which edges had no reading, the last time
 
     def install(self, sensors: list[int], anew: bool = False) -> None:
         """With those that were planned, and any that are there already."""
@@ -73,22 +73,28 @@ class Run:
             self.notes.append(
                 f"readings {now.step:g} hours apart are too few to follow the loads by"
             )
-        absent = np.isnan(flow[:, 0])
-        if absent.tobytes() != self._absent:
-            self._absent, seen = absent.tobytes(), self.tally.sensors["seen"]
-            if not tracker.count or not (seen | absent).all():
-                seen |= ~absent
-                self.install(np.flatnonzero(~absent).tolist())
+        blanks = np.isnan(flow)
+        if blanks.tobytes() != self._blanks or self.factor is None:
+            self._blanks = blanks.tobytes()
+            self._meet_sensors(flow, blanks[:, 0])
+        news = []
+        for silent in self._silent_times(now):
+            news += self._take(silent, now_at(silent, now.step, 1.0), np.full_like(flow, np.nan))
+            now = now._replace(steps=max(now.steps - 1, 1.0))
+        kw = flow * self.factor if self.factor and self.factor != 1 else flow
+        return news + self._take(self.clock.last or time, now, kw)
+
+    def _meet_sensors(self, flow: Floats, absent: Flags) -> None:
+        """Install any that is new, and find the unit that they read in."""
+        seen = self.tally.sensors["seen"]
+        if not self.tracker.count or not (seen | absent).all():
+            seen |= ~absent
+            self.install(np.flatnonzero(~absent).tolist())
         if self.factor is None and not absent[0] and abs(flow[0]).sum() > 0:
             usual = self.training.forecast.flow[~absent].sum(axis=1)
             found = wrong_unit(flow[~absent].sum(axis=1)[:, None], usual)
             self.factor = found[0] if found else 1.0
             self.notes += found[1:] if found else []
-        news = []
-        for silent in self._silent_times(now):
-            news += self._take(silent, now_at(silent, now.step, 1.0), np.full_like(flow, np.nan))
-            now = now._replace(steps=max(now.steps - 1, 1.0))
-        return news + self._take(self.clock.last or time, now, flow * (self.factor or 1.0))
 
     def _silent_times(self, now: Now) -> list[datetime]:
         """Where silence means something, so do the first readings of a gap in all the rows."""
@@ -107,13 +113,12 @@ class Run:
     def _take(self, time: datetime, now: Now, flow: Floats) -> list[Event | SensorChange]:
         self.times.append(time)
         changed, name = self.tracker.step(now, flow), self.training.feeder.name
-        news: list[Event | SensorChange] = [
-            SensorChange(name, sensor, state, time.isoformat())
-            for sensor, state in self.tally.count(changed)
-        ]
+        news: list[Event | SensorChange] = []
+        for sensor, state in self.tally.count(changed):
+            news.append(SensorChange(name, sensor, state, time.isoformat()))
         news += map(self._event, changed)
         # After a gap, the stamp may be wrong.
-        for track, own in list(self.open.items()) if now.steps < p.WINDOW else ():
+        for track, own in list(self.open.items()) if self.open and now.steps < p.WINDOW else ():
             start = datetime.fromisoformat(self.events[own].start)
             lasted = (seconds_of(time) - seconds_of(start)) / 3600
             if lasted >= self.longest and not self.tracker.darkens(track):

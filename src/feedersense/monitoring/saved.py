@@ -6,12 +6,14 @@ that has changed since. An array's fields are read by name, so a later release m
 
 import io
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy.lib import format as npy
 
 from feedersense.errors import InputError
@@ -25,13 +27,18 @@ from feedersense.monitoring.tracker import Track
 from feedersense.monitoring.training import Healthy, Training
 from feedersense.series.tags import Conventions
 
+_FIXED = npy.MAGIC_LEN + 2  # bytes of an array's heading, before its line of text
+
 Arrays = Mapping[str, Any]
 
 
 def _packed(record: Mapping[str, Any], arrays: Arrays) -> bytes:
-    parts = [json.dumps({**record, "arrays": list(arrays)}).encode(), b"\n"]
+    parts: list[Any] = [json.dumps({**record, "arrays": list(arrays)}).encode(), b"\n"]
     for array in arrays.values():
-        parts += _heading(array.dtype, array.shape), memoryview(array).tobytes()
+        parts += (
+            _heading(array.dtype, array.shape),
+            array.view(np.ndarray).reshape(-1).view(np.uint8).data,
+        )
     return b"".join(parts)
 
 
@@ -44,9 +51,20 @@ def _heading(dtype: Any, shape: tuple[int, ...]) -> bytes:
 
 
 def _unpacked(content: bytes) -> tuple[dict[str, Any], Arrays]:
-    stream = io.BytesIO(content)
+    stream, arrays = io.BytesIO(content), {}
     record = json.loads(stream.readline())
-    return record, {name: npy.read_array(stream, allow_pickle=False) for name in record["arrays"]}
+    for name in record["arrays"]:
+        shape, dtype = _layout(stream.read(_FIXED) + stream.readline())
+        raw = stream.read(math.prod(shape) * dtype.itemsize)
+        arrays[name] = np.frombuffer(raw, dtype).reshape(shape)
+    return record, arrays
+
+
+@cache
+def _layout(heading: bytes) -> tuple[tuple[int, ...], Any]:
+    """Headings are slow to make and to read, and most of a fleet's are the same."""
+    shape, _, dtype = npy.read_array_header_1_0(io.BytesIO(heading[npy.MAGIC_LEN :]))
+    return shape, dtype
 
 
 def _fill(arrays: Arrays, stored: Arrays) -> None:

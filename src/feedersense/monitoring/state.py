@@ -86,7 +86,9 @@ class Database:
                 raise InputError(f"format {found[1]} needs a newer feedersense", self.path)
             self._db.execute("PRAGMA synchronous = NORMAL")
             if self._is_empty and creates:
-                self._db.executescript(f"PRAGMA journal_mode = WAL; {_TABLES}")
+                self._db.executescript(
+                    f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; {_TABLES}"
+                )
                 self._is_empty = False
 
     def _one(self, query: str, *values: object) -> int:

@@ -129,4 +129,4 @@ def _finish(window: Window, model: LoadModel, cusum: Cusum, now: Now, calm: Flag
     learn_habits(window)
 
 
-KERNEL = Kernel(_step)
+KERNEL = Kernel(_step, has_fixed_types=True)

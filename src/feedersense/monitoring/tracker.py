@@ -84,7 +84,7 @@ class Tracker:
         if not self.count and not self.model.loads.days.any() and np.abs(flows[0]).sum() > 1:
             largest = np.nanmax(np.abs(flows).sum(axis=1))
             rescale(self.model.loads, largest / self.model.loads.typical.sum())
-        self._now, self._flows, self.count = now, flows, self.count + 1
+        self._now, self._flows[:], self.count = now, flows, self.count + 1
         changed: list[Track] = []
         stage = TAKE
         while self._run(stage):

@@ -28,7 +28,7 @@ class Stamped(Protocol):
 
 
 def same_within(interval_s: float) -> float:
-    return min(SAME_SNAPSHOT_S, interval_s / 3)
+    return SAME_SNAPSHOT_S if interval_s > 3 * SAME_SNAPSHOT_S else interval_s / 3
 
 
 class Assembler:
@@ -76,10 +76,13 @@ class Assembler:
     def note(self, snapshot: Sequence[Stamped]) -> None:
         """Learn the interval from it."""
         self.staggered |= snapshot[-1].seconds - snapshot[0].seconds > same_within(self.interval)
+        latest = self.latest
         for stamp in snapshot:
-            if (gap := _gap(stamp, self.latest)) > SAME_SNAPSHOT_S * stamp.twice:
+            if (gap := _gap(stamp, latest)) > SAME_SNAPSHOT_S * stamp.twice:
                 self.note_gap(gap)
-            self.latest.update(dict.fromkeys(stamp.tags, stamp.seconds))
+            seconds = stamp.seconds
+            for tag in stamp.tags:
+                latest[tag] = seconds
 
     def note_gap(self, gap: float) -> None:
         """The shortest few gaps may be of stray rows."""

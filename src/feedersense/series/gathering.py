@@ -62,7 +62,7 @@ class Gatherer:
         self.replayed = 0  # rows that were skipped, since a run before this one had them
         self._aside: dict[float, _Stamp] = {}
         self._ready: list[Snapshot] = []
-        self._awaited: set[str] = set()
+        self.awaited: set[str] = set()
         self._known: set[str] = set()
         self._late: Flows = {}
         self._newest, self._advanced = -math.inf, math.inf  # its seconds, and when it arrived
@@ -82,7 +82,7 @@ class Gatherer:
         elif (stamp := self._stamp_for(row, now)) is None:
             return
         if not row.flows.keys() <= self._known:
-            self._awaited.update(filter(self._is_ours, row.flows.keys() - self._known))
+            self.awaited.update(filter(self._is_ours, row.flows.keys() - self._known))
             self._known.update(row.flows)
         if priming:
             self._find_interval(stamp, row)
@@ -250,9 +250,9 @@ class Gatherer:
             flows |= {tag: kw for tag, kw in self._late.items() if flows.get(tag) is None}
             self._late = {}
         self._began, self._ended, self._tags = first.seconds, stamps[-1].seconds, set(tags)
-        for tag in self._awaited - tags:
+        for tag in self.awaited - tags:
             if self.assembler.latest.setdefault(tag, self._began) < self._began - _FORGOTTEN_S:
-                self._awaited.remove(tag)
+                self.awaited.remove(tag)
                 self._known.remove(tag)
         self._ready.append(Snapshot(first.time, flows, first.line))
 
@@ -271,7 +271,7 @@ class Gatherer:
             first_ever = self._began == -math.inf
             # After a gap, a whole snapshot may be late.
             in_turn = follows or first_ever or self._is_overdue(self._began + step)
-            if in_turn and self._has(stamps, self._awaited):
+            if in_turn and self._has(stamps, self.awaited):
                 return True
             longest = self._wait_s + (step - first.seconds % step) * staggered
             return now is not None and now - first.arrived >= longest
@@ -307,7 +307,7 @@ class Gatherer:
             "turns": self._timeline.turns,
             "last": [self._began, self._ended, list(self._tags)],
             "skipped": self._skipped,
-            "awaited": list(self._awaited),
+            "awaited": list(self.awaited),
             "late": self._late,
             "rows": [[s.time.isoformat(), s.time.fold, s.whole, s.flows] for s in waiting],
         }
@@ -323,8 +323,8 @@ class Gatherer:
         self._began, self._ended, tags = record.get("last", (seconds, seconds, ()))
         self._tags, self._skipped = set(tags), record.get("skipped", self._skipped)
         self._newest = self._resumed = self._ended
-        self._awaited, self._late = set(record.get("awaited", ())), _flows(record.get("late", {}))
-        self._known, self._timeline = set(self._awaited), Timeline(turns)
+        self.awaited, self._late = set(record.get("awaited", ())), _flows(record.get("late", {}))
+        self._known, self._timeline = set(self.awaited), Timeline(turns)
         for label, fold, whole, flows in record.get("rows", ()):
             self.add(Row("", read(label, fold), _flows(flows), whole, 0), now)
         self._timeline, self._advanced = Timeline(turns), math.inf

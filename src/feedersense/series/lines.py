@@ -19,7 +19,6 @@ from feedersense.files.text import MAX_FILE_BYTES, check_encoding, read_bytes, t
 STDIN = Path("<stdin>")
 MAX_LINE = 10_000_000  # characters; a longer line is cut to this
 _CHUNK = 1 << 16  # bytes, as many as a pipe holds
-_READ_AHEAD = 8  # chunks
 
 
 def batches(source: Any, encoding: str | None) -> Iterator[list[str]]:
@@ -95,11 +94,12 @@ def _split(texts: Iterator[str]) -> Iterator[list[str]]:
 
 
 class Inbox:
-    """Batches of lines, which can be waited for with a limit."""
+    """Batches of lines, which can be waited for with a limit. It reads so many `ahead`."""
 
-    def __init__(self, source: Iterator[list[str]]) -> None:
+    def __init__(self, source: Iterator[list[str]], ahead: int) -> None:
         self.ended = False
-        self._queue: queue.Queue[list[str] | Exception | None] = queue.Queue(_READ_AHEAD)
+        self._failure: Exception | None = None
+        self._queue: queue.Queue[list[str] | Exception | None] = queue.Queue(ahead)
         threading.Thread(target=self._fill, args=(source,), daemon=True).start()
 
     def _fill(self, source: Iterator[list[str]]) -> None:
@@ -115,15 +115,18 @@ class Inbox:
             self._queue.put(error)
 
     def take(self, seconds: float) -> list[str]:
-        """Nothing, if none came in that time, or if the input has `ended`."""
-        try:
-            batch = self._queue.get(timeout=seconds)
-        except queue.Empty:
-            return []
-        if isinstance(batch, Exception):
-            raise batch
-        self.ended = batch is None
-        return batch or []
+        """All that have come. Nothing, if none does in that time, or if the input has `ended`."""
+        lines: list[str] = []
+        with suppress(queue.Empty):
+            for _ in range(self._queue.maxsize if self._failure is None else 0):
+                batch = self._queue.get(timeout=0 if lines else seconds)
+                if not isinstance(batch, list):
+                    self.ended, self._failure = batch is None, batch
+                    break
+                lines += batch
+        if self._failure is not None and not lines:
+            raise self._failure
+        return lines
 
     def is_empty(self) -> bool:
         return self._queue.empty()

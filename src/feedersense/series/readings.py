@@ -155,7 +155,7 @@ def _as_sensed(table: Floats, per_phase: bool) -> Floats:
     total, phases = table[:, 0], table[:, 1:]
     summed = phases.sum(axis=1)
     if not per_phase:
-        return np.where(np.isnan(total), summed, total)[:, None]
+        return np.where(np.isnan(total), summed, total).reshape(-1, 1)
     if np.isnan(summed).all() and not np.isnan(total).all():
         raise InputError(PHASES_NEEDED)
     return np.where(np.isnan(summed)[:, None], np.nan, phases)
@@ -200,16 +200,12 @@ class SnapshotReader:
         complain: Callable[[str], None] | None = None,
     ) -> Floats:
         """By edge and phase. With `complain`, a tag that cannot be read is missing."""
-        cells: dict[int, float] = {}  # of a table with a total and three phases for each edge
+        cells = [math.nan] * (4 * len(self._tree))  # a total and three phases for each edge
+        plain = {} if self.units else self._plain
         for tag, value in flows.items():
-            cell = None if self.units else self._plain.get(tag)
-            if (
-                cell not in cells
-                and cell is not None
-                and type(value) is float
-                and abs(value) <= LARGEST
-            ):
-                cells[cell] = value
+            is_plain = type(value) is float and -LARGEST <= value <= LARGEST and tag in plain
+            if is_plain and math.isnan(cells[plain[tag]]):
+                cells[plain[tag]] = value  # type: ignore[assignment]
                 continue
             try:
                 self._put(str(tag), value, cells)
@@ -217,15 +213,14 @@ class SnapshotReader:
                 if complain is None or isinstance(error, LimitError):
                     raise
                 complain(error.cause)
-        table = np.full((len(self._tree), 4), np.nan)
-        table.put(list(cells), list(cells.values()))
+        if not (self._per_phase or self._is_phased):
+            return np.array(cells[::4]).reshape(-1, 1)
+        table = np.array(cells).reshape(-1, 4)
         for edge, phases in self._phases.items():
             table[edge, list({1, 2, 3} - phases)] = 0.0
-        if self._per_phase or self._is_phased:
-            return _as_sensed(table, self._per_phase)
-        return table[:, :1].copy()
+        return _as_sensed(table, self._per_phase)
 
-    def _put(self, tag: str, value: object, cells: dict[int, float]) -> None:
+    def _put(self, tag: str, value: object, cells: list[float]) -> None:
         meaning = self.meaning(tag)
         if meaning is None or value is None:
             return
@@ -239,9 +234,10 @@ class SnapshotReader:
         first = 4 * self._tree.index[meaning.name] + (1 if figures.shape else meaning.phase)
         given = enumerate((figures * scale).ravel().tolist(), first)
         own = {cell: kw for cell, kw in given if not math.isnan(kw)}
-        if not cells.keys().isdisjoint(own):
+        if not all(math.isnan(cells[cell]) for cell in own):
             raise InputError(f"{quoted(tag)} {_REPEATED}")
-        cells |= own
+        for cell, kw in own.items():
+            cells[cell] = kw
         self._is_phased |= bool(first % 4)
         if meaning[1:] == (None, meaning.phase, None) and not figures.shape:
             self._plain[tag] = first

@@ -34,6 +34,7 @@ from feedersense.wording import quoted
 
 _MOST_WORDS = 100  # of quality, that are counted
 _MOST_KEPT = 2000  # times and sets of JSON keys that are remembered, since reading them is slow
+_MOST_NAMES = 1_000_000
 _FEEDER = re.compile(r"feeder[\W_]?(?:name|id)?", re.IGNORECASE)
 
 Flows = dict[str, float | tuple[float, ...] | None]
@@ -64,6 +65,9 @@ class _Layout:
         self.least = max(header.labels + header.numbers[:1] + [self.feeder or 0]) + 1
         plain = list(header.values.values()) == [(TOTAL, KW)] and header.unit is None
         self.kw = header.numbers[0] if plain else None  # the one column of figures, if it is that
+        self.plain = None  # the columns of time, name and kW, if there are no others to read
+        if self.kw is not None and header.name is not None and len(header.labels) == 2:
+            self.plain = header.times[0], header.name, self.kw
 
 
 class Stream:
@@ -89,26 +93,66 @@ class Stream:
         self._earlier: _Layout | None = None  # until a row has borne the new header out
         self._objects: dict[tuple[str, ...], _Layout] = {}
         self._times: dict[str, datetime] = {}
+        self._latest = "", datetime.min  # the last row's time, as it was written and read
+        self._names: dict[str, str] = {}  # the same, of tags and feeders
         self._cells: list[str] = []
 
     def read(self, lines: Iterable[str]) -> Iterator[Row]:
+        rest = iter(lines)
+        while True:
+            plain, text = self._plain_rows(rest)
+            yield from plain
+            if text is None:
+                return
+            if row := self._any_row(text):
+                self.rows += 1
+                yield row
+
+    def _plain_rows(self, lines: Iterator[str]) -> tuple[Iterable[Row], str | None]:
+        """Nearly every long row has a time and names that have been read before, and a plain kW.
+
+        Those of one time are joined, by feeder. Returns them, and the first line that is not so.
+        """
+        layout, rows = self._layout, dict[str, Row]()
+        if layout is None or layout.plain is None or layout.mark != "." or self._earlier:
+            return (), next(lines, None)
+        (at_time, at_name, at_kw), at_feeder = layout.plain, layout.feeder
+        delimiter, width, names = layout.header.delimiter, layout.width, self._names
+        label, time = self._latest
         for text in lines:
-            self.line += 1
+            cells = text.split(delimiter)
+            if len(cells) != width or cells[at_time] != label:
+                return rows.values(), text
             try:
-                if len(text) >= MAX_LINE:
-                    raise ValueError(f"it is over the limit of {MAX_LINE:,} characters")
-                if row := self._object(text) if text.lstrip()[:1] == "{" else self._record(text):
-                    self.rows += 1
-                    yield row
-            except InputError:
-                raise
-            except (ValueError, csv.Error) as error:
-                if not self.rows and (isinstance(error, AmbiguousDate) or self.line > TITLE_LINES):
-                    raise InputError(str(error), self.path, self.line) from None
-                self.skipped += 1
-                self._complain(
-                    self._feeder_meant(), f"{self.path}:{self.line}: the row is skipped: {error}"
-                )
+                tag, kw = names[cells[at_name]], float(cells[at_kw])
+                feeder = "" if at_feeder is None else names[cells[at_feeder]]
+            except (KeyError, ValueError):
+                return rows.values(), text
+            row = rows.get(feeder)
+            if not abs(kw) <= LARGEST or "_" in cells[at_kw] or (row and tag in row.flows):
+                return rows.values(), text
+            self.line += 1
+            if row:
+                row.flows[tag] = kw
+            else:
+                rows[feeder] = Row(feeder, time, {tag: kw}, False, self.line)
+        return rows.values(), None
+
+    def _any_row(self, text: str) -> Row | None:
+        self.line += 1
+        try:
+            if len(text) >= MAX_LINE:
+                raise ValueError(f"it is over the limit of {MAX_LINE:,} characters")
+            return self._object(text) if text.lstrip()[:1] == "{" else self._record(text)
+        except InputError:
+            raise
+        except (ValueError, csv.Error) as error:
+            if not self.rows and (isinstance(error, AmbiguousDate) or self.line > TITLE_LINES):
+                raise InputError(str(error), self.path, self.line) from None
+            self.skipped += 1
+            skipped = f"{self.path}:{self.line}: the row is skipped: {error}"
+            self._complain(self._feeder_meant(), skipped)
+            return None
 
     @property
     def has_header(self) -> bool:
@@ -208,7 +252,8 @@ class Stream:
         if len(header.times) > 1:
             label = joined_time(label.strip(), cells[header.times[1]].strip())
         time = self._times.get(label) or self._time(label)
-        feeder = "" if layout.feeder is None else unescape(cells[layout.feeder].strip())
+        self._latest = label, time
+        feeder = "" if layout.feeder is None else self._name(cells[layout.feeder])
         if layout.mark is None:
             layout.mark = decimal_mark(cells[at].strip() for at in header.numbers)
         good = header.quality is None or self._is_good(cells[header.quality].strip())
@@ -217,13 +262,19 @@ class Stream:
                 tag: self._figure(layout, cells, at, good) for at, tag in header.tags.items()
             }
             return Row(feeder, time, flows, True, self.line)
-        if not (tag := unescape(cells[header.name].strip())):
+        if not (tag := self._name(cells[header.name])):
             raise ValueError("it has no name")
         if layout.kw is None:
             flows = {tag: self._measures(layout, cells, good, self.units[feeder], tag)}
         else:
             flows = {tag: self._figure(layout, cells, layout.kw, good)}
         return Row(feeder, time, flows, False, self.line)
+
+    def _name(self, cell: str) -> str:
+        name = unescape(cell.strip())
+        if name and '"' not in cell and len(self._names) < _MOST_NAMES:
+            self._names[cell] = name
+        return name
 
     def _time(self, label: str) -> datetime:
         if len(self._times) > _MOST_KEPT:

@@ -282,6 +282,17 @@ def _at_night(labels: list[Any], codes: Codes, calendar: Calendar) -> bool:
     return False
 
 
+def _fill_an_hour(
+    labels: list[Any], stamp: Codes, again: NDArray[np.int64], calendar: Calendar
+) -> bool:
+    """Whether these rows repeat all that there are in the hour from the first of them."""
+    with suppress(ValueError):
+        wall = np.array([on_the_wall(Calendar(bool(calendar.day_first)).read(t)) for t in labels])
+        since = wall[stamp] - wall[stamp[again]].min(initial=np.inf)
+        return bool(((since >= 0) & (since < _HOUR_S)).sum() == 2 * len(again))
+    return False
+
+
 def _without_repeats(
     rows: Rows, stamp: Codes, labels: list[Any], tag: Codes, tags: list[str], calendar: Calendar
 ) -> tuple[Codes, list[Any], list[bool]]:
@@ -299,11 +310,17 @@ def _without_repeats(
     distinct, first = np.unique(key, return_index=True)
 
     def differing(again: NDArray[np.int64]) -> NDArray[np.bool_]:
-        before, now = rows.numbers[first[np.searchsorted(distinct, key[again])]], rows.numbers[again]
+        before, now = (
+            rows.numbers[first[np.searchsorted(distinct, key[again])]],
+            rows.numbers[again],
+        )
         return np.asarray(~((before == now) | (np.isnan(before) & np.isnan(now))).all(axis=1))
 
     is_turn = _at_night(labels, stamp[turned], calendar) and len(turned) >= len(later) / 2
-    turned = turned if is_turn and differing(turned).any() else turned[:0]
+    if not (
+        is_turn and (differing(turned).any() or _fill_an_hour(labels, stamp, turned, calendar))
+    ):
+        turned = turned[:0]
     copies = np.setdiff1d(later, turned)
     differs = differing(copies)
     if not rows.header.times:
