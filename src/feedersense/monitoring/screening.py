@@ -131,5 +131,9 @@ def learn_habits(window: Window) -> None:
             habit, zone = window.habits[edge, channel], window.zones[at, edge, channel]
             flow, last = window.flows[at, edge, channel], window.flows[before, edge, channel]
             unknown = habit.readings <= habit.watched + 1 and zone.through < p.FEW_HOMES_KW
-            if not math.isnan(last.kw) and (not zone.dead or (unknown and not flow.blanks)):
+            out = zone.dead
+            for below in range(edge, window.edges[edge].end if flow.band != LIVE else edge):
+                lower = window.zones[at, below, channel]
+                out = out or (lower.dead and lower.through > 0)
+            if not math.isnan(last.kw) and (not out or (unknown and not flow.blanks)):
                 note_flow(habit, flow, last)

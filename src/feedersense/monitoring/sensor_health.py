@@ -18,6 +18,7 @@ _HABIT = [
     ("readings", float),
     ("falls", float, 3),  # how many of them came down to SMALL, and to ZERO
     ("stays", float),  # how many stayed down
+    ("crossings", float),  # per kW: the sum of one over the step, at each change of sign
     ("watched", float),  # how many were the sensor's own, and not a history's
     ("repeats", float),  # how many of those equalled the one before
     ("least_step", float),  # kW, between two of them
@@ -85,6 +86,8 @@ def take_flow(flow: Any, last: Any, habit: Any, kw: float, typical_kw: float, ho
         width = max(_width(typical_kw), p.RESOLUTION_KW)
         flow.if_dead, within = p.DEAD_READS_SMALL / max(size, p.DEAD_FLAT * width), 2 * width
     flow.within, flow.by_habit = within, habit.falls[flow.band] / (habit.readings + 1) / within
+    if flow.band == ZERO:  # a net flow that a coarse sensor reads is sometimes caught at 0
+        flow.by_habit += habit.crossings / (habit.readings + 1) * (1 - p.RESOLUTION_KW / within)
     flow.rarest = 1 / (habit.readings + 1) / within
     falls = habit.falls[SMALL] + habit.falls[ZERO]
     tells = flow.band == ZERO and typical_kw > p.FEW_HOMES_KW
@@ -132,9 +135,11 @@ def is_stuck(flow: Any, habit: Any) -> bool:
 
 
 @inner
-def note_band(habit: Any, band: int, last_band: int) -> None:
+def note_band(habit: Any, band: int, last_band: int, kw: float, last_kw: float) -> None:
     """Count a lit line's reading, whether it is a sensor's or a history's."""
     keep = 1 - 1 / p.HABIT_READINGS
+    crossed = kw * last_kw < 0 and band == last_band == LIVE
+    habit.crossings = keep * habit.crossings + (1 / abs(kw - last_kw) if crossed else 0.0)
     habit.readings = keep * habit.readings + 1
     habit.stays = keep * habit.stays + (LIVE < band <= last_band)
     for each in (SMALL, ZERO):
@@ -150,7 +155,7 @@ def note_flow(habit: Any, flow: Any, last: Any) -> None:
     if flow.blanks and not flow.error:
         return
     if flow.error or flow.run <= p.NATURAL_RUN:
-        note_band(habit, flow.band, last.band)
+        note_band(habit, flow.band, last.band, flow.kw, last.kw)
         habit.watched, habit.repeats = (
             keep * habit.watched + 1,
             keep * habit.repeats + (flow.run > 0),

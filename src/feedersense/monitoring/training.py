@@ -217,7 +217,7 @@ def _study(
 @jitable
 def _note(habit: Any, kw: float, last_kw: float, typical: float) -> None:
     if not np.isnan(kw + last_kw):
-        note_band(habit, band_of(kw, typical), band_of(last_kw, typical))
+        note_band(habit, band_of(kw, typical), band_of(last_kw, typical), kw, last_kw)
 
 
 _KERNEL = Kernel(_study)
