@@ -95,12 +95,13 @@ class Tracker:
 
     def darkens(self, track: Track) -> bool:
         """Whether some sensor shows that its line is dead."""
-        window, below = self.window, slice(track.edge, self._end[track.edge])
+        window = self.window
+        below = [window.edges.area[track.edge], *range(track.edge, self._end[track.edge])]
         states, flows = self.latest(window.states)[below, None], self.latest(window.flows)[below]
         silent = (states == MISSING) & window.settings[0].silent_if_dead
         dark = window.edges.installed[below, None] & (silent | (states == FINE) & ~flows.live)
         zones = self.latest(window.zones)[below]
-        return bool((dark & zones.dead & (zones.through > 0)).any())
+        return bool((dark & zones["dead"] & (zones["through"] > 0)).any())
 
     def give_up(self, track: Track, why: str) -> None:
         """End an event that is taken to be a change of load, which is then learnt anew."""

@@ -109,6 +109,23 @@ def apply(window: Window, change: Change, times: int) -> None:
                     (change.partial and age == change.age) or (change.ending and not age)
                 )
                 zone.lit, zone.dead = lit, not window.carried[edge, channel] & ~out
+        for channel in range(window.zones.shape[2] if window.zones.shape[2] > 1 else 0):
+            _darken_above(window, at, change.edge, channel)
+
+
+@inner
+def _darken_above(window: Window, at: int, top: int, channel: int) -> None:
+    """A phase of a trunk is dead too, if all that it feeds is one lateral that is dead."""
+    edges, zones = window.edges, window.zones[at]
+    edge = edges[top].end - 1
+    while edge > 0:
+        parent, own = edges[edge].parent, zones[edge, channel]
+        above = zones[parent, channel]
+        is_all = 0 < own.through >= above.through
+        if is_all:
+            cut = not window.carried[parent, channel] & ~phases_out(window, at, parent)
+            above.dead = own.dead or cut
+        edge = edge - 1 if edge > top else parent * is_all
 
 
 @in_place
