@@ -42,7 +42,7 @@ format: .venv/installed-lint
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 benchmarks: .venv/installed-benchmark
-	for name in reading placement planning lines exactness calibration detection monitoring real_loads field fleet physics batch startup; do \
+	for name in reading placement planning lines exactness calibration detection monitoring real_loads field weights fleet physics batch startup; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
 .venv/installed: $(PINS)

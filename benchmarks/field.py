@@ -33,7 +33,8 @@ CONDITIONS = {
     "nested": {},
     "storm": {},
 }
-LOADS = ("iowa", "swiss", "cambridge", "iowa + solar", "fontana", "alliander")
+THREE = "iowa", "swiss", "cambridge"
+LOADS = ("the next three", *THREE, "iowa + solar", "fontana", "alliander")
 LATE = 0.05  # of the rows
 PASSES = 3  # through the weeks, for each condition
 
@@ -222,7 +223,7 @@ def with_hindsight(case):
 
     Each three-phase edge has a sensor of its own. Its flow, over its usual one at that time of day,
     is averaged over three readings and divided by that of the three before. The threshold is the
-    least that this reaches in these very weeks, so each edge alone is at the brink of a false alarm.
+    least that this reaches in these very weeks, so each edge is at the brink of a false alarm.
     """
     feeder, history, loads = replay.prepare(case)
     if not any(zone.phase_kw for zone in feeder.zones):
@@ -230,7 +231,7 @@ def with_hindsight(case):
     devices = [zone.device for zone in feeder.zones[1:]]
     phases = replay.by_phase(feeder, devices, pd.concat([history, loads]))[:, :, 1:]
     total = pd.DataFrame(phases.sum(axis=0), history.index.append(loads.index))
-    usual = total.groupby([total.index.time, total.index.weekday > 4]).transform("mean")
+    usual = total.groupby([total.index.time, total.index.day_of_week > 4]).transform("mean")
     level = (total / usual).rolling(3).mean()
     ratio = (level / level.shift(3))[len(history) :]
     shares = np.abs(phases).mean(axis=1) / np.abs(phases).mean(axis=1).sum(axis=0).clip(1e-9)
@@ -259,6 +260,7 @@ if __name__ == "__main__":
     cases = DEVELOPMENT if sys.argv[1:] == ["development"] else HELD_OUT
     with ProcessPoolExecutor() as pool:
         results = pd.DataFrame([row for rows in pool.map(one_case, cases) for row in rows])
+    results = pd.concat([results, results[results["loads"].isin(THREE)].assign(loads=LOADS[0])])
     header = " | ".join(("condition", *LOADS))
     table("Named, and extra events for each outage", header, by_loads(results, named_and_extra))
     table("False alarms", header, by_loads(results, lambda counts: f"{counts.alarms:.0f}"))

@@ -34,6 +34,7 @@ const fixed = (digits) => (value) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const percent = (value) => `${(100 * value).toLocaleString("en", { minimumFractionDigits: 1, maximumFractionDigits: 1, roundingMode: "halfEven" })}%`;
 const goalLabel = (file) => file.replace(/\.json$/, "").replace("-", " ");
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const unique = (values) => [...new Set(values)];
 
 function button(text, action) {
@@ -113,6 +114,15 @@ function showEvidence() {
   byId("claims-section").hidden = !data.claims.length;
   const capital = (word) => word[0].toUpperCase() + word.slice(1);
   fillTable(byId("claims"), Object.keys(data.claims[0] ?? {}).map((key) => [capital(key), (row) => row[key]]), data.claims);
+  const weighted = data.feeders.flatMap(({ feeder, plans }) => plans.filter((plan) => plan.weight).map((plan) => ({ feeder, ...plan })));
+  byId("weighted-section").hidden = !weighted.length;
+  fillTable(byId("weighted"), [
+    ["Feeder", (row) => row.feeder],
+    ["Counted by", (row) => row.weight],
+    ["Goal", (row) => goalLabel(row.file)],
+    ["Sensors", (row) => row.sensors, fixed(0)],
+    ["Located", (row) => 1 - row.weighted_error, percent],
+  ], weighted.slice(0, MOST_ROWS));
   byId("backtests-section").hidden = !data.backtests.length;
   fillTable(byId("backtests"), [
     ["Feeder", (row) => row.feeder],
@@ -128,7 +138,7 @@ function showEvidence() {
 function showHeadline() {
   const rows = data.headline.filter((row) => row.feeders === data.headline[0].feeders);
   const goal = `a mean error of ${100 * data.paper.meanError}%`;
-  let lead = `No scenario reaches ${goal} on every feeder.`;
+  let lead = `No scenario comes close to ${goal} on every feeder. One with “objective: mean” and the target 0.1 would.`;
   if (rows.length) {
     const densities = rows.map((row) => row.density);
     const range = unique([Math.min(...densities), Math.max(...densities)].map(percent));
@@ -213,12 +223,12 @@ function showDetail() {
   byId("feeder").value = data.feeders.indexOf(feeder);
   byId("detail-name").textContent = feeder.feeder;
   byId("figures").textContent = !plan ? "" : `${plan.sensors} sensors (${percent(plan.density)}), `
+    + (plan.weight ? `${percent(1 - plan.weighted_error)} located by ${plan.weight}, ` : "")
     + `mean error ${fixed(3)(plan.mean_error)}, max error ${fixed(3)(plan.max_error)}, `
     + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`;
   byId("detail-note").textContent = (feeder.error ? `Failed: ${feeder.error}. ` : "") + (tree
-    ? "In the tree, the source is at the left. ■ is a sensor, ◇ is one on a line, and * marks an assumed "
-      + "device. A disc's area is its zone's load. Zones joined in one "
-      + "colour share an area; a grey zone is alone in its own. Point at a device for its figures."
+    ? "In the tree, the source is at the left, and * marks an assumed device. A disc's area is its zone's load. "
+      + "Point at a device for its figures."
       + (tree.prefix ? ` Every name begins ${tree.prefix}.` : "")
     : plan ? "This feeder is not drawn. Name it under “draw” in the config, or use feedersense place --plot." : "");
   fillList("warnings", feeder.warnings);
@@ -227,7 +237,8 @@ function showDetail() {
     block.hidden = block.previousElementSibling.hidden = !tree;
   });
   byId("tree").parentNode.hidden = !tree;
-  drawMap(tree, plan?.drawing);
+  drawMap(byId("map"), tree, plan?.drawing);
+  byId("key").replaceChildren(...(tree ? keyTo(tree, plan.drawing) : []));
   if (!tree) return;
 
   const short = (name) => (tree.prefix ? name.replaceAll(tree.prefix, "") : name);
@@ -240,17 +251,40 @@ function showDetail() {
     ...(plan.drawing.confused.some((row) => row[5] !== null) ? [["Measured", (row) => row[5], fixed(3)]] : []),
     ["kW", (row) => row[4], fixed(0)],
   ], plan.drawing.confused);
-  drawTree(tree, plan.drawing);
+  drawTree(byId("tree"), tree, plan.drawing);
 }
 
 function sensorMark(tree, edge, x, y) {
+  if (!edge) return shape("polygon", { class: "sensor", points: `${x},${y - 9} ${x - 8},${y + 6} ${x + 8},${y + 6}` });
   const square = { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 };
   return shape("rect", tree.opens[edge] ? square : { ...square, class: "sensor on-line", transform: `rotate(45 ${x} ${y})` });
 }
 
-function drawMap(tree, plan) {
+const givenUpMark = (x, y) => shape("path", { class: "given-up", d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8` });
+
+function keyTo(tree, plan) {
+  const entry = (text, width, ...marks) => {
+    const [item, icon] = [element("span", null), shape("svg", { width, height: 18 })];
+    icon.append(...marks);
+    item.append(icon, text);
+    return item;
+  };
+  const stroke = (index, at) => shape("rect", { x: 10 * at, y: 8, width: 10, height: 4, fill: data.colours.at(index) });
+  const shared = unique(plan.colour).filter((index) => index >= 0);
+  const [onDevice, onLine] = [1, 0].map((opens) => plan.sensors.find((edge) => tree.opens[edge] === opens));
+  return [
+    entry("substation, with its sensor", 18, sensorMark(tree, 0, 9, 10)),
+    onDevice && entry("sensor", 18, sensorMark(tree, onDevice, 9, 10)),
+    onLine && entry("sensor on a line", 18, sensorMark(tree, onLine, 9, 10)),
+    plan.givenUp.length && entry("given up", 18, givenUpMark(9, 10)),
+    shared.length && entry("zones that share an area, in one colour", 10 * shared.length, ...shared.map(stroke)),
+    plan.colour.includes(-1) && entry("a zone alone in its area", 10, stroke(-1, 0)),
+  ].filter(Boolean);
+}
+
+function drawMap(svg, tree, plan) {
   const map = tree?.map;
-  byId("map").style.display = map ? "" : "none";
+  svg.style.display = map ? "" : "none";
   if (!map) return;
   const at = ([east, north]) => [10 + 900 * east, 10 + 900 * (map.size[1] - north)];
   const routes = data.colours.map(() => []);
@@ -260,12 +294,17 @@ function drawMap(tree, plan) {
     mark.append(shape("title", {}, tree.names[edge]));
     return mark;
   });
-  byId("map").setAttribute("viewBox", `0 0 ${20 + 900 * map.size[0]} ${20 + 900 * map.size[1]}`);
-  byId("map").setAttribute("width", 20 + 900 * map.size[0]);
-  byId("map").replaceChildren(...routes.map((route, index) => shape("path", { d: route.join(""), stroke: data.colours[index] })), ...marks);
+  marks.push(...plan.givenUp.filter((edge) => map.sites[edge]).map((edge) => givenUpMark(...at(map.sites[edge]))));
+  plan.sensors.forEach((edge, index) => {
+    const [x, y] = at(map.sites[edge] ?? [0, 0]);
+    if (svg.id !== "map" && map.sites[edge]) marks.push(shape("text", { x: x + 7, y: y - 5 }, String(index + 1)));
+  });
+  svg.setAttribute("viewBox", `0 -10 ${50 + 900 * map.size[0]} ${30 + 900 * map.size[1]}`);
+  svg.setAttribute("width", 50 + 900 * map.size[0]);
+  svg.replaceChildren(...routes.map((route, index) => shape("path", { d: route.join(""), stroke: data.colours[index] })), ...marks);
 }
 
-function drawTree(tree, plan) {
+function drawTree(svg, tree, plan) {
   const step = 40 + 6.4 * Math.max(...tree.labels.map((label) => label.length));
   const x = (edge) => (tree.column[edge] + 1) * step;
   const y = (edge) => (tree.row[edge] + 1) * ROW;
@@ -285,6 +324,7 @@ function drawTree(tree, plan) {
       shape("text", { x: start + 7, y: y(edge) - 5 }, tree.labels[edge]),
     );
     if (sensed.has(edge)) group.append(sensorMark(tree, edge, start, y(edge)));
+    if (plan.givenUp.includes(edge)) group.append(givenUpMark(start, y(edge)));
     return group;
   });
 
@@ -306,9 +346,9 @@ function drawTree(tree, plan) {
       group.addEventListener(event, () => { highlight(-1); byId("tip").hidden = true; });
     }
   });
-  byId("tree").setAttribute("width", (Math.max(...tree.column) + 1) * step + 14);
-  byId("tree").setAttribute("height", (Math.max(...tree.row) + 2) * ROW);
-  byId("tree").replaceChildren(...lines, ...groups);
+  const [width, height] = [(Math.max(...tree.column) + 1) * step + 14, (Math.max(...tree.row) + 2) * ROW];
+  for (const [name, value] of Object.entries({ width, height, viewBox: `0 0 ${width} ${height}` })) svg.setAttribute(name, value);
+  svg.replaceChildren(...lines, ...groups);
 }
 
 function showTip(text, beside) {
@@ -318,6 +358,80 @@ function showTip(text, beside) {
   const below = beside.bottom + 6 + tip.offsetHeight < innerHeight;
   tip.style.left = `${Math.max(0, Math.min(beside.left, innerWidth - tip.offsetWidth - 20))}px`;
   tip.style.top = `${below ? beside.bottom + 6 : beside.top - 6 - tip.offsetHeight}px`;
+}
+
+// ---- The answer for each feeder that the user brought
+
+function curveOf({ curve, error }, count, what) {
+  const [left, right, top, bottom] = [52, 700, 14, 270];
+  const most = Math.max(1, ...curve.map(([sensors]) => sensors));
+  const x = (sensors) => left + ((right - left) * sensors) / most;
+  const y = (missed) => top + (bottom - top) * missed;
+  const every = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((size) => most / size <= 12) ?? 1000;
+  const label = (text, at, anchor, more = {}) => shape("text", { x: at[0], y: at[1], "text-anchor": anchor, ...more }, text);
+  const svg = shape("svg", { class: "curve", viewBox: "0 0 720 315", width: 720, role: "img", "aria-label": `The share of ${what} that is located, against the number of sensors` });
+  for (let share = 0; share <= 100; share += 20) {
+    const level = y(1 - share / 100);
+    svg.append(shape("path", { class: "grid", d: `M${left} ${level}H${right}` }), label(`${share}%`, [left - 8, level + 4], "end"));
+  }
+  for (let sensors = 0; sensors <= most; sensors += every) svg.append(label(String(sensors), [x(sensors), bottom + 18], "middle"));
+  const before = 4 * count > 3 * most;
+  svg.append(
+    label("sensors, besides the one at the substation", [(left + right) / 2, bottom + 38], "middle"),
+    shape("polyline", { class: "line", points: curve.map(([sensors, missed]) => `${x(sensors)},${y(missed)}`).join(" ") }),
+    shape("circle", { class: "chosen", cx: x(count), cy: y(error), r: 5 }),
+    label(`${counted(count, "sensor")}: ${percent(1 - error)}`, [x(count) + (before ? 0 : 8), y(error) + 22], before ? "end" : "start", { class: "chosen" }),
+  );
+  return svg;
+}
+
+function inWords(answer, count, what) {
+  const lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be located.`;
+  const loads = answer.monitored ? "The errors are the monitor's, on your history."
+    : "The errors assume the paper's model of loads, with no limit on false alarms; a history of meter data gives the monitor's own.";
+  if (!answer.weight) return [lead, `Every device counts alike. With line lengths or faults a year, they would count by how often they open. ${loads}`];
+  const customers = answer.missed_customers_per_year === null ? "" : ` and ${fixed(1)(answer.missed_customers_per_year)} customers`;
+  return [
+    `${lead} Of ${fixed(2)(answer.faults_per_year)} faults a year that open a device, ${fixed(2)(answer.missed_faults_per_year)} are not located, `
+      + `and those cut off ${fixed(0)(answer.missed_kw_per_year)} kW${customers} in all.`,
+    (answer.assumes_rates ? "The fault rates are round assumptions; give your own as fault_rates or faults in the config. " : "") + loads,
+  ];
+}
+
+function tableOf(columns, rows) {
+  const [block, table] = [element("div", null, { class: "scroll" }), element("table", null)];
+  fillTable(table, columns, rows);
+  block.append(table);
+  return block;
+}
+
+function answerFor({ feeder, drawing: tree, plans }) {
+  const offered = plans.filter((each) => each.drawing?.answer);
+  const plan = (offered.find((each) => each.weight) ?? offered[0])?.drawing;
+  if (!plan) return [];
+  const { answer } = plan;
+  const what = { load: "the load interrupted", customers: "customer interruptions" }[answer.weight] ?? "outages";
+  const [lead, note] = inWords(answer, plan.sensors.length, what);
+  const picture = shape("svg", { class: tree.map ? "map" : "tree", role: "img", "aria-label": "The feeder, with its sensors" });
+  (tree.map ? drawMap : drawTree)(picture, tree, plan);
+  const key = element("p", null, { class: "key" });
+  key.append(...keyTo(tree, plan));
+  const headings = { device: "Device", kind: "Kind", status: "Status", from_bus: "From", to_bus: "To", phases: "Phases", fed_from: "Fed from", equivalent: "Or on", x: "x", y: "y" };
+  const cell = (name) => (row) => (answer.crew[name][row] === "" ? null : answer.crew[name][row]);
+  const crew = Object.entries(headings).concat([["load_kw", "kW", fixed(0)], ["cost", "Cost", fixed(0)]])
+    .filter(([name]) => answer.crew[name]?.some((value) => value !== "")).map(([name, heading, format]) => [heading, cell(name), format]);
+  const lost = [["Device", "device"], ["Taken for", "mistaken_for"], ["Missed", "error", percent], ["Faults a year", "faults_per_year", fixed(3)], ["kW", "load_kw", fixed(0)], ["Customers", "customers", fixed(0)]]
+    .filter(([, name]) => name in (answer.given_up[0] ?? {})).map(([heading, name, format]) => [heading, (row) => row[name], format]);
+  const section = element("section", null, { class: "answer" });
+  section.append(
+    element("h1", feeder), element("p", lead, { class: "lead" }), element("p", note, { class: "note" }),
+    element("h2", "The share located, by the number of sensors"), curveOf(answer, plan.sensors.length, what),
+    element("p", "The other points drop or add one sensor at a time. A search for that number may do a little better.", { class: "note" }),
+    element("h2", "Where they go"), key, picture,
+    ...(plan.sensors.length ? [element("h2", "The crew's list"), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
+    ...(lost.length ? [element("h2", "Given up: missed at least half the time"), tableOf(lost, answer.given_up)] : []),
+  );
+  return [section];
 }
 
 // ---- Wiring
@@ -340,6 +454,7 @@ byId("version").textContent = `feedersense ${data.version}, after Sevlian, Zhao,
 byId("config").textContent = data.config;
 byId("checksums").textContent = data.feeders
   .flatMap((feeder) => feeder.checksums.map(([file, sum]) => `${sum}  ${feeder.feeder}: ${file}`)).join("\n");
+byId("answers").append(...data.feeders.flatMap(answerFor));
 showHeadline();
 showEvidence();
 choose({});

@@ -24,6 +24,12 @@ $defs:
       existing: {$ref: "#/$defs/file"}
       forbid: {$ref: "#/$defs/file"}
       costs: {$ref: "#/$defs/file"}
+      min_flow: {type: number, minimum: 0}
+      fault_rates:
+        type: [object, string]
+        propertyNames: {enum: [overhead, underground]}
+        additionalProperties: {type: number, minimum: 0}
+      faults: {$ref: "#/$defs/file"}
       history: {$ref: "#/$defs/file", description: or the word simulated}
       until: {type: string}
       names: {$ref: "#/$defs/file"}
@@ -61,6 +67,7 @@ properties:
       properties:
         method: {enum: [optimal, greedy]}
         objective: {enum: [max, mean]}
+        weight: {enum: [outages, load, customers]}
         false_alarm: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
         targets: {$ref: "#/$defs/targets"}
         budgets: {type: array, uniqueItems: true, items: {type: number, minimum: 0}}

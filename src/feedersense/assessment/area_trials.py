@@ -53,6 +53,7 @@ _NULL = record_type([("change", float), ("variance", float), ("likelihood", floa
 # What the monitor makes of one edge.
 NODE = record_type(
     [
+        ("edge", int),
         ("error", float),
         ("rival", int),  # the most frequent wrong answer, or -1
         ("threshold", float),
@@ -118,6 +119,7 @@ def try_area(
     count, opens = len(nodes.edge), forecast.opens[nodes.edge]
     found = np.zeros(count + 1, NODE)
     for at in range(count):
+        found[at].edge = nodes.edge[at]
         found[at].slot = -1 if nodes.sensed[at] else at - found[at].dark
         found[at].threshold, found[at].rival = load_threshold(past.least, -np.inf), -1
         found[at + 1].dark = found[at].dark + nodes.sensed[at]

@@ -14,6 +14,8 @@ from feedersense.feeder.feeder import Feeder
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation, evaluate_edges
 from feedersense.model.sensors import Devices, SensorList, read_sensors
+from feedersense.model.weighted import Weighted
+from feedersense.model.weights import Faults, Rates, weighting
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.events import Event
 from feedersense.monitoring.rule import alarm_limit, checked_hours
@@ -59,9 +61,14 @@ class Backtest:
     warnings: tuple[str, ...]
     alarms: tuple[Event, ...] = field(default=(), repr=False)  # the events of the healthy replay
     conditions: Mapping[str, Condition] = field(default_factory=dict, repr=False, hash=False)
+    # With a `weight`: the weighted error as it was counted, and as it was stated beforehand.
+    weight: str | None = None
+    weighted_error: float | None = None
+    stated_weighted_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        record = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        names = (name for name in self.__dataclass_fields__ if self.weight or "weight" not in name)
+        record = {name: getattr(self, name) for name in names}
         return record | {
             "feeder": self.feeder.name,
             "sensors": list(self.sensors),
@@ -96,12 +103,15 @@ def backtest(
     progress: Callable[[float], None] | None = None,
     silence: str | None = None,
     longest_outage: float | None = None,
+    weight: str | None = None,
+    fault_rates: Rates | None = None,
+    faults: Faults | None = None,
 ) -> Backtest:
     """Learn from the history before `start`, and replay the rest: once as it is, then with outages.
 
     `start` is by default where the placement's own history ends, or else two thirds of the way in.
     Each sensor gets a fixed relative error with the standard deviation `gain_error`, and the random
-    one of the assumptions. The other arguments are as for `monitor`.
+    one of the assumptions. The last three are as for `evaluate`, and the others as for `monitor`.
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError("the seed must be a whole number, 0 or more")
@@ -111,6 +121,7 @@ def backtest(
     conventions = Conventions(names, day_first, timezone, encoding)
     warnings = [*unused_assumptions(assumptions or Assumptions())]
     assumptions, notes = named.under(assumptions, silence)
+    asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)
     longest = checked_hours(longest_outage)
     rate = alarm_limit(false_alarms_per_year, named.alarms_per_year)
     earlier, later = _split(
@@ -120,7 +131,8 @@ def backtest(
     tree = training.tree
     sensed, more = named.on(tree)
     punctual = training.with_punctual_sensors()
-    stated = restated(evaluate_edges(training.feeder, HistoryModel(punctual), sensed), training)
+    model = HistoryModel(punctual, asked)
+    stated = restated(evaluate_edges(training.feeder, model, sensed), training)
 
     replay = Replay(training, later, sensed, gain_error, seed, longest)
     alarms = replay.alarms()
@@ -161,7 +173,15 @@ def backtest(
         tuple(dict.fromkeys([*notes, *warnings, *training.warnings, *more, *stated.warnings])),
         alarms,
         conditions,
+        asked and asked.weight,
+        stated.weighted and _counted(stated.weighted, rows),
+        stated.weighted and round(stated.weighted.error, 6),
     )
+
+
+def _counted(stated: Weighted, rows: Sequence[DeviceError]) -> float | None:
+    weights = [stated.by_device[row.device]["weight"] for row in rows]
+    return round(fmean([row.measured for row in rows], weights), 6) if any(weights) else None
 
 
 def usual_start(history: History) -> datetime:

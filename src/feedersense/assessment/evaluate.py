@@ -9,6 +9,7 @@ from feedersense.model.areas import ErrorModel
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation, evaluate_edges
 from feedersense.model.sensors import Devices, read_sensors
+from feedersense.model.weights import Faults, Rates, weighting, weights_of
 
 if TYPE_CHECKING:
     from feedersense.series.history import HistorySource
@@ -28,18 +29,24 @@ def evaluate(
     day_first: bool | None = None,
     timezone: str | None = None,
     silence: str | None = None,
+    weight: str | None = None,
+    fault_rates: Rates | None = None,
+    faults: Faults | None = None,
 ) -> Evaluation:
     """Evaluate device names, a placement, or a file of either.
 
     Unless `assumptions` are given, a placement is evaluated under those that it was made with. The
     errors are `detect`'s; or, with a `history`, those that `monitor` is expected to make, from the
-    readings before `until`. The other arguments are as for `monitor`.
+    readings before `until`. The last three are as for `place`, and by default the placement's. The
+    other arguments are as for `monitor`.
     """
     named = read_sensors(sensors, encoding, feeder)
     assumptions, warnings = named.under(assumptions, silence)
+    asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)
     if history is None:
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
-        model = ErrorModel(tree_of(feeder, named.names), assumptions)
+        tree = tree_of(feeder, named.names)
+        model = ErrorModel(tree, assumptions, weights_of(feeder, tree, asked))
         edges, more = named.on(model.tree)
         return evaluate_edges(feeder, model, edges, (*warnings, *named.for_detect(feeder), *more))
 
@@ -51,7 +58,7 @@ def evaluate(
     training = trained(feeder, named.names, history, until, assumptions, rate, conventions)
     edges, more = named.on(training.tree)
     warnings += (*training.warnings, *more)
-    result = evaluate_edges(training.feeder, HistoryModel(training), edges, warnings)
+    result = evaluate_edges(training.feeder, HistoryModel(training, asked), edges, warnings)
     return restated(result, training)
 
 

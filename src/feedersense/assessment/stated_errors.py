@@ -17,6 +17,7 @@ from feedersense.model.evaluation import NO_OUTAGE, Evaluation
 from feedersense.model.forecast import Floats, flows
 from feedersense.model.hypotheses import nodes_of
 from feedersense.model.jit import Kernel, records
+from feedersense.model.weights import Weighting, weights_of
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.likelihood import log_density, sensor_noise
 from feedersense.monitoring.load_model import phase_correlation
@@ -40,8 +41,9 @@ class HistoryModel(ErrorModel):
 
     by_law = False
 
-    def __init__(self, training: Training) -> None:
-        super().__init__(training.tree, training.assumptions)
+    def __init__(self, training: Training, asked: Weighting | None = None) -> None:
+        weights = weights_of(training.feeder, training.tree, asked)
+        super().__init__(training.tree, training.assumptions, weights)
         self.exact, self.grows = True, False
         past = training.last_weeks and _past(training, training.last_weeks)
         if not past or not len(past.samples):
@@ -49,17 +51,22 @@ class HistoryModel(ErrorModel):
             cause = f"errors need {p.LEAST_DAYS:g} days of history or more, with few gaps"
             raise InputError(f"{cause}; this has {days:.1f}")
         self._past, (_, self._channels, self._readings) = tuple(past), past.zones.shape
+        # A weighted error is of all outages, even those that a sensor of their own does not show.
+        faint = (past.darkness <= training.least) & self.forecast.opens & (weights is not None)
+        self._unseen = (faint * self.forecast.weight).tolist()
 
     def _try(self, members: Members, stop_above: float) -> tuple[Any, int]:
         return _KERNEL.pick(heavy=True)(self._arrays, self._past, np.array(members), stop_above)
 
     def summary(self, members: Members, lines: Floats, stop_above: float) -> Summary:
         if len(members) == 1:
-            return 0.0, 0.0, 0.0, 0
+            return 0.0, self._unseen[members[0]], 0.0, 0
         found, weighed = self._try(members, stop_above)
         cells = (len(members) + _OVERHEAD) * self._readings
         steps = self._channels * (_STEPS_PER_WEIGHING * weighed + _STEPS_PER_CELL * cells)
-        return float(found["error"].max()), float(found["error"].sum()), 0.0, round(steps)
+        errors, edges = found["error"], found["edge"]
+        total = float((errors * self.forecast.weight[edges]).sum()) + self._unseen[members[0]]
+        return float(errors.max()), total, 0.0, round(steps)
 
     def detail(self, members: Members, lines: Floats) -> Detail:
         found = self._try(members, 1.0)[0]

@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "count a feeder's devices, edges and load")
     reduce = command("reduce", "write a model's feeder table")
     reduce.add_argument("-o", "--output", required=True, metavar="TABLE.csv")
-    reduce.add_argument("--spans", action="store_true", help="also list the lines, for --sites")
+    reduce.add_argument("--spans", action="store_true", help="with lines, for --sites and --weight")
     place = _place(command("place", "choose where the sensors go"))
     evaluate = command("evaluate", "work out the errors of a set of sensors")
     evaluate.add_argument("--sensors", required=True, metavar="FILE", help=_SENSORS)
@@ -72,6 +72,8 @@ def _parser() -> argparse.ArgumentParser:
             metavar="N",
             help="the monitor's limit (default: 6)",
         )
+    for sub in (place, evaluate, backtest):
+        _weights(sub.add_argument_group("the outages that really happen").add_argument)
     for sub in (monitor, watch, backtest):
         expiry = "after which an event that darkens no sensor expires (default: 72)"
         sub.add_argument("--longest-outage", type=float, metavar="HOURS", help=expiry)
@@ -97,21 +99,22 @@ def _parser() -> argparse.ArgumentParser:
 def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     goal, add = sub.add_mutually_exclusive_group(required=True).add_argument, sub.add_argument
     goal("--target", type=float, metavar="P", help="the fewest sensors with error at most P")
-    goal("--budget", type=float, metavar="M", help="the lowest error for M sensors, or for cost M")
+    goal("--budget", metavar="M", help="the lowest error for M sensors, or with --costs for $M")
     add("--method", choices=("optimal", "greedy"), default="optimal", help="default: optimal")
-    add("--objective", choices=("max", "mean"), default="max", help="which error (default: max)")
+    add("--objective", choices=("max", "mean"), help="which error (default: max)")
     sites = "where sensors may go: devices (the default), overhead spans too, or any span"
     add("--sites", choices=("devices", "overhead", "lines"), default="devices", help=sites)
     add("--false-alarm", type=float, metavar="P", help="limit false reports on a healthy feeder")
     add("--existing", metavar="FILE", help="sensors that are already there, and free")
     add("--forbid", metavar="FILE", help="devices that cannot take a sensor")
     add("--costs", metavar="FILE", help="a CSV of device,cost: minimise cost, not count")
+    add("--min-flow", type=float, metavar="KW", help="no site whose heaviest phase carries less")
     add("--seed", type=int, default=0, metavar="N", help="for annealing (default: 0)")
     add(
         "-o",
         "--output",
         metavar="FILE",
-        help="write the placement as JSON, or a .csv list of its sensors",
+        help="write the placement as JSON, or a crew's list as .csv or .xlsx",
     )
     add("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
     add("--layout", choices=("tree", "map"), help="default: the map, if the model has coordinates")
@@ -199,6 +202,14 @@ def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
         help="of the field; may be repeated",
     )
     return sub
+
+
+def _weights(add: Any) -> None:
+    weight = "count each outage by its faults a year, or by those times its load or customers"
+    add("--weight", choices=("outages", "load", "customers"), help=weight)
+    rates = "per km and year (assumed: overhead=0.1,underground=0.03)"
+    add("--fault-rates", metavar="KIND=RATE,...", help=rates)
+    add("--faults", metavar="FILE", help="a table of device,faults_per_year from your own log")
 
 
 def _series(add: Any) -> None:

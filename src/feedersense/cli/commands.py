@@ -23,12 +23,14 @@ _INPUTS = (
     "existing",
     "forbid",
     "costs",
+    "faults",
     "history",
     "names",
     "readings",
     "state",
 )
 _SERIES = ("names", "day_first", "timezone", "encoding")
+_WEIGHTS = ("weight", "fault_rates", "faults")
 _LEARNING = ("history", "until", "false_alarms_per_year", *_SERIES)
 
 
@@ -65,7 +67,7 @@ def place(arguments: Namespace) -> None:
             assumptions=_assumptions(arguments, feeder),
             sites=arguments.sites,
             progress=progress,
-            **_given(arguments, *names, *_LEARNING),
+            **_given(arguments, *names, "min_flow", *_LEARNING, *_WEIGHTS),
         )
     output.warn(plan.warnings)
     if arguments.output:
@@ -79,7 +81,7 @@ def place(arguments: Namespace) -> None:
 def evaluate(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
     result = feedersense.evaluate(
-        feeder, arguments.sensors, **_common(arguments, feeder, *_LEARNING)
+        feeder, arguments.sensors, **_common(arguments, feeder, *_LEARNING, *_WEIGHTS)
     )
     output.warn(result.warnings)
     output.show(arguments.json, result.to_dict, lambda: output.evaluation_text(result))
@@ -145,6 +147,7 @@ def backtest(arguments: Namespace) -> None:
         "seed",
         "longest_outage",
         *_SERIES,
+        *_WEIGHTS,
     )
     with output.progress_bar("Replaying") as progress:
         result = feedersense.backtest(

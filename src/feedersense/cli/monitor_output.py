@@ -120,8 +120,13 @@ def backtest_text(result: Backtest) -> Iterator[str]:
     unsensed = f"{share(result.located_unsensed)} of those with no sensor"
     delay = "none located" if result.delay is None else f"{result.delay:.2f} readings on average"
     alarms = f"{result.false_alarms:,}, which is {result.false_alarms_per_year:.1f} a year"
+    weighted = []
+    if result.weighted_error is not None and result.stated_weighted_error is not None:
+        stated = f"where {1 - result.stated_weighted_error:.1%} was stated"
+        weighted = [(f"by {result.weight}", f"{1 - result.weighted_error:.1%} located, {stated}")]
     yield from pairs(
         [
+            *weighted,
             ("located", f"{share(result.located)} of all, {unsensed}"),
             ("ended", share(result.ended)),
             ("delay", delay),

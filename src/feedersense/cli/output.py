@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from feedersense.feeder.assumed import is_assumed
+from feedersense.feeder.exposure import RATES
 from feedersense.model.assumptions import Assumptions
 from feedersense.wording import counted, listed
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from feedersense import Detection, Evaluation, Feeder, Placement, Readings
     from feedersense.detection.answers import Outage
     from feedersense.model.evaluation import OutageError
+    from feedersense.model.weighted import Weighted
     from feedersense.study.launch import Outcome
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -90,6 +92,14 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
         ("load", f"{feeder.load_kw:,.3f} kW"),
         ("unserved", f"{feeder.unserved_kw:,.3f} kW"),
     ]
+    if feeder.length_km is not None:
+        rows.append(("line", f"{feeder.length_km:,.2f} km of primary"))
+    if feeder.faults_per_year is not None:
+        rows.append(
+            ("faults", f"{feeder.faults_per_year:,.2f} a year, at assumed rates unless stated")
+        )
+    if feeder.customers is not None:
+        rows.append(("customers", f"{feeder.customers:,.0f}"))
     if feeder.classes:
         rows.append(("model", ", ".join(f"{k} {n:,}" for k, n in feeder.classes.items() if n)))
     yield from pairs(rows)
@@ -101,6 +111,25 @@ def _assumed(assumptions: Assumptions) -> str:
         key: value for key, value in assumptions.to_dict().items() if value != usual.get(key)
     }
     return ", ".join(k if v is True else f"{k} {v}" for k, v in changed.items())
+
+
+def _weighted(result: Weighted) -> Iterator[tuple[str, str]]:
+    what = {"outages": "outages", "load": "the load interrupted"}.get(
+        result.asked.weight, "customer interruptions"
+    )
+    yield "located", f"{1 - result.error:.1%} of {what} (weighted error {result.error:.4f})"
+    faults = f"{result.faults_per_year:,.2f} that open a device"
+    yield "faults a year", f"{faults}; {result.head_faults_per_year:,.2f} at the head, always seen"
+    behind = f"{result.missed_kw_per_year:,.0f} kW"
+    if result.missed_customers_per_year is not None:
+        behind += f" and {result.missed_customers_per_year:,.1f} customers"
+    yield (
+        "not located",
+        f"{result.missed_faults_per_year:,.2f} a year, which cut off {behind} in all",
+    )
+    if result.assumes_rates:
+        rates = " and ".join(f"{rate:g} {kind}" for kind, rate in RATES.items())
+        yield "fault rates", f"assumed: {rates} per km and year; see --fault-rates and --faults"
 
 
 def _figures(result: Evaluation) -> Iterator[str]:
@@ -117,15 +146,19 @@ def _figures(result: Evaluation) -> Iterator[str]:
         ("density", f"{result.density:.1%} of {counted(feeder.devices, 'device')}"),
         ("edge density", f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')}"),
     ]
+    if result.weighted:  # the plain mean and the density answer the paper's question, not this
+        rows = [*_weighted(result.weighted), rows[2]]
     assumed = _assumed(result.assumptions)
     return pairs(rows + ([("assuming", assumed)] if assumed else []))
 
 
-def _missed(rows: Iterable[OutageError]) -> Iterator[str]:
+def _missed(rows: Iterable[OutageError], weighted: Weighted | None) -> Iterator[str]:
     for row in rows:
-        what = (
-            f"{row.device} ({row.load_kw:,.1f} kW)" if row.device else f"no outage below {row.area}"
-        )
+        facts, own = f"{row.load_kw:,.1f} kW", weighted and weighted.by_device[row.device or ""]
+        if own:
+            facts += f", {own['customers']:,.0f} customers" if "customers" in own else ""
+            facts += f", {own['faults_per_year']:.3f} faults a year"
+        what = f"{row.device} ({facts})" if row.device else f"no outage below {row.area}"
         yield f"  {what}: error {row.error:.3f}, nearest rival {row.mistaken_for}"
 
 
@@ -133,10 +166,16 @@ def evaluation_text(result: Evaluation) -> Iterator[str]:
     sensors = counted(len(result.sensors), "sensor")
     yield f"{result.feeder.name}: {sensors}, {result.hypotheses:,} hypotheses"
     yield from _figures(result)
-    worst = sorted(result.errors, key=lambda row: -row.error)[:_MOST_MISSED]
+    weighted = result.weighted
+    rows = [row for row in result.errors if not weighted or weighted.counts(row.device)]
+
+    def harm(row: OutageError) -> float:
+        return row.error * (weighted.by_device[row.device or ""]["weight"] if weighted else 1)
+
+    worst = sorted(rows, key=harm, reverse=True)[:_MOST_MISSED]
     if missed := [row for row in worst if row.error >= 5e-4]:
         yield "Most often missed:"
-        yield from _missed(missed)
+        yield from _missed(missed, weighted)
 
 
 def placement_text(plan: Placement) -> Iterator[str]:
@@ -161,7 +200,7 @@ def placement_text(plan: Placement) -> Iterator[str]:
         yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
     if plan.given_up:
         yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"
-        yield from _missed(plan.given_up)
+        yield from _missed(plan.given_up, plan.weighted)
 
 
 def _outage(outage: Outage) -> Iterator[str]:
@@ -215,6 +254,12 @@ def study_text(outcome: Outcome) -> Iterator[str]:
                     (r["scenario"], f"{r['density']:5.1%}, {alarms.format(r['false_alarm'])}")
                     for r in rows
                 ]
+            )
+        if rows := outcome.weighted[:_MOST_FEEDERS]:
+            yield "For the outages that really happen, which is another question:"
+            located = "{sensors:3.0f} sensors locate {share:.1%} by {weight}"
+            yield from pairs(
+                [(r["feeder"], located.format(share=1 - r["weighted_error"], **r)) for r in rows]
             )
         yield from (f"Failed: {line}" for line in by_feeder(outcome.failed))
         yield "Results, with the failed feeders marked:" if outcome.failed else "Results:"

@@ -47,8 +47,7 @@ def with_devices(
 ) -> tuple[list[Zone], list[Part]]:
     """A table's zones and parts, with these spans as devices. A zone's variance is shared out."""
     changed = [
-        replace(part, kind=kind, opens=True, ends=None) if part.device in names else part
-        for part in parts
+        replace(part, kind=kind, opens=True) if part.device in names else part for part in parts
     ]
     zones = []
     for part in joined(changed):

@@ -1,11 +1,12 @@
 """A network as every reader gives it: buses, branches and loads, of no file format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from feedersense.errors import InputError
+from feedersense.feeder.exposure import UNKNOWN, Exposure, together
 from feedersense.feeder.zones import Phases, Point
 
 DEVICES = ("fuse", "switch", "recloser", "sectionalizer")  # the kinds of branch that can open
@@ -22,6 +23,8 @@ class Branch(NamedTuple):
     finish: Bus
     phases: str = "ABC"
     open_phases: str = ""  # "ABC" if it carries nothing, whichever phases it has
+    exposure: Exposure = UNKNOWN  # of a primary line, or of a device that is one
+    is_breaker: bool = False  # a switch that opens for a fault
 
     @property
     def is_open(self) -> bool:
@@ -35,6 +38,12 @@ class Load(NamedTuple):
     whole: bool = False  # it needs every one of its phases, as a delta load does
     fault: InputError | None = None  # why it could not be read, unless `--loads` replaces its zone
     names: tuple[str, ...] = ()  # of the object that draws it, and of those that it hangs from
+    customers: float | None = None
+
+
+def exposure_of(lines: Iterable[Exposure], loads: Iterable[Load]) -> Exposure:
+    served = (Exposure(customers=load.customers) for load in loads if load.customers is not None)
+    return together([*lines, *served])
 
 
 class Source(NamedTuple):

@@ -11,6 +11,7 @@ from feedersense.feeder import table
 from feedersense.feeder.circuit import Bus
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
+from feedersense.feeder.exposure import Exposure, together
 from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined
 from feedersense.feeder.zones import Point, Zone, in_tree_order
 from feedersense.files.tables import write_table
@@ -55,7 +56,7 @@ class Feeder:
     def _parts(self) -> tuple[Part, ...]:
         """Its zones, cut at every span; or none, if it has neither spans nor positions."""
         parts = self._traced.parts
-        plain = all(part.opens and not (part.near or part.far) for part in parts)
+        plain = all(part.opens and not (part.near or part.far or part.ends) for part in parts)
         return () if plain else fitted(parts, self.zones)
 
     @cached_property
@@ -81,16 +82,36 @@ class Feeder:
     def load_kw(self) -> float:
         return math.fsum(zone.load_kw for zone in self.zones)
 
+    @cached_property
+    def _exposure(self) -> Exposure:
+        return together(zone.exposure for zone in self.zones)
+
+    @property
+    def length_km(self) -> float | None:
+        """Of its primary lines. This and the next two are None if the source does not give them."""
+        return self._exposure.length_km
+
+    @property
+    def faults_per_year(self) -> float | None:
+        return self._exposure.faults_per_year
+
+    @property
+    def customers(self) -> float | None:
+        return self._exposure.customers
+
     def to_dict(self) -> dict[str, Any]:
         """The summary that `inspect --json` prints."""
         counts = {"devices": self.devices, "idle": self.idle, "edges": self.edges}
         loads = {"load_kw": round(self.load_kw, 9), "unserved_kw": round(self.unserved_kw, 9)}
+        known = {"length_km": self.length_km, "faults_per_year": self.faults_per_year}
+        known |= {} if self.customers is None else {"customers": self.customers}
+        exposed = {key: value and round(value, 6) for key, value in known.items()}
         notes = {"classes": dict(self.classes), "warnings": list(self.warnings)}
-        return {"feeder": self.name, **counts, **loads, **notes}
+        return {"feeder": self.name, **counts, **loads, **exposed, **notes}
 
     def save(self, path: FilePath, *, spans: bool = False) -> None:
-        """Write the feeder table; with `spans`, also a row for each line that can take a sensor."""
-        write_table(path, *table.to_rows((spans and self._parts) or self.zones))
+        """Write the feeder table; with `spans`, a row for each line too, and what weights need."""
+        write_table(path, *table.to_rows((spans and self._parts) or self.zones, exposed=spans))
 
     def to_frame(self) -> "pd.DataFrame":
         """The feeder table."""

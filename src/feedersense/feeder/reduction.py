@@ -9,8 +9,9 @@ from typing import Any
 import networkx as nx
 
 from feedersense.feeder.assumed import AT_TAP, BY_NAME
-from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load
+from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load, exposure_of
 from feedersense.feeder.customers import Customers
+from feedersense.feeder.exposure import UNKNOWN, Exposure
 from feedersense.feeder.feeder import Feeder, nothing_to_study
 from feedersense.feeder.meters import Metered, apply_to_zones
 from feedersense.feeder.supply import Supply, components
@@ -50,12 +51,17 @@ def reduce_circuit(
         bank.sort(key=lambda device: natural(device.name))
         tree.add_edge(zone_of(bank[0].start), zone_of(bank[0].finish), bank=bank)
     names = {zone_of(source): HEAD}
-    zones = [_lump(zone_loads[zone_of(source)], [HEAD], None, "head")]
+    cutting = {device for bank in bridges for device in bank}
+    lines: dict[Bus, list[Exposure]] = defaultdict(list)
+    for branch in supply.closed:
+        if branch.exposure is not UNKNOWN and branch not in cutting:
+            lines[zone_of(branch.start)].append(branch.exposure)
+    head = [Branch(HEAD, "head", source, source)]
+    zones = [_lump(zone_loads[zone_of(source)], lines[zone_of(source)], head, None)]
     for above, below in nx.bfs_edges(tree, zone_of(source)):
         bank = tree[above][below]["bank"]
         names[below] = bank[0].name
-        members = [device.name for device in bank]
-        zones.append(_lump(zone_loads[below], members, names[above], bank[0].kind))
+        zones.append(_lump(zone_loads[below], lines[below], bank, names[above]))
     zones = apply_to_zones(zones, meters)
     given = Spellings(name for name, meter in meters.items() if meter.load_kw is not None)
     replaced = {z.device for z in zones if any(map(given.get, (z.device, *z.parallel)))}
@@ -111,19 +117,21 @@ def _served(supply: Supply, source: Bus, loads: Sequence[Load]) -> tuple[list[Lo
     return served, unserved_kw
 
 
-def _lump(loads: Sequence[Load], devices: Sequence[str], parent: str | None, kind: str) -> Zone:
+def _lump(loads: Sequence[Load], lines: Sequence[Exposure], bank: Bank, parent: str | None) -> Zone:
     a, b, c = (math.fsum(load.phase_kw[phase] for load in loads) for phase in range(3))
     sigmas = [load.sigma_kw for load in loads if load.sigma_kw is not None]
     unmetered_kw = math.fsum(sum(load.phase_kw) for load in loads if load.sigma_kw is None)
     return Zone(
-        devices[0],
+        bank[0].name,
         parent,
         round(a + b + c, DECIMALS),
-        kind,
+        bank[0].kind,
         (round(a, DECIMALS), round(b, DECIMALS), round(c, DECIMALS)),
         round(math.hypot(*sigmas), DECIMALS) if sigmas else None,
         round(unmetered_kw, DECIMALS) if sigmas else 0.0,
-        tuple(devices[1:]),
+        tuple(device.name for device in bank[1:]),
+        exposure=exposure_of([*lines, *(device.exposure for device in bank)], loads),
+        is_breaker=bank[0].is_breaker,
     )
 
 

@@ -1,11 +1,13 @@
 """Spans: lines that can carry a sensor and never open. They cut a zone into *parts*."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from feedersense.feeder.exposure import together
 from feedersense.feeder.zones import DECIMALS, Phases, Point, Zone, in_tree_order, spread
 
 
@@ -14,7 +16,7 @@ class Part(Zone):
     """A device or a span, and what it feeds down to the next of either."""
 
     opens: bool = True
-    ends: tuple[str, str] | None = None  # of a span: its buses, from the source outward
+    ends: tuple[str, str] | None = None  # its buses, from the source outward
     near: Point | None = None  # where its two ends are, from the source outward
     far: Point | None = None
     whole: Zone | None = None  # the zone that it is part of
@@ -36,6 +38,10 @@ def is_overhead(span: Zone) -> bool:
     return "overhead" in span.kind.lower() or span.kind.lower() == "oh"
 
 
+def is_underground(kind: str) -> bool:
+    return bool(re.search("underground|cable|^ug$", kind, re.IGNORECASE))
+
+
 def whole_of(zone: Zone) -> Zone:
     return zone.whole if isinstance(zone, Part) and zone.whole else zone
 
@@ -48,11 +54,18 @@ def joined(parts: Sequence[Part], kept: Collection[str] = ()) -> list[Part]:
     merged = []
     for top, *rest in groups.values():
         load, phases = top.load_kw, top.phase_kw
+        exposure = together(part.exposure for part in (top, *rest))
         if rest:
             load = round(math.fsum(part.load_kw for part in (top, *rest)), DECIMALS)
             phases = _phase_sums([top, *rest])
         merged.append(
-            replace(top, parent=top.parent and home[top.parent], load_kw=load, phase_kw=phases)
+            replace(
+                top,
+                parent=top.parent and home[top.parent],
+                load_kw=load,
+                phase_kw=phases,
+                exposure=exposure,
+            )
         )
     return merged
 
@@ -74,7 +87,7 @@ def _phase_sums(parts: Sequence[Part]) -> Phases | None:
 
 
 def as_zone(part: Part) -> Zone:
-    return Zone(*(getattr(part, name) for name in Zone.__slots__))
+    return Zone(**{name: getattr(part, name) for name in Zone.__slots__})
 
 
 def fitted(parts: Sequence[Part], zones: Sequence[Zone]) -> tuple[Part, ...]:

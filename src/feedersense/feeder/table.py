@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from feedersense.errors import InputError
-from feedersense.feeder.spans import Part, as_zone, can_open, joined, whole_of
+from feedersense.feeder import exposure
+from feedersense.feeder.spans import Part, as_zone, can_open, is_underground, joined, whole_of
 from feedersense.feeder.zones import Phases, Point, Zone, fault, in_tree_order
 from feedersense.files.tables import Layout, Table
 from feedersense.wording import Spellings, quoted
@@ -18,8 +19,9 @@ _BETWEEN_NAMES = " | "
 
 LAYOUT = Layout(
     ("device", "parent", "load_kw"),
-    ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS, *_PLACES),
-    (*_NUMERIC, *_PLACES),
+    ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS, *_PLACES, *exposure.COLUMNS, "breaker"),
+    (*_NUMERIC, *_PLACES, *exposure.COLUMNS),
+    exposure.SYNONYMS,
 )
 
 
@@ -38,7 +40,7 @@ def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
     rows, opens = _rows(table), [word.lower() for word in table.names("opens")]
     x, y, to_x, to_y = (table.numbers(name, signed=True) for name in _PLACES)
     near, far = _points(x, y), _points(to_x, to_y)
-    if all(map(_OPENS.get, opens)) and not any((*near, *far)):
+    if all(map(_OPENS.get, opens)) and not any((*near, *far, *table.names(ENDS[0]))):
         return in_tree_order(rows, table.error), ()
     parts, ends = [], zip(*map(table.names, ENDS), strict=True)
     for row, (zone, word, (start, finish)) in enumerate(zip(rows, opens, ends, strict=True)):
@@ -58,6 +60,8 @@ def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
                 known,
                 near[row],
                 far[row],
+                exposure=zone.exposure,
+                is_breaker=zone.is_breaker,
             )
         )
     ordered = tuple(part for part in in_tree_order(parts, table.error) if isinstance(part, Part))
@@ -101,18 +105,23 @@ def _rows(table: Table) -> list[Zone]:
     loads, phases = table.numbers("load_kw"), phase_loads(table)
     sigmas, unmetered = table.numbers("sigma_kw"), table.numbers("unmetered_kw")
     parents, kinds, banks = (table.names(name) for name in ("parent", "kind", "parallel"))
-    zones = []
+    exposures = exposure.from_table(table, list(map(is_underground, kinds)))
+    breakers, zones = table.names("breaker"), []
     for row, device in enumerate(table.names("device")):
         load = loads[row]
         if load is None:
             raise table.error(row, "load_kw is blank; write 0 for a zone with no load")
         parallel = tuple(banks[row].split(_BETWEEN_NAMES)) if banks[row] else ()
         forecast = (phases[row], sigmas[row], unmetered[row] or 0.0)
-        zones.append(Zone(device, parents[row] or None, load, kinds[row], *forecast, parallel))
+        if (word := breakers[row].lower()) not in _OPENS:
+            raise table.error(row, f"breaker is yes or no, not {quoted(word)}")
+        figures = device, parents[row] or None, load, kinds[row], *forecast, parallel
+        is_breaker = bool(word) and _OPENS[word]
+        zones.append(Zone(*figures, exposure=exposures[row], is_breaker=is_breaker))
     return zones
 
 
-def to_rows(zones: Sequence[Zone]) -> tuple[list[str], list[list[object]]]:
+def to_rows(zones: Sequence[Zone], exposed: bool = False) -> tuple[list[str], list[list[object]]]:
     """The header and rows, without the optional columns that no zone uses."""
     columns: dict[str, list[object]] = {
         "device": [zone.device for zone in zones],
@@ -129,11 +138,25 @@ def to_rows(zones: Sequence[Zone]) -> tuple[list[str], list[list[object]]]:
     }
     if not all(map(can_open, zones)):
         columns["opens"] = ["yes" if can_open(zone) else "no" for zone in zones]
-        ends = [zone.ends if isinstance(zone, Part) else None for zone in zones]
-        columns |= {name: [pair and pair[n] for pair in ends] for n, name in enumerate(ENDS)}
+    ends = [zone.ends if isinstance(zone, Part) else None for zone in zones]
+    columns |= {name: [pair and pair[n] for pair in ends] for n, name in enumerate(ENDS)}
     points = [
         (z.near or (None, None)) + (z.far or (None, None)) for z in zones if isinstance(z, Part)
     ]
     columns |= dict(zip(_PLACES, map(list, zip(*points, strict=True)), strict=False))
+    if exposed:
+        columns |= {
+            name: [getattr(zone.exposure, name) for zone in zones]
+            for name in ("length_km", "faults_per_year", "customers")
+        }
+        columns["underground_km"] = list(map(_unsaid_underground, zones))
+        columns["breaker"] = ["yes" if zone.is_breaker else None for zone in zones]
     used = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
     return list(used), [list(row) for row in zip(*used.values(), strict=True)]
+
+
+def _unsaid_underground(zone: Zone) -> float | None:
+    """None if its kind says as much."""
+    buried = zone.exposure.underground_km or 0.0
+    said = (zone.exposure.length_km or 0.0) * is_underground(zone.kind)
+    return None if buried == said else buried

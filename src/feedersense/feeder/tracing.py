@@ -8,7 +8,8 @@ from typing import Any
 
 import networkx as nx
 
-from feedersense.feeder.circuit import HEAD, LINES, Branch, Bus, Load
+from feedersense.feeder.circuit import HEAD, LINES, Branch, Bus, Load, exposure_of
+from feedersense.feeder.exposure import Exposure
 from feedersense.feeder.spans import Part, Traced, in_order
 from feedersense.feeder.supply import components
 from feedersense.feeder.zones import DECIMALS, Point
@@ -41,20 +42,31 @@ def trace(
     for load in loads:
         drawn[piece.get(load.bus, load.bus)].append(load)
 
+    exposed = defaultdict[Bus, list[Exposure]](list)  # besides the branch that leads to each piece
+    for branch in (branch for branch in plain if branch not in lines):
+        exposed[piece.get(branch.start, branch.start)].append(branch.exposure)
+    banked = {bank[0]: bank for bank in banks}
+
     taken = {HEAD, *(device.name for device in devices)}
     queue = [piece.get(source, source)]
-    head = _part(HEAD, None, "head", drawn[queue[0]], None)
+    head = _part(HEAD, None, "head", drawn[queue[0]], exposed[queue[0]])
     parts = {queue[0]: replace(head, near=points.get(source), far=points.get(source))}
     for above in queue:
         for branch, near, far in onward[above]:
             if (below := piece.get(far, far)) in parts:
                 continue
-            ends = (buses[near], buses[far]) if branch in lines else None
-            name = _distinct(branch.name, taken) if ends else branch.name
+            opens = branch not in lines
+            name = branch.name if opens else _distinct(branch.name, taken)
             taken.add(name)
-            parts[below] = _part(name, parts[above].device, branch.kind, drawn[below], ends)
-            if points:
-                parts[below] = replace(parts[below], near=points.get(near), far=points.get(far))
+            exposed[below] += (each.exposure for each in banked.get(branch, [branch]))
+            parts[below] = replace(
+                _part(name, parts[above].device, branch.kind, drawn[below], exposed[below]),
+                opens=opens,
+                ends=(buses[near], buses[far]),
+                near=points.get(near),
+                far=points.get(far),
+                is_breaker=branch.is_breaker,
+            )
             queue.append(below)
     at = {bus: parts[own].device for bus in graph if (own := piece.get(bus, bus)) in parts}
     return Traced(in_order(list(parts.values())), at)
@@ -69,8 +81,8 @@ def _distinct(wanted: str, taken: Collection[str]) -> str:
 
 
 def _part(
-    name: str, parent: str | None, kind: str, loads: Sequence[Load], ends: tuple[str, str] | None
+    name: str, parent: str | None, kind: str, loads: Sequence[Load], lines: Sequence[Exposure]
 ) -> Part:
     sums = [math.fsum(load.phase_kw[phase] for load in loads) for phase in range(3)]
     a, b, c, total = (round(kw, DECIMALS) for kw in (*sums, sum(sums)))
-    return Part(name, parent, total, kind, (a, b, c), opens=not ends, ends=ends)
+    return Part(name, parent, total, kind, (a, b, c), exposure=exposure_of(lines, loads))

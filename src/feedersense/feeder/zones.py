@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from feedersense.errors import InputError
+from feedersense.feeder.exposure import UNKNOWN, Exposure
 from feedersense.wording import listed, quoted, suggestion
 
 Phases = tuple[float, float, float]
@@ -28,6 +29,9 @@ class Zone:
     sigma_kw: float | None = None  # replaces the forecast law
     unmetered_kw: float = 0.0  # the part of the load that `sigma_kw` does not cover
     parallel: tuple[str, ...] = ()  # the other devices of its bank
+    # Only weights depend on these, and a plain table does not have them.
+    exposure: Exposure = field(default=UNKNOWN, kw_only=True, compare=False, repr=False)
+    is_breaker: bool = field(default=False, kw_only=True, compare=False, repr=False)  # of a switch
 
 
 def natural(name: str) -> tuple[str, str]:

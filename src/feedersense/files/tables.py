@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from feedersense.errors import InputError
-from feedersense.files.atomic import write_text
+from feedersense.files.atomic import write_bytes, write_text
 from feedersense.files.numerals import decimal_mark, read_number, read_plain, without_currency
 from feedersense.files.text import FilePath, Text, read_text
+from feedersense.files.workbooks import as_workbook
 from feedersense.wording import listed, quoted, suggestion
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 DELIMITERS = ",;\t|"
 _TITLE_LINES = 50  # how far down the header may be
 _Columns = tuple[list[int], list[list[str]]]  # each row's line, and each column's cells
+# Other headings for a column, in any table that has it.
+_USUAL = dict.fromkeys(("deviceid", "devicename", "equipmentid"), "device")
+_USUAL |= dict.fromkeys(("parentid", "parentdevice", "parentdeviceid"), "parent")
+_USUAL |= {"lat": "y", "latitude": "y"} | dict.fromkeys(("lon", "lng", "long", "longitude"), "x")
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
@@ -38,7 +43,8 @@ class Layout:
         name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
         name = self.synonyms.get(name, name)
         known = {c.replace("_", ""): c for c in self.required + self.optional}
-        return known.get(name.replace("_", ""), name)
+        usual = _USUAL.get(name.replace("_", ""), "")
+        return known.get(name.replace("_", "")) or known.get(usual, name)
 
 
 @dataclass(frozen=True)
@@ -194,7 +200,14 @@ def unescape(cell: str) -> str:
 def write_table(
     path: FilePath, header: Sequence[str], rows: Iterable[Iterable[object]], decimals: int = 9
 ) -> None:
-    """Write UTF-8 CSV atomically. Floats get at most `decimals` places; None and NaN are blank."""
+    """Write CSV atomically, or an .xlsx workbook. Floats get at most `decimals` places."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".xls", ".xlsm", ".ods"):
+        raise InputError("a table can be written as .xlsx or .csv, but not in this format", path)
+    if suffix == ".xlsx":
+        cells = ([_workbook_cell(value, decimals) for value in row] for row in (header, *rows))
+        write_bytes(path, as_workbook(cells, path))
+        return
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(_cell(name, decimals) for name in header)
@@ -202,6 +215,13 @@ def write_table(
     content = stream.getvalue()
     # Without the mark, Excel reads UTF-8 as the local code page.
     write_text(path, content if content.isascii() else "\ufeff" + content)
+
+
+def _workbook_cell(value: object, decimals: int) -> object:
+    """Its text is marked as text, so only what `unescape` would change needs an apostrophe."""
+    if isinstance(value, str):
+        return escape(value) if unescape(value) != value else value
+    return None if value != value else round(value, decimals) if isinstance(value, float) else value
 
 
 def _cell(value: object, decimals: int) -> str:

@@ -1,18 +1,22 @@
-"""An .xlsx workbook's first sheet as CSV, so that it is read like any other table."""
+"""An .xlsx workbook's first sheet as CSV, so that it is read like any table; and rows as one."""
 
 import csv
 import io
+import os
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from feedersense.errors import InputError, LimitError
 from feedersense.wording import listed
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 20_000_000
+_MOST_ROWS, _WIDEST = 1_048_576, 50  # of a sheet, and characters in a column
 
 
 def sheet_as_csv(raw: bytes, path: Path) -> tuple[bytes, tuple[str, ...]]:
@@ -55,6 +59,27 @@ def sheet_as_csv(raw: bytes, path: Path) -> tuple[bytes, tuple[str, ...]]:
     return content, (
         f"{path.name}: only the sheet {filled[0].title} is read, not {listed(others)}",
     )
+
+
+def as_workbook(rows: Iterable[Sequence[object]], path: str | os.PathLike[str]) -> bytes:
+    """The first row is the header. Text stays text, even if it looks like a formula."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.worksheets[0]
+    for number, row in enumerate(rows, 1):
+        if number > _MOST_ROWS:
+            raise LimitError(f"a sheet holds {_MOST_ROWS:,} rows; write a .csv instead", path)
+        for column, value in enumerate(row, 1):
+            cell: Any = sheet.cell(number, column)
+            cell.value = ILLEGAL_CHARACTERS_RE.sub("?", value) if isinstance(value, str) else value
+            cell.data_type = "s" if isinstance(value, str) else cell.data_type
+            size = sheet.column_dimensions[cell.column_letter]
+            size.width = min(max(size.width, len(str(value)) + 2), _WIDEST)
+    sheet.freeze_panes = "A2"
+    book.save(content)
+    return content.getvalue()
 
 
 def _cell(value: object) -> object:

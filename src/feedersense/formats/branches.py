@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from feedersense.errors import InputError
+from feedersense.feeder import exposure
 from feedersense.feeder.circuit import DEVICES, Branch, Circuit, Load, Source
 from feedersense.feeder.table import PHASE_COLUMNS, phase_loads
 from feedersense.feeder.zones import Zone, fault, spread
@@ -11,10 +12,11 @@ from feedersense.files.tables import Layout, Table
 from feedersense.formats.building import Buses, distinct_names, fed_from, headed
 from feedersense.wording import listed, quoted
 
-_NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "x", "y")
+_NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "x", "y", *exposure.COLUMNS)
 _SYNONYMS = {"name": "device", "type": "kind", "device_type": "kind", "state": "status"}
 _SYNONYMS |= {"normal_state": "status", "normally_open": "open", "kw": "load_kw", "load": "load_kw"}
 _SYNONYMS |= {f"{end}_{word}": end for end in ("from", "to") for word in ("bus", "node")}
+_SYNONYMS |= {f"{end}_pole": end for end in ("from", "to")} | exposure.SYNONYMS
 LAYOUT = Layout(
     ("from", "to"),
     ("device", "kind", "status", "open", "closed", "opens", *_NUMERIC),
@@ -39,6 +41,7 @@ _STATES = {
     "open": (_YES, _NO),
     "closed": (_NO, _YES),
 }
+_BREAKER = re.compile("breaker|relay|^cb$", re.IGNORECASE)
 _SOURCE = re.compile(
     r"(?:sub|substation|source|src|head|swing|slack|feeder)[ _]?(?:bus)?[01]?", re.I
 )
@@ -55,6 +58,8 @@ def read_circuit(table: Table, head: str | None) -> Circuit:
     )
     branches, named = [], set()
     columns = starts, finishes, table.names("device"), _kinds(table), _opened(table)
+    exposures = exposure.from_table(table, [kind == "underground_line" for kind in columns[3]])
+    breakers = [bool(_BREAKER.search(text)) for text in table.names("kind")]
     for row, (start, finish, name, kind, opened) in enumerate(zip(*columns, strict=True)):
         if not start or not finish or start == finish:
             raise table.error(row, "from and to must name two buses")
@@ -62,8 +67,9 @@ def read_circuit(table: Table, head: str | None) -> Circuit:
             raise table.error(row, f"the device {quoted(name)} is repeated")
         named.add(name)
         ends = buses[start], buses[finish]
+        own = exposures[row]._replace(customers=None), breakers[row]
         branches.append(
-            Branch(name or f"{start}-{finish}", kind, *ends, open_phases="ABC" * opened)
+            Branch(name or f"{start}-{finish}", kind, *ends, "ABC", "ABC" * opened, *own)
         )
     circuit = Circuit(
         table.path, list(buses), distinct_names(branches), (), (), objects=dict(buses)
@@ -122,12 +128,14 @@ def _opened(table: Table) -> list[bool]:
 def _loads(table: Table, far: list[int], circuit: Circuit) -> list[Load]:
     loads = []
     columns = far, table.numbers("load_kw"), phase_loads(table), table.numbers("sigma_kw")
+    customers = table.numbers("customers")
     for row, (bus, kw, phases, sigma) in enumerate(zip(*columns, strict=True)):
         total, name = sum(phases or ()) if kw is None else kw, circuit.buses[bus]
         if cause := fault(Zone(name, None, total, phase_kw=phases, sigma_kw=sigma)):
             raise table.error(row, cause)
-        if total:
-            loads.append(Load(bus, spread(total, phases), sigma, names=(name,)))
+        if total or customers[row]:
+            own = spread(total, phases), sigma if total else None
+            loads.append(Load(bus, *own, names=(name,), customers=customers[row]))
     return loads
 
 

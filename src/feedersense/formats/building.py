@@ -5,7 +5,16 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from feedersense.errors import InputError
-from feedersense.feeder.circuit import DEVICES, HEAD, Branch, Bus, Circuit, Load, Source
+from feedersense.feeder.circuit import (
+    DEVICES,
+    HEAD,
+    Branch,
+    Bus,
+    Circuit,
+    Load,
+    Source,
+    exposure_of,
+)
 from feedersense.feeder.meters import Metered
 from feedersense.feeder.zones import spread
 from feedersense.wording import Spellings, listed, quoted, suggestion
@@ -90,6 +99,8 @@ def metered(circuit: Circuit, meters: Mapping[str, Metered]) -> tuple[Circuit, d
         assert name is not None
         row, was = rows[name], [sum(load.phase_kw[n] for load in old) for n in range(3)]
         phases = spread(sum(was) if row.load_kw is None else row.load_kw, row.phase_kw or was)
-        loads.append(Load(circuit.objects[name], phases, row.sigma_kw, names=(name,)))
+        customers = exposure_of((), old).customers
+        bus = circuit.objects[name]
+        loads.append(Load(bus, phases, row.sigma_kw, names=(name,), customers=customers))
     others = {name: row for name, row in meters.items() if devices.get(name) or not known.get(name)}
     return replace(circuit, loads=loads), others

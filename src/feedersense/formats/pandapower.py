@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from feedersense.errors import InputError
-from feedersense.feeder.circuit import Branch, Bus, Circuit, Load, Source
+from feedersense.feeder.circuit import LINES, Branch, Bus, Circuit, Load, Source
+from feedersense.feeder.exposure import of_line
 from feedersense.feeder.zones import spread
 from feedersense.files.text import read_text
 from feedersense.formats.building import distinct_names, generation_warnings, headed
@@ -165,9 +166,8 @@ class _Net:
                 self._buses.append(self._buses[bus])
                 self._points |= {finish: self._points[bus]} if bus in self._points else {}
             kind = next((word for word in ("fuse", "recloser") if word in words), "switch")
-            yield Branch(
-                name, kind, start, finish, open_phases="" if row.get("closed", True) else "ABC"
-            )
+            opened, is_breaker = "" if row.get("closed", True) else "ABC", words == "cb"
+            yield Branch(name, kind, start, finish, open_phases=opened, is_breaker=is_breaker)
         volts = [row.get("vn_kv", _LOW_KV) for row in self._tables["bus"].values()]
         lines = self._tables.get("line", {}).values()
         has_primary = any(volts[self._bus(row["from_bus"])] >= _LOW_KV for row in lines)
@@ -177,8 +177,12 @@ class _Net:
                 first, *others = (ends.get((letters, index, bus), bus) for bus in buses)
                 kind = _LINE_KINDS.get(row.get("type", ""), "line") if table == "line" else table
                 kind = "secondary" if has_primary and volts[buses[0]] < _LOW_KV else kind
+                km = row.get("length_km") if kind in LINES else None
+                line = of_line(km and float(km), kind == "underground_line")
                 for other in others:
-                    yield Branch(name, kind, first, other, open_phases="" if _is_on(row) else "ABC")
+                    yield Branch(
+                        name, kind, first, other, "ABC", "" if _is_on(row) else "ABC", line
+                    )
 
     def _loads(self) -> tuple[list[Load], list[tuple[str, float]]]:
         loads, made = [], []

@@ -10,6 +10,7 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import errors_of
 from feedersense.model.forecast import Floats, Forecast, Ints, forecast_of, log_prior
 from feedersense.model.hypotheses import (
+    Nodes,
     count_sets,
     groups,
     log_weights,
@@ -17,7 +18,8 @@ from feedersense.model.hypotheses import (
     nodes_of,
     outage_sets,
 )
-from feedersense.model.jit import Kernel, jitable
+from feedersense.model.jit import Kernel, inner, jitable
+from feedersense.model.weights import Weights
 
 Members = tuple[int, ...]  # an area: its root, then its unsensed edges in order
 
@@ -28,8 +30,8 @@ _NO_LIMIT = 1 << 40
 _LARGE_AREA = 40  # edges; one such area is slow enough to compile for
 
 
-# The worst error; the total over "no outage" and each single outage; the error of "no outage";
-# and the work done. The errors are infinite if the area has too many hypotheses.
+# The worst error; the weighted total over "no outage" and each single outage; the error of "no
+# outage"; and the work done. The errors are infinite if the area has too many hypotheses.
 Summary = tuple[float, float, float, int]
 # Each hypothesis's error, nearest rival and outages, with "no outage" first; and each node's
 # edge and number of outages.
@@ -63,10 +65,16 @@ class ErrorModel:
 
     by_law = True  # its errors are those of `area_errors`
 
-    def __init__(self, tree: EdgeTree, assumptions: Assumptions) -> None:
-        self.tree = tree
-        self.assumptions = assumptions
-        self.forecast = forecast_of(tree, assumptions)
+    def __init__(
+        self, tree: EdgeTree, assumptions: Assumptions, weights: Weights | None = None
+    ) -> None:
+        self.tree, self.assumptions, self.weights = tree, assumptions, weights
+        # Scaled so that either way the outages weigh as much in all, and searches run alike.
+        weight = None
+        if weights is not None:
+            weight = weights.weight * (len(tree.outages) / weights.weight.sum())
+        self.forecast = forecast_of(tree, assumptions, weight=weight)
+        self.quiet_weight = int(weights is None)  # of each area's "no outage"
         self.exact = not assumptions.per_phase  # or else they depend on the lines that are given
         # Whether a larger area never has smaller errors. A noisy sensor can make a small one worse.
         self.grows = self.exact and assumptions.sensor_error == 0
@@ -131,14 +139,27 @@ def area_errors(
     mean, variance, _ = moments(forecast, members[0], nodes, sets, noise)
     hypotheses = mean, variance, log_weights(nodes, sets, log_rho)
     errors, nearest, work = errors_of(hypotheses, groups(forecast, nodes, sets), lines, stop_above)
-    worst = total = errors[0]
+    worst, total = errors[0], errors[0] * forecast.weight[0]
     for row in range(1, len(sets)):
         worst = max(worst, errors[row])
-        if sets[row, 1] < 0:
-            total += errors[row] * nodes.copies[sets[row, 0]]
+        if sets[row, 1] < 0 and errors[row]:
+            total += errors[row] * _weight_of(forecast, nodes, sets[row, 0])
     if detailed:
         detail = (errors, nearest, sets, nodes.edge, nodes.outages)
     return (float(worst), float(total), float(errors[0]), work + 10 * len(sets)), detail
+
+
+@inner
+def _weight_of(forecast: Forecast, nodes: Nodes, at: int) -> float:
+    """Of all the outages that are exactly like this node's: its own, or its sensed siblings'."""
+    edge = nodes.edge[at]
+    weight: float = forecast.weight[edge] * nodes.copies[at]
+    if nodes.copies[at] > 1:
+        weight = forecast.fed_weight[forecast.parent[edge]]
+        for other, sibling in enumerate(nodes.edge):
+            if forecast.parent[sibling] == forecast.parent[edge] and not nodes.sensed[other]:
+                weight -= forecast.weight[sibling] * forecast.opens[sibling]
+    return max(weight, 0.0)
 
 
 _KERNEL = Kernel(area_errors)

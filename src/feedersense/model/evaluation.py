@@ -15,6 +15,8 @@ from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import directions
 from feedersense.model.sensors import digest
+from feedersense.model.weighted import Weighted, weighted
+from feedersense.model.weights import Weights
 from feedersense.wording import counted
 
 if TYPE_CHECKING:
@@ -55,6 +57,18 @@ class Evaluation:
     warnings: tuple[str, ...]
     # If the errors are the monitor's: the history's `start` and `end`, and `false_alarms_per_year`.
     history: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
+    _weights: Weights | None = field(default=None, kw_only=True, repr=False, compare=False)
+
+    @cached_property
+    def weighted(self) -> Weighted | None:
+        """In a planner's terms, if a `weight` was given."""
+        if self._weights is None:
+            return None
+        return weighted(self._weights, {row.device: row for row in self.errors if row.device})
+
+    @property
+    def weighted_error(self) -> float | None:
+        return None if self.weighted is None else self.weighted.error
 
     @cached_property
     def spans(self) -> dict[str, tuple[str, str]]:
@@ -73,7 +87,10 @@ class Evaluation:
         """One row for each edge's outage and each area's "no outage"."""
         import pandas as pd
 
-        return pd.DataFrame([asdict(row) for row in self.errors])
+        return pd.DataFrame([asdict(row) | self._about(row) for row in self.errors])
+
+    def _about(self, row: OutageError) -> dict[str, float]:
+        return self.weighted.by_device.get(row.device or "", {}) if self.weighted else {}
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -86,11 +103,12 @@ class Evaluation:
                 if pairs
             },
             **{name: round(getattr(self, name), 12) for name in FIGURES},
+            **(self.weighted.to_dict() if self.weighted else {}),
             "hypotheses": self.hypotheses,
             "assumptions": self.assumptions.to_dict(),
             **({"history": dict(self.history)} if self.history else {}),
             "warnings": list(self.warnings),
-            "errors": [error_record(row) for row in self.errors],
+            "errors": [error_record(row) | self._about(row) for row in self.errors],
         }
 
 
@@ -132,7 +150,8 @@ def evaluate_edges(
         edge_density=len(sensors) / max(feeder.edges, 1),
         hypotheses=hypotheses,
         errors=tuple(rows),
-        warnings=warnings,
+        warnings=(*warnings, *(model.weights.warnings if model.weights else ())),
+        _weights=model.weights,
     )
 
 

@@ -34,12 +34,18 @@ class Forecast(NamedTuple):
     load: Floats  # kW
     variance: Floats  # kW²
     flow: Floats  # kW through the edge while nothing is out
+    weight: Floats  # of its outage, in a summed error; the head's is that of each "no outage"
+    fed_weight: Floats  # of all its children that open
 
 
 def forecast_of(
-    tree: EdgeTree, assumptions: Assumptions, factors: Floats | None = None
+    tree: EdgeTree,
+    assumptions: Assumptions,
+    factors: Floats | None = None,
+    weight: Floats | None = None,
 ) -> Forecast:
     """`factors`, shaped like the loads, rescales each one before the law is applied."""
+    weight = np.ones(len(tree)) if weight is None else weight
     shares = phase_shares(tree) if assumptions.per_phase else np.ones((len(tree), 1))
     scales = [assumptions.load_scale] * len(tree)
     if factors is not None:
@@ -68,6 +74,10 @@ def forecast_of(
         load,
         variance,
         flows(tree, load),
+        weight,
+        np.bincount(np.array(tree.parent[1:], np.int64), (weight * opens)[1:], len(tree)).astype(
+            float
+        ),
     )
 
 

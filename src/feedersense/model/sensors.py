@@ -32,7 +32,7 @@ Devices = FilePath | Iterable[str]  # a file, or the names themselves
 LIST_COLUMNS = ("device", "kind", "status", "equivalent", "fed_from", "phases", "load_kw")
 _LAYOUT = Layout(
     ("device",),
-    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "assumptions"),
+    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "cost", "assumptions"),
     synonyms={"sensor": "device", "sensors": "device", "name": "device"},
 )
 _JSON = re.compile(r'\s*[\[{]\s*(?:["\]}]|$)')
@@ -107,6 +107,7 @@ def read_sensors(source: Any, encoding: str | None, feeder: Feeder) -> SensorLis
         found = SensorList([(str(name), None) for name in names])
         if assumptions := getattr(source, "assumptions", None):
             record: dict[str, Any] = {"history": source.history}
+            record |= source.weighted.asked.to_dict() if source.weighted else {}
             if source.feeder is not feeder:
                 record["feeder_digest"] = digest(tree_of(source.feeder), assumptions)
             return replace(found, assumptions=assumptions, record=record)

@@ -28,6 +28,7 @@ from feedersense.monitoring.training import Healthy, Training
 from feedersense.series.tags import Conventions
 
 _FIXED = npy.MAGIC_LEN + 2  # bytes of an array's heading, before its line of text
+_ZONE = "device parent load_kw kind phase_kw sigma_kw unmetered_kw parallel".split()
 
 Arrays = Mapping[str, Any]
 
@@ -88,7 +89,7 @@ def basis_of(run: Run, given: Feeder) -> bytes:
     training, healthy = run.training, run.training.healthy
     record = {
         "model": [[zone.device, zone.parent, zone.load_kw] for zone in given.zones],
-        "zones": list(map(asdict, training.feeder.zones)),
+        "zones": [{key: getattr(z, key) for key in _ZONE} for z in training.feeder.zones],
         "edges": training.tree.names,
         "planned": sorted(run.planned),
         "assumptions": training.assumptions.to_dict(),

@@ -6,12 +6,15 @@ These functions are compiled (see `jit`).
 import math
 from typing import Any
 
+import numpy as np
+
 from feedersense.model.jit import Records, inner, records
 from feedersense.monitoring import parameters as p
 from feedersense.series.dead_band import ZERO_KW, dead_band, widest_band
 
 MISSING, FINE, STUCK, FAULTY = STATES = range(4)
 LIVE, SMALL, ZERO = range(3)  # a reading is above the dead band, within it, or exactly 0
+_ROUNDING = 1e-6
 
 # Of one channel of a sensor, while its line is lit.
 _HABIT = [
@@ -86,8 +89,10 @@ def take_flow(flow: Any, last: Any, habit: Any, kw: float, typical_kw: float, ho
         width = max(_width(typical_kw), p.RESOLUTION_KW)
         flow.if_dead, within = p.DEAD_READS_SMALL / max(size, p.DEAD_FLAT * width), 2 * width
     flow.within, flow.by_habit = within, habit.falls[flow.band] / (habit.readings + 1) / within
-    if flow.band == ZERO:  # a net flow that a coarse sensor reads is sometimes caught at 0
-        flow.by_habit += habit.crossings / (habit.readings + 1) * (1 - p.RESOLUTION_KW / within)
+    steps = last.kw / within
+    if flow.band == ZERO and within > p.RESOLUTION_KW and abs(steps - np.rint(steps)) < _ROUNDING:
+        # It reads in coarse steps, and so sometimes catches a net flow at 0.
+        flow.by_habit += habit.crossings / (habit.readings + 1)
     flow.rarest = 1 / (habit.readings + 1) / within
     falls = habit.falls[SMALL] + habit.falls[ZERO]
     tells = flow.band == ZERO and typical_kw > p.FEW_HOMES_KW

@@ -13,6 +13,7 @@ from feedersense.placement.place import place
 
 OWN_SET, BROUGHT = "this study", "your feeders"
 LOAD_SCALES = (0.1, 0.25, 0.5, 1, 2, 4, 10, 1000)  # 1000 is the law read in watts
+_NEAR = 0.9  # of the mean error; a placement with less may have far more sensors than it takes
 _AVERAGED = ("density", "edge_density", "mean_error", "max_error", "false_alarm")
 _COLUMNS = ["feeders", "scenario", "density", "interpolated_density", "paper_density"]
 _COLUMNS += [*_AVERAGED[1:], "sensors"]
@@ -39,10 +40,17 @@ def at_mean_error(curve: pd.DataFrame) -> dict[str, Any] | None:
     return best | {"interpolated_density": between}
 
 
+def _is_near(found: pd.DataFrame) -> bool:
+    """Whether these placements were made for a mean error of 10%, or happen to come close to it."""
+    aimed = (found["objective"] == "mean") & (found["target"] == published.MEAN_ERROR)
+    return bool((aimed | (found["mean_error"] >= _NEAR * published.MEAN_ERROR)).all())
+
+
 def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each set of feeders and each scenario that reaches 10% on all of the set.
 
-    The sets are the user's `own` and the paper's; or without the paper's, all the feeders.
+    The sets are the user's `own` and the paper's; or without the paper's, all the feeders. For a
+    user's feeders, a scenario that only overshoots has no row, since its density would mislead.
     """
     names = list(dict.fromkeys(densities["feeder"]))
     sets: Mapping[str, Sequence[str]] = {
@@ -60,7 +68,8 @@ def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
         ):
             points = {name: at_mean_error(curve) for name, curve in curves.groupby("feeder")}
             found = pd.DataFrame([point for name in members if (point := points.get(name))])
-            if len(found) == len(members):
+            is_own = label in (BROUGHT, OWN_SET)
+            if len(found) == len(members) and (not is_own or _is_near(found)):
                 between = found["interpolated_density"]
                 rows.append(
                     {"feeders": label, "scenario": scenario, "paper_density": published.DENSITY}

@@ -13,6 +13,7 @@ from feedersense.model.areas import areas_of
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 ALONE = "#8A8F98"  # an area of one zone, where nothing can be confused
+GIVEN_UP = "#C1121F"
 _LONGEST_LABEL = 18
 
 

@@ -12,6 +12,7 @@ from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.bundle import BUNDLE
 from feedersense.pictures.geography import geography
 from feedersense.pictures.layout import area_colours, lay_out
+from feedersense.placement.crew import crew_list
 
 _MOST_CONFUSED = 10
 
@@ -30,11 +31,11 @@ def drawing(feeder: Feeder, plans: Sequence[Mapping[str, Any]]) -> dict[str, Any
         "parent": tree.parent,
         "load": [round(kw, 1) for kw in tree.load_kw],
         "below": [round(kw, 1) for kw in tree.below_kw],
-        "plans": [_plan(tree, plan) for plan in plans],
+        "plans": [_plan(feeder, tree, plan) for plan in plans],
     }
 
 
-def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
+def _plan(feeder: Feeder, tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
     sensors = [tree.index[name] for name in plan["sensors"]]
     errors = {row["device"]: round(row["error"], 4) for row in plan["errors"]}
     measured = {
@@ -48,6 +49,8 @@ def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
     fields = ("device", "area", "mistaken_for", "error", "load_kw")
     return {
         "sensors": sensors,
+        "givenUp": [tree.index[row["device"]] for row in plan["given_up"]],
+        **({"answer": _answer(feeder, plan)} if "curve" in plan else {}),
         "colour": area_colours(tree, sensors),
         "errors": [None, *(errors.get(name) for name in tree.names[1:])],
         "confused": [
@@ -56,6 +59,15 @@ def _plan(tree: EdgeTree, plan: Mapping[str, Any]) -> dict[str, Any]:
             if badness(row) >= 5e-4
         ],
     }
+
+
+def _answer(feeder: Feeder, plan: Mapping[str, Any]) -> dict[str, Any]:
+    """What a planner takes away."""
+    crew = crew_list(feeder, plan["sensors"], plan["existing"], plan.get("costs", {}))
+    figures = {key: value for key, value in plan.items() if key.endswith("_per_year")}
+    kept = {key: plan.get(key) for key in ("curve", "given_up", "weight", "assumes_rates")}
+    error = plan.get("weighted_error", plan["mean_error"])
+    return {**figures, **kept, "error": error, "crew": crew, "monitored": "history" in plan}
 
 
 def render(data: Mapping[str, Any], curves_png: bytes) -> str:

@@ -29,6 +29,11 @@ def tidy(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.set_axisbelow(True)
 
 
+def text_scale(width: float, height: float) -> float:
+    """For the title and key of a picture of so many inches, to be read when it is shown whole."""
+    return max(1.0, min(max(width, height) / 12, width / 8.5))
+
+
 def picture_format(path: FilePath) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _METADATA:

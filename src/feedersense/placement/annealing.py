@@ -100,6 +100,7 @@ class Annealer:
             scorer.margin(goal.cap),
             limits,
             len(scorer.tree.outages),
+            scorer.model.quiet_weight,
             scorer.exact,
             scorer.model.by_law,
         )

@@ -47,6 +47,7 @@ class Rules(NamedTuple):
     margin: float  # around the cap, within which a rough score will not do
     limits: tuple[float, float, float]  # as `ranking` takes them
     outages: int
+    quiet_weight: int  # as in `ErrorModel`
     exact: bool
     by_law: bool  # or else the caller scores each new area
 
@@ -274,7 +275,8 @@ def _list_root(state: State, edge: int) -> None:
 def note(state: State, rules: Rules) -> None:
     """Keep this placement, if it is the best so far."""
     sums, areas = state.sums, state.counts[AREAS]
-    rank = ranking(rules.limits, sums[COST], sums[TOTAL] / (rules.outages + areas), sums[ALARM])
+    mean = sums[TOTAL] / (rules.outages + areas * rules.quiet_weight)
+    rank = ranking(rules.limits, sums[COST], mean, sums[ALARM])
     if rank[0] < sums[BEST] or (rank[0] == sums[BEST] and rank[1] < sums[TIE]):
         sums[BEST], sums[TIE] = rank
         sums[WORK] += areas / 30

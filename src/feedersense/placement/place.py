@@ -16,12 +16,14 @@ from feedersense.model.evaluation import (
     evaluate_edges,
 )
 from feedersense.model.sensors import Devices, read_sensors
+from feedersense.model.weights import Faults, Rates, weighting, weights_of
+from feedersense.placement.curve import curve_through
 from feedersense.placement.goal import Solution
 from feedersense.placement.priors import best_prior
-from feedersense.placement.question import Question
+from feedersense.placement.question import Question, objective_for, read_budget
 from feedersense.placement.result import Placement
 from feedersense.placement.scores import Figures, Scorer
-from feedersense.placement.sites import UNIT, Costs, Sites, candidates, read_sites
+from feedersense.placement.sites import UNIT, Costs, Sites, candidates, read_sites, too_light
 from feedersense.placement.strategy import Strategy
 from feedersense.placement.work import Share, Work
 from feedersense.wording import listed
@@ -40,9 +42,9 @@ def place(
     feeder: Feeder,
     target: float | None = None,
     *,
-    budget: float | None = None,
+    budget: float | str | None = None,
     method: str = "optimal",
-    objective: str = "max",
+    objective: str | None = None,
     assumptions: Assumptions | None = None,
     false_alarm: float | None = None,
     existing: Devices | None = None,
@@ -59,10 +61,15 @@ def place(
     day_first: bool | None = None,
     timezone: str | None = None,
     silence: str | None = None,
+    weight: str | None = None,
+    fault_rates: Rates | None = None,
+    faults: Faults | None = None,
+    min_flow: float | None = None,
+    curve: bool = False,
 ) -> Placement:
     """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
 
-    `objective` says which error: "max" or "mean". `false_alarm` also limits the chance that a
+    `objective` is "max" (the default) or "mean". `false_alarm` also limits the chance that a
     healthy feeder reports an outage, and then a prior is chosen unless `assumptions` has one.
     `existing` and `forbid` are device names and `costs` maps names to costs; each may be a file.
     `sites` is "devices"; or "overhead" or "lines", to allow those spans as well.
@@ -70,16 +77,26 @@ def place(
     no placement is found.
 
     With a `history`, the errors are those that `monitor` is expected to make, from the readings
-    before `until`. The arguments after that are as for `monitor`.
+    before `until`. The five arguments after that are as for `monitor`.
+
+    `weight` makes the mean a weighted one: each outage counts by its faults a year ("outages"), or
+    by those times the "load" or the "customers" below it. `fault_rates` has "overhead" and
+    "underground" faults per km and year, and `faults` replaces devices' own figures. `min_flow`
+    forbids a site whose heaviest phase carries fewer kW. With `curve`, the result also has the mean
+    error for other numbers of sensors.
     """
-    question = Question(target, budget, method, objective, false_alarm, costs is not None)
+    aim, priced_in_money = objective_for(objective, weight), costs is not None
+    amount = read_budget(budget, priced_in_money) if isinstance(budget, str) else budget
+    question = Question(target, amount, method, aim, false_alarm, priced_in_money)
     assumptions = with_silence(assumptions or Assumptions(), silence)
     warnings = reminders(assumptions)
     there = read_sensors(existing, encoding, feeder)
+    asked = weighting(feeder, (weight, fault_rates, faults), {}, encoding)
     spans = candidates(feeder, sites, there)
     if history is None:
         need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
-        model = ErrorModel(tree_of(feeder, spans), assumptions)
+        tree = tree_of(feeder, spans)
+        model = ErrorModel(tree, assumptions, weights_of(feeder, tree, asked))
     else:
         from feedersense.assessment.stated_errors import HistoryModel, restated, trained
         from feedersense.series.tags import Conventions
@@ -88,21 +105,36 @@ def place(
         training = trained(
             feeder, spans, history, until, assumptions, rate, conventions, false_alarm
         )
-        feeder, model = training.feeder, HistoryModel(training)
+        feeder, model = training.feeder, HistoryModel(training, asked)
         warnings += training.warnings
         question = replace(question, false_alarm=None)  # the monitor's thresholds keep that limit
-    priced = read_sites(feeder, model.tree, there, forbid, costs, encoding)
+    weak = too_light(model.tree, min_flow, 1.0 if history is not None else assumptions.load_scale)
+    priced = read_sites(feeder, model.tree, there, forbid, costs, encoding, weak)
+
+    def evaluated(used: ErrorModel, sensors: frozenset[int]) -> Evaluation:
+        result = evaluate_edges(feeder, used, sensors, (*priced.warnings, *warnings))
+        return result if history is None else restated(result, training)
+
     for margin in _MARGINS if model.exact else _PER_PHASE_MARGINS:
         planned = _search(model, priced, replace(question, margin=margin), seed, progress)
         if planned is None:
             break
         solution, used = planned
-        result = evaluate_edges(feeder, used, solution.sensors, (*priced.warnings, *warnings))
-        if _meets(result, question):
-            stated = result if history is None else restated(result, training)
-            asked = replace(question, false_alarm=false_alarm)
-            return _placement(stated, solution, asked, priced, model.tree.names, sites)
-    raise _infeasible(feeder, question, model, priced)
+        stated = evaluated(used, solution.sensors)
+        if _meets(stated, question):
+            as_put = replace(question, false_alarm=false_alarm)
+            plan = _placement(stated, solution, as_put, priced, model.tree.names, sites)
+            points = _curve(used, priced, solution.sensors) if curve else ()
+            return replace(plan, min_flow=min_flow, curve=points)
+    raise _infeasible(evaluated, question, model, priced)
+
+
+def _curve(
+    model: ErrorModel, sites: Sites, sensors: frozenset[int]
+) -> tuple[tuple[int, float], ...]:
+    work = Work.for_feeder(len(model.tree), model.effort(quick=True))
+    points = curve_through(Scorer(model, sites, work), sensors, work)
+    return tuple((count, round(error, 6)) for count, error in points)
 
 
 def _search(
@@ -113,7 +145,7 @@ def _search(
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Solution, ErrorModel] | None:
     """The sensors; and the model, with the prior if one was chosen."""
-    tree, assumptions = model.tree, model.assumptions
+    tree, assumptions, weights = model.tree, model.assumptions, model.weights
     choosing = question.false_alarm is not None and assumptions.prior is None
     expected = Share.ALL_PRIORS if choosing else Share.ALL
     quick = question.target is not None and question.objective == "max"
@@ -128,17 +160,19 @@ def _search(
     def under(
         prior: float, hints: Sequence[frozenset[int]], share: Work
     ) -> tuple[Solution, Figures] | None:
-        scorer = Scorer(ErrorModel(tree, replace(assumptions, prior=prior)), sites, work)
+        scorer = Scorer(ErrorModel(tree, replace(assumptions, prior=prior), weights), sites, work)
         solution = Strategy(scorer, question, seed, hints).answer(share)
         return None if solution is None else (solution, scorer.figures(solution.sensors))
 
     if (chosen := best_prior(question, under, work)) is None:
         return None
     solution = Strategy(Scorer(model, sites, work), question, seed).bounded(chosen[0], work)
-    return solution, ErrorModel(tree, replace(assumptions, prior=chosen[1]))
+    return solution, ErrorModel(tree, replace(assumptions, prior=chosen[1]), weights)
 
 
 def _error(result: Evaluation, question: Question) -> float:
+    if result.weighted_error is not None:
+        return result.weighted_error
     return result.mean_error if question.objective == "mean" else result.max_error
 
 
@@ -170,15 +204,21 @@ def _placement(
         budget=question.budget,
         false_alarm_limit=question.false_alarm,
         sites=where,
+        costs={
+            names[e]: amount(sites.price[e]) for e in sorted(solution.sensors) if question.priced
+        },
     )
 
 
 def _infeasible(
-    feeder: Feeder, question: Question, model: ErrorModel, sites: Sites
+    evaluated: Callable[[ErrorModel, frozenset[int]], Evaluation],
+    question: Question,
+    model: ErrorModel,
+    sites: Sites,
 ) -> InfeasibleError:
     """Say how near any allowed placement comes, and which outages stand in the way."""
     # Before anything else, this raises the error for too many hypotheses, if that is the cause.
-    best = evaluate_edges(feeder, model, sites.allowed)
+    best = evaluated(model, sites.allowed)
     unlimited = replace(question, target=None, budget=1e15, method="optimal")
     planned = question.target is not None and _search(model, sites, unlimited)
     if not planned:
@@ -190,10 +230,11 @@ def _infeasible(
             _error(best, question),
         )
     solution, used = planned
-    found = evaluate_edges(feeder, used, solution.sensors)
+    found = evaluated(used, solution.sensors)
     if question.false_alarm is not None or _error(found, question) < _error(best, question):
         best = found
     missed = [row for row in best.errors if row.error > (question.target or 0)]
+    missed = [row for row in missed if not best.weighted or best.weighted.counts(row.device)]
     confused = tuple(
         (row.device or f"{NO_OUTAGE} below {row.area}", row.mistaken_for or "")
         for row in sorted(missed, key=lambda row: -row.error)
@@ -202,8 +243,9 @@ def _infeasible(
     limit = (
         "" if question.false_alarm is None else f" with false alarms within {question.false_alarm}"
     )
+    kind = "weighted" if best.weighted else question.objective
     message = (
-        f"the target {question.target:g} cannot be met{limit}: the best {question.objective} error "
+        f"the target {question.target:g} cannot be met{limit}: the best {kind} error "
         f"possible at the allowed sites is {_error(best, question):.4g}"
     )
     message += f"; the sensors cannot tell {pairs}" if confused else ""

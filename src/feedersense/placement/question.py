@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from numbers import Real
 
 from feedersense.errors import InputError
+from feedersense.files.numerals import decimal_mark, read_number, without_currency
+from feedersense.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,20 @@ class Question:
 
 def _within(value: object, low: float, high: float) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high
+
+
+def objective_for(objective: str | None, weight: str | None) -> str:
+    if weight is not None and objective == "max":
+        raise InputError("--weight makes a weighted mean, so it cannot go with --objective max")
+    return objective or ("max" if weight is None else "mean")
+
+
+def read_budget(text: str, priced: bool) -> float:
+    """As a person writes it: 20, or $10,000."""
+    bare = without_currency(text.strip())
+    if bare != text.strip() and not priced:
+        raise InputError(f"the budget {quoted(text)} is money, so give each sensor's with --costs")
+    try:
+        return read_number(bare, decimal_mark([bare]) or ".")
+    except ValueError:
+        raise InputError(f"the budget must be a number, not {quoted(text)}") from None

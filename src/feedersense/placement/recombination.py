@@ -24,7 +24,7 @@ class _Label(NamedTuple):
     """One way to place the sensors at and below some edges."""
 
     regret: float
-    areas: int
+    areas: int  # that count in the mean
     cost: int
     total: float
     alarm: float
@@ -74,7 +74,16 @@ def recombine(
         for energy, members, total, alarm in options[: most if weights else None]:
             if energy - lowest > _MOST_REGRET:
                 break
-            front = [_Label(energy - lowest, 1, sites.price[root], total, alarm, 1 << root)]
+            front = [
+                _Label(
+                    energy - lowest,
+                    scorer.model.quiet_weight,
+                    sites.price[root],
+                    total,
+                    alarm,
+                    1 << root,
+                )
+            ]
             for child in sorted(child_sensors(tree, members), key=lambda c: len(fronts[c])):
                 scorer.work.charge(5 + 3 * len(front) * len(fronts[child]))
                 front = _prune(_sums(front, fronts[child]), goal, bool(weights))

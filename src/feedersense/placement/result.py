@@ -1,11 +1,9 @@
 """The placement that `place` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from feedersense.feeder.feeder import tree_of
-from feedersense.feeder.spans import whole_of
-from feedersense.feeder.table import ENDS
 from feedersense.files.atomic import write_json
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
@@ -15,12 +13,14 @@ from feedersense.model.evaluation import (
     OutageError,
     error_record,
 )
-from feedersense.model.sensors import LIST_COLUMNS, PLACEMENT_FORMAT
+from feedersense.model.sensors import PLACEMENT_FORMAT
+from feedersense.placement.crew import crew_list
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GIVEN_UP = 0.5
+_TABLES = ".csv", ".xlsx", ".xls", ".xlsm", ".ods"
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,21 @@ class Placement(Evaluation):
     budget: float | None
     false_alarm_limit: float | None
     sites: str = "devices"
+    costs: Mapping[str, float] = field(
+        default_factory=dict, hash=False
+    )  # of each, if any was given
+    min_flow: float | None = None
+    # If it was asked for: numbers of sensors, each with the mean error of a placement of that size.
+    curve: tuple[tuple[int, float], ...] = field(default=(), repr=False)
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
-        """The outages that are missed at least half the time, the largest first."""
-        missed = (row for row in self.errors if row.device and row.error >= _GIVEN_UP)
-        return tuple(sorted(missed, key=lambda row: -row.load_kw))
+        """The outages that count and are missed at least half the time, the heaviest first."""
+        missed = [row for row in self.errors if row.device and row.error >= _GIVEN_UP]
+        if self.weighted is None:
+            return tuple(sorted(missed, key=lambda row: -row.load_kw))
+        missed = [row for row in missed if self.weighted.counts(row.device)]
+        return tuple(sorted(missed, key=lambda row: -self._about(row)["weight"]))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a placement file."""
@@ -50,47 +59,27 @@ class Placement(Evaluation):
         errors = figures.pop("errors")
         question = ("method", "objective", "target", "budget", "false_alarm_limit")
         where = {} if self.sites == "devices" else {"sites": self.sites}
+        given = {"min_flow": self.min_flow, "costs": dict(self.costs), "curve": list(self.curve)}
         return {
             "format": PLACEMENT_FORMAT,
             **{name: getattr(self, name) for name in (*question, "optimal", "lower_bound", "cost")},
             **where,
+            **{key: value for key, value in given.items() if value},
             **figures,
             "existing": list(self.existing),
-            "given_up": [error_record(row) for row in self.given_up],
+            "given_up": [error_record(row) | self._about(row) for row in self.given_up],
             "errors": errors,
         }
 
     def save(self, path: FilePath) -> None:
-        """Write the placement as JSON; or, if the name ends in .csv, the list of its sensors."""
-        if str(path).lower().endswith(".csv"):
-            write_table(path, *self._sensor_rows(), decimals=7)
-        else:
+        """Write the placement as JSON; or, if the name is a table's, the list of its sensors."""
+        if not str(path).lower().endswith(_TABLES):
             write_json(path, self.to_dict())
-
-    def _sensor_rows(self) -> tuple[list[str], list[list[object]]]:
-        """The detector needs any assumption that is not the default, so the list carries those."""
-        tree, assumed = tree_of(self.feeder, self.sensors), to_words(self.assumptions)
-        rows: list[list[object]] = []
-        for name in self.sensors:
-            edge, ends = tree.index[name], self.spans.get(name, ("", "")) if self.spans else ()
-            site, below = tree.site(edge), tree.chains[edge : tree.end[edge]]
-            loads = [chain[-1].phase_kw or (0, 0, 0) for chain in below]
-            phases = "".join(p for n, p in enumerate("ABC") if any(kw[n] for kw in loads))
-            status = "existing" if name in self.existing else "new"
-            fed_from = whole_of(site).parent if tree.opens[edge] else whole_of(site).device
-            row: list[object] = [
-                name,
-                site.kind,
-                status,
-                " | ".join(tree.equivalent[edge]),
-                fed_from,
-                phases,
-            ]
-            point = self.positions.get(name, (None, None))
-            row += [round(float(tree.below_kw[edge]), 3), *ends, *(point if self.positions else ())]
-            rows.append([*row, *[assumed] * bool(assumed)])
-        extra = [*ENDS * bool(self.spans), *("x", "y") * bool(self.positions)]
-        return [*LIST_COLUMNS, *extra, *["assumptions"] * bool(assumed)], rows
+            return
+        columns = crew_list(self.feeder, self.sensors, self.existing, self.costs)
+        if assumed := to_words(self.assumptions):  # the detector needs any that is not the default
+            columns["assumptions"] = [assumed] * len(self.sensors)
+        write_table(path, list(columns), zip(*columns.values(), strict=True), decimals=7)
 
     def plot(self, path: FilePath | None = None, *, layout: str | None = None) -> "Figure":
         """Draw the sensors and areas, and save that (PNG, SVG or PDF) if asked.

@@ -110,7 +110,7 @@ class Scorer:
         )
 
     def mean_of(self, total: float, areas: int) -> float:
-        return total / (len(self.tree.outages) + areas)
+        return total / (len(self.tree.outages) + areas * self.model.quiet_weight)
 
     def rank(self, sensors: Collection[int], goal: Goal) -> tuple[float, float] | None:
         cost, worst, mean, alarm = self.figures(sensors)

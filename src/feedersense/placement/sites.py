@@ -5,12 +5,15 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
+import numpy as np
+
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, parts_of, site_spellings
 from feedersense.feeder.spans import is_overhead
 from feedersense.files.tables import Layout, read_table
 from feedersense.files.text import FilePath
+from feedersense.model.forecast import flows, has_phases, phase_shares
 from feedersense.model.sensors import Devices, SensorList, idle_warning, read_sensors
 from feedersense.wording import listed, quoted
 
@@ -55,6 +58,17 @@ def candidates(feeder: Feeder, sites: str, existing: SensorList) -> list[str]:
     return [*spans, *existing.names]
 
 
+def too_light(tree: EdgeTree, min_flow: float | None, load_scale: float) -> frozenset[int]:
+    """The edges whose heaviest phase carries less. Where phases are not known, it may be all."""
+    if min_flow is None:
+        return frozenset()
+    if isinstance(min_flow, bool) or not (isinstance(min_flow, Real) and 0 <= min_flow < 1e12):
+        raise InputError(f"--min-flow must be a number of kW, 0 or more; not {min_flow!r}")
+    shares = phase_shares(tree) if has_phases(tree) else np.ones((len(tree), 1))
+    heaviest = flows(tree, shares * np.array(tree.load_kw)[:, None]).max(axis=1) * load_scale
+    return frozenset(np.flatnonzero(heaviest < min_flow - 1e-9).tolist()) - {0}
+
+
 def read_sites(
     feeder: Feeder,
     tree: EdgeTree,
@@ -62,8 +76,12 @@ def read_sites(
     forbid: Devices | None = None,
     costs: Costs | None = None,
     encoding: str | None = None,
+    light: frozenset[int] = frozenset(),
 ) -> Sites:
-    """`forbid` and `costs` may also name spans that are not in the `tree`."""
+    """`forbid` and `costs` may also name spans that are not in the `tree`.
+
+    No new sensor goes on a `light` edge either.
+    """
 
     def is_left_out(name: str) -> bool:
         return not tree.spellings.get(name) and bool(site_spellings(feeder).get(name))
@@ -76,6 +94,9 @@ def read_sites(
         names = listed(tree.names[edge] for edge in both)
         raise InputError(f"both --existing and --forbid name {names}, or an equivalent device")
     given, warnings = ({}, []) if costs is None else _prices(tree, costs, is_left_out, encoding)
+    if light and not has_phases(tree):
+        warnings.append("the feeder has no loads by phase, so --min-flow is held against totals")
+    barred |= light - there
     fixed = there | barred | {0}
     price = [0 if edge in fixed else given.get(edge, UNIT) for edge in range(len(tree))]
     unpriced = [name for e, name in enumerate(tree.names) if e not in fixed and e not in given]

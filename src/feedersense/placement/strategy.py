@@ -57,10 +57,11 @@ class Strategy:
         return self._within_budget(budget, alarm, work)
 
     def bounded(self, found: Solution, work: Work) -> Solution:
-        """The monitor's errors get no bound, since it is not the best rule that there is."""
+        """The bound needs the best rule that there is. The monitor is not; nor is the detector,
+        once outages are weighed, since it takes them all to be as likely."""
         scorer, mean = self.scorer, self.question.target
         wanted = self.question.objective == "mean" and not (found.proven or self._is_greedy)
-        if mean is None or not wanted or not scorer.model.by_law:
+        if mean is None or not wanted or not scorer.model.by_law or scorer.model.weights:
             return found
         bound = mean_bound(scorer, mean, found.sensors, work.share(Share.MEAN_BOUND))
         cost = scorer.sites.cost(found.sensors)

@@ -11,7 +11,7 @@ import numpy as np
 from feedersense.errors import InputError
 from feedersense.feeder.circuit import Bus
 from feedersense.feeder.feeder import Feeder, customers_of, tree_of
-from feedersense.feeder.zones import Zone, spread
+from feedersense.feeder.zones import spread
 from feedersense.files.text import FilePath
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.forecast import Floats, Ints
@@ -185,8 +185,8 @@ class History:
                 like = np.add(sizes, spread(rest, like)).tolist()
             total = sum(sizes) + rest
             phases = spread(total, like) if zone.phase_kw or not zone.load_kw or per_phase else None
-            zones[at] = Zone(
-                zone.device, zone.parent, total, zone.kind, phases, parallel=zone.parallel
+            zones[at] = replace(
+                zone, load_kw=total, phase_kw=phases, sigma_kw=None, unmetered_kw=0.0
             )
         fitted = replace(self.original, zones=tuple(zones))
         tree_of(fitted)

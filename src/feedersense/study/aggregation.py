@@ -22,6 +22,8 @@ _DENSITY_COLUMNS += [
     "stated_error",
     "measured_error",
     "false_alarms_per_year",
+    "weight",
+    "weighted_error",
 ]
 _BY_DEVICE = ("device", "sensed", "load_kw", "stated", "measured", "trials")
 _TEXT = ("device", "feeder", "scenario", "status", "source", "file", "sha256", "warnings", "error")
@@ -80,8 +82,11 @@ def _figures(plan: Mapping[str, Any]) -> list[object]:
     tested: list[float | None] = [None] * 3
     if rows := plan.get("backtest", {}).get("errors"):
         tested = [fmean(row[name] for row in rows) for name in ("stated", "measured")]
+        if "weight" in plan:
+            tested = [plan["weighted_error"], plan["backtest"]["weighted_error"]]
         tested.append(plan["backtest"]["false_alarms_per_year"])
-    return [len(plan["sensors"]), *values, plan["assumptions"]["prior"], *tested]
+    weighted = map(plan.get, ("weight", "weighted_error"))
+    return [len(plan["sensors"]), *values, plan["assumptions"]["prior"], *tested, *weighted]
 
 
 def write_frame(path: Path, frame: pd.DataFrame, decimals: int = 9) -> None:

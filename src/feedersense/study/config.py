@@ -27,7 +27,8 @@ ARGUMENTS_VARIABLE = "FEEDERSENSE_STUDY_ARGUMENTS"
 # Snakemake's --config gives these as text, and YAML 1.1 does so for a number such as 1e-3.
 _TYPED_KEYS = {*KEYS, "targets", "budgets", "false_alarm", "house_kw"}
 _TYPED_KEYS |= {"draw", "experiments", "fetch", "seed"}
-_TYPED_KEYS |= {"assume_fuses", "day_first", "false_alarms_per_year"}
+_TYPED_KEYS |= {"assume_fuses", "day_first", "false_alarms_per_year", "min_flow"}
+_TYPED_KEYS |= {"overhead", "underground"}
 
 
 def load_settings(*overrides: Mapping[str, Any]) -> Settings:

@@ -22,14 +22,14 @@ from feedersense.formats.options import READ_KEYS, ReadOptions
 from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS, assumptions_in
 from feedersense.paper import published
-from feedersense.placement.question import Question
+from feedersense.placement.question import Question, objective_for
 from feedersense.study import paths
 from feedersense.study.config import Settings, load_settings
 from feedersense.study.plain_words import exceptions, in_words
 from feedersense.study.sources import SHIPPED, Finder, Source, noted
 from feedersense.wording import listed, quoted, suggestion
 
-_SITE_KEYS = ("existing", "forbid", "costs", "history", "names")
+_SITE_KEYS = ("existing", "forbid", "costs", "history", "names", "faults")
 _PLACE_KEYS: tuple[str, ...] = (
     *KEYS,
     *_SITE_KEYS,
@@ -41,6 +41,8 @@ _PLACE_KEYS: tuple[str, ...] = (
     "encoding",
 )
 _PLACE_KEYS += ("until", "timezone", "day_first", "false_alarms_per_year")
+_PLACE_KEYS += ("weight", "fault_rates", "min_flow")
+_OWN, _MOST_OWN = "own", 10  # a group of feeders for slow scenarios, so that a batch stays quick
 _DRAWINGS = 40
 
 
@@ -81,6 +83,9 @@ class Study:
     def _members_of(self, scenario: str) -> set[str]:
         chosen: set[str] = set()
         for item in self._scenarios[scenario].get("feeders", self._names):
+            if item == _OWN and item not in self._names:
+                chosen.update(self._first_own)
+                continue
             known = item in self._names
             chosen |= {item} if known else {source.name for source in self._finder.resolve(item)}
         return chosen - self._skipped
@@ -116,7 +121,7 @@ class Study:
                 for target, budget in self._goals(name):
                     method, objective = (
                         scenario.get("method", "optimal"),
-                        scenario.get("objective", "max"),
+                        objective_for(scenario.get("objective"), scenario.get("weight")),
                     )
                     Question(
                         target,
@@ -196,6 +201,12 @@ class Study:
     def _place_options(self, key: str, scenario: str) -> dict[str, Any]:
         own = self._finder.read_options(self.sources[key].name)
         merged = self._in_full(scenario) | own
+        if "weight" not in merged:  # a feeder's own rates are for the scenarios that weigh
+            merged = {
+                k: v
+                for k, v in merged.items()
+                if k in self._scenarios[scenario] or "fault" not in k
+            }
         return {name: merged[name] for name in _PLACE_KEYS if name in merged}
 
     def site_files(self, key: str, scenario: str) -> list[str]:
@@ -213,7 +224,7 @@ class Study:
 
     def place_minutes(self, key: str, scenario: str) -> int:
         """A proven search takes a second or less, and any other up to about 15."""
-        slow = ("history", "false_alarm", "per_phase", "sensor_error", "max_outages")
+        slow = ("weight", "history", "false_alarm", "per_phase", "sensor_error", "max_outages")
         options, goals = self._place_options(key, scenario), len(self._goals(scenario))
         anneals = options.get("objective") == "mean" or any(map(options.get, slow))
         return 1 + goals // 3 * anneals
@@ -224,6 +235,11 @@ class Study:
         files: dict[str, Any] = {"inputs": inputs, "digests": list(map(self._digest, inputs))}
         if "history" in options:  # its meters may be named for objects, which only the model has
             files["model"] = [str(self.sources[key].path), self._read_options(key)]
+        name, named = self.sources[key].name, self._scenarios[scenario].get("feeders", ())
+        if name in self._first_own and (options.get("objective") == "mean" or "weight" in options):
+            options["curve"] = True
+        if _OWN in named and name not in named:  # it may have no lengths, and that is no failure
+            files["if_known"] = True
         return self.task(**files, goals=self._goals(scenario), options=options)
 
     def _scenarios_of(self, key: str) -> list[str]:
@@ -266,6 +282,10 @@ class Study:
         """The feeders that the user brought."""
         bundled = catalog.bundled()
         return [source.name for source in self.sources.values() if source.name not in bundled]
+
+    @property
+    def _first_own(self) -> list[str]:
+        return [name for name in self._own if name not in self._skipped][:_MOST_OWN]
 
     def headline_task(self) -> str:
         return self.task(own=[name for name in self._own if name not in self._skipped])

@@ -36,6 +36,7 @@ class Outcome:
     failed: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     headline: list[dict[str, Any]] = field(default_factory=list)  # of the first set of feeders
+    weighted: list[dict[str, Any]] = field(default_factory=list)  # each placement with a weight
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -93,7 +94,9 @@ def launch(
     sources = Counter(row["source"] for row in rows if row["source"])
     warnings = ignored | {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
     files = list(map(str, _RESULTS))
-    return Outcome(2 if failed else status, files, dict(sources), failed, warnings, _headline())
+    return Outcome(
+        2 if failed else status, files, dict(sources), failed, warnings, _headline(), _weighted()
+    )
 
 
 def _headline() -> list[dict[str, Any]]:
@@ -103,6 +106,13 @@ def _headline() -> list[dict[str, Any]]:
     rows = zip(*columns.values(), *map(table.numbers, figures), strict=True)
     first = columns["feeders"][:1]
     return [dict(zip((*columns, *figures), row, strict=True)) for row in rows if row[0] in first]
+
+
+def _weighted() -> list[dict[str, Any]]:
+    words, figures = ("feeder", "weight"), ("sensors", "weighted_error")
+    table = read_table(paths.DENSITIES, Layout(("feeder",), ("weight", *figures), figures))
+    rows = zip(*map(table.names, words), *map(table.numbers, figures), strict=True)
+    return [dict(zip((*words, *figures), row, strict=True)) for row in rows if row[1]]
 
 
 def _run(

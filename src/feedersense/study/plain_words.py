@@ -20,6 +20,9 @@ _PLAIN = (
     "existing",
     "forbid",
     "costs",
+    "min_flow",
+    "fault_rates",
+    "faults",
 )
 
 
@@ -28,6 +31,7 @@ def in_words(options: Mapping[str, Any]) -> dict[str, str]:
     phases, noise = bool(options.get("per_phase")), options.get("sensor_error")
     sites = _SITES[options.get("sites", "devices")]
     aim = "mean error" if options.get("objective") == "mean" else "worst error"
+    aim = f"error by {options['weight']}" if options.get("weight") else aim
     greedy, alarm = options.get("method") == "greedy", options.get("false_alarm")
     words = ["The paper's method" if greedy else f"Best for the {aim}", sites]
     words += ["per phase"] * phases + [f"{100 * (noise or 0):g}% sensor error"] * bool(noise)

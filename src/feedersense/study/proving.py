@@ -10,7 +10,15 @@ from feedersense.series.tags import Conventions
 SIMULATED = "simulated"  # in place of a file's name
 _SIMULATED_DAYS = 42
 _READING = ("names", "day_first", "timezone", "encoding")
-_FIGURES = ("start", "days", "located", "located_unsensed", "ended", "false_alarms_per_year")
+_FIGURES = (
+    "weighted_error",
+    "start",
+    "days",
+    "located",
+    "located_unsensed",
+    "ended",
+    "false_alarms_per_year",
+)
 
 
 def placed_and_tested(
@@ -28,5 +36,5 @@ def placed_and_tested(
     asked: dict[str, Any] = options | {"history": history, "until": until}
     plan = feedersense.place(feeder, target, **asked)
     tested = feedersense.backtest(feeder, plan, history, start=until, **reading).to_dict()
-    figures = {name: tested[name] for name in (*_FIGURES, "errors")}
+    figures = {name: tested[name] for name in (*_FIGURES, "errors") if name in tested}
     return plan.to_dict() | {"backtest": figures | {"simulated": options["history"] == SIMULATED}}

@@ -30,9 +30,10 @@ def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -
     densities = read_frame(inputs["densities"][0])
     goals = zip(densities["target"], densities["budget"], strict=True)
     densities["file"] = [paths.placement_name(t, None if pd.isna(b) else b) for t, b in goals]
-    columns = ["scenario", "file", "sensors", *FIGURES, "optimal"]
+    columns = ["scenario", "file", "sensors", *FIGURES, "optimal", "weight", "weighted_error"]
+    shown = densities[["feeder", *columns]].round(4)
     plans: dict[str, list[list[Any]]] = {}
-    for name, *row in densities[["feeder", *columns]].round(4).itertuples(index=False):
+    for name, *row in shown.astype(object).where(shown.notna(), None).itertuples(index=False):
         plans.setdefault(name, []).append(row)
     feeders = []
     for listed in _records(read_frame(inputs["feeders"][0])):

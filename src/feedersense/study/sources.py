@@ -26,7 +26,7 @@ from feedersense.wording import listed, quoted, suggestion
 SHIPPED = "shipped table"
 
 _RESERVED = {"catalog.csv", "tables", "examples", "taxonomy"}  # in feeders/
-_FILE_OPTIONS = ("loads", "existing", "forbid", "costs", "history", "names")
+_FILE_OPTIONS = ("loads", "existing", "forbid", "costs", "history", "names", "faults")
 _NOTED = paths.STATE / "sources"
 _SCRIPTS = (kinds.GLM, kinds.OPENDSS)
 _NETWORK = re.compile(r"(?m)(?:^|[;{])\s*from\s|^\s*(?i:new\s+(?:object=)?\"?circuit\.)")

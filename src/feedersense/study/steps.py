@@ -121,6 +121,9 @@ def _placements(task: Task, inputs: Inputs) -> Iterator[tuple[str, dict[str, Any
     feeder = feedersense.read_feeder(source, **reading)
     feeder = replace(feeder, name=summary["feeder"], classes=summary["classes"])
     options = {key: value for key, value in task["options"].items() if key not in KEYS}
+    lacks_faults = feeder.faults_per_year is None and "faults" not in options
+    if "weight" in options and lacks_faults and task.get("if_known"):
+        return
     failures = []
     for target, budget in task["goals"]:
         name = paths.placement_name(target, budget)
@@ -166,6 +169,7 @@ def headline(task: Task, inputs: Inputs, table: Path, figure: Path) -> Iterator[
     from feedersense.study import aggregation
 
     densities = aggregation.read_frame(inputs["densities"][0])
+    densities = densities[densities["weight"].isna()]  # those answer another question
     rows = headlines.headline(densities, task["own"])
     aggregation.write_frame(table, rows, decimals=4)
     point = published.MEAN_ERROR, published.DENSITY

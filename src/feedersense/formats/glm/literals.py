@@ -25,6 +25,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "ohm": {"Ohm": 1, "ohm": 1},
     "S": {"S": 1, "mho": 1},
     "pu": {"pu": 1, "unit": 1, "ratio": 1, "%": 0.01},
+    "ft": {"ft": 1, "in": 1 / 12, "yd": 3, "mile": 5280, "m": 1 / 0.3048, "cm": 0.01 / 0.3048},
     "s": {"s": 1, "min": 60, "h": 3600, "day": 86_400, "wk": 604_800},
 }
 _SCALES = {

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from feedersense.errors import InputError
 from feedersense.feeder.circuit import DEVICES, HEAD, LINES, Branch, Bus, Circuit, Source
+from feedersense.feeder.exposure import KM, UNKNOWN, Exposure, of_line
 from feedersense.feeder.meters import Metered
 from feedersense.feeder.zones import Point
 from feedersense.formats.glm.classes import HOUSES, LINKS, NODES, SIMULATED
@@ -25,9 +26,8 @@ _ANGLE = re.compile(r"([NSEW]?)([0-9.]+)([NSEW:])([0-9.]*)[:']?([0-9.]*)")
 def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]) -> Circuit:
     """`meters` holds the user's own figures for objects of the model."""
     near_misses(model)
-    network = Network(
-        Snapshot(model, None if options.at is None else str(options.at), options.encoding)
-    )
+    snapshot = Snapshot(model, None if options.at is None else str(options.at), options.encoding)
+    network = Network(snapshot)
     swings = _swings(model)
     heads = [] if options.head is None else [_named(network, options.head)]
     tops = [] if heads or swings else _tops(network)
@@ -35,7 +35,7 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
     voltages = Voltages(network, [*swings, *tops, *heads])
     house_kw = HOUSE_KW if options.house_kw is None else options.house_kw
     loads = Loads(network, voltages, house_kw, meters)
-    branches = _branches(network, voltages)
+    branches = _branches(snapshot, network, voltages)
     marked, chosen, guessed = (
         [Source(item.label, network.numbers[network.bus(item)]) for item in items]
         for items in (swings, heads, tops)
@@ -102,22 +102,26 @@ def _degrees(text: str) -> float:
     return degrees
 
 
-def _branches(network: Network, voltages: Voltages) -> list[Branch]:
+def _branches(snapshot: Snapshot, network: Network, voltages: Voltages) -> list[Branch]:
     closed = [link for link in network.links if link.item.kind in DEVICES and link.cut != "ABC"]
     names, numbers = _device_names(network.model, closed), network.numbers
-    return [
-        Branch(
-            names.get(link) or _label(link),
-            "secondary"
-            if link.item.kind in LINES and voltages.is_secondary(link)
-            else link.item.kind,
-            numbers[link.start],
-            numbers[link.finish],
-            network.own_phases(link.item),
-            link.cut,
-        )
-        for link in network.links
-    ]
+    branches = []
+    for link in network.links:
+        kind, ends = link.item.kind, (numbers[link.start], numbers[link.finish])
+        kind = "secondary" if kind in LINES and voltages.is_secondary(link) else kind
+        phases = network.own_phases(link.item), link.cut
+        line = _exposure(snapshot, link.item) if kind in LINES else UNKNOWN
+        branches.append(Branch(names.get(link) or _label(link), kind, *ends, *phases, line))
+    return branches
+
+
+def _exposure(snapshot: Snapshot, line: Object) -> Exposure:
+    """Only weights need a length, so one that cannot be read must not stop the reading."""
+    with suppress(InputError):
+        if "length" in line.properties:
+            feet = snapshot.number(line, "length", "ft").real
+            return of_line(feet * KM["ft"], line.kind == "underground_line")
+    return UNKNOWN
 
 
 def _label(link: Link) -> str:

@@ -18,12 +18,15 @@ class Link(NamedTuple):
     phases: int
     opened: list[int]  # the positions of its open conductors
     device: str | None  # the kind of device that it is
+    length_km: float | None = None
+    is_breaker: bool = False  # a relay opens it
 
 
 class Draw(NamedTuple):
     name: str
     terminal: Terminal
     kw: float
+    customers: int | None = None
 
 
 class Elements(NamedTuple):

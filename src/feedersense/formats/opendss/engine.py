@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from feedersense.errors import InputError, LimitError
+from feedersense.feeder.exposure import KM
 from feedersense.formats.opendss.elements import Draw, Elements, Link, Terminal
 from feedersense.formats.opendss.guard import CONTROLS, SOURCE, Guard, Key
 from feedersense.formats.opendss.script import Script
 
 _MOST_BYTES = 8 << 30
+_SWITCH_LENGTH = 0.001  # what the engine gives a switch, as it gives 1 to any other line
 _RATINGS = {"generator": "kw", "pvsystem": "pmpp", "storage": "kwrated"}
 
 
@@ -62,8 +64,9 @@ class _Survey:
             for (kind, _), thing in things.items()
             if kind == control
         }
+        relayed = {t.properties.get("target") for (k, _), t in things.items() if k == "relay"}
         links = {
-            ".".join(key): link
+            ".".join(key): link._replace(is_breaker=".".join(key) in relayed)
             for key in self._each("line", "transformer", "autotrans", "reactor", "capacitor")
             if (link := self._link(key, marks.get(".".join(key))))
         }
@@ -83,7 +86,9 @@ class _Survey:
             for key in self._each(*_RATINGS)
             if self._element.Enabled
         ]
-        loads = [self._draw(key) for key in self._each("load") if self._is_drawing()]
+        # Unless the script says otherwise, each load has one customer, which tells nothing.
+        counts = any("numcust" in t.properties for (kind, _), t in things.items() if kind == "load")
+        loads = [self._draw(key, counts) for key in self._each("load") if self._is_drawing()]
         points = {self._buses.get(bus, bus): point for bus, point in self._guard.points.items()}
         notes = meters, points, len(things), self._guard.warnings
         return Elements(sources, list(links.values()), loads, generation, *notes)
@@ -119,14 +124,29 @@ class _Survey:
             for n in range(phases)
             if not element.Enabled or any(element.IsOpen(end, n + 1) for end in ends)
         ]
+        km = None
         if kind == "line":
+            km = self._length_km(own)
             device = device or ("switch" if self._value("switch")[:1] in "yYtT" else None)
             buried = self._value("linetype").lower().startswith("ug") or self._has_cable(own)
             kind = "underground_line" if buried else "overhead_line"
         elif kind in ("transformer", "autotrans"):
             volts = self._value("kvs").strip("[] ,").replace(",", " ").split()
             terminals = [t._replace(kv=float(kv)) for t, kv in zip(terminals, volts, strict=True)]
-        return Link(kind, self._guard.things[key].name, terminals, phases, opened, device)
+        return Link(kind, self._guard.things[key].name, terminals, phases, opened, device, km)
+
+    def _length_km(self, line: dict[str, str]) -> float | None:
+        """With no unit of its own, it is in its line code's; the default impedances are per kft."""
+        length, unit = float(self._value("length")), self._value("units").lower()
+        if unit not in KM:
+            code = self._guard.things.get(("linecode", line.get("linecode", "").lower()))
+            written = code.properties.get("units", "").lower() if code else ""
+            unit = next(
+                (name for name in sorted(KM, reverse=True) if written.startswith(name)), "kft"
+            )
+        return (
+            length * KM[unit] if "length" in line or length not in (1.0, _SWITCH_LENGTH) else None
+        )
 
     def _has_cable(self, line: dict[str, str]) -> bool:
         geometry = self._guard.things.get(("linegeometry", line.get("geometry", "").lower()))
@@ -136,10 +156,11 @@ class _Survey:
     def _is_drawing(self) -> bool:
         return bool(self._element.Enabled) and not self._element.IsOpen(1, 0)
 
-    def _draw(self, key: Key) -> Draw:
+    def _draw(self, key: Key, counts: bool) -> Draw:
         spared = self._value("status")[:1].lower() in "fe"  # fixed and exempt
         kw = float(self._value("kw")) * (1.0 if spared else self._circuit.Solution.LoadMult)
-        return Draw(self._guard.things[key].name, self._terminals()[0], kw)
+        customers = int(self._value("numcust")) if counts else None
+        return Draw(self._guard.things[key].name, self._terminals()[0], kw, customers)
 
 
 def main() -> None:

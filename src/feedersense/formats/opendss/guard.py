@@ -24,12 +24,12 @@ from feedersense.wording import quoted
 
 _WINDINGS = "phases windings wdg conn kv conns kvs like"
 _GENERATION = "bus1 enabled like"
-# All that bears on where power goes, and how much. Impedances do not.
+# All that bears on where power goes, how much, and how far. Impedances do not.
 ALLOWED = {
     kind: frozenset(words.split())
     for kind, words in {
         "vsource": "bus1 basekv phases enabled like",
-        "line": "bus1 bus2 phases switch linecode linetype enabled like",
+        "line": "bus1 bus2 phases switch linecode linetype length units enabled like",
         "linecode": "nphases rmatrix xmatrix cmatrix kron neutral linetype like",
         "transformer": f"{_WINDINGS} bus buses xfmrcode enabled",
         "autotrans": f"{_WINDINGS} bus buses enabled",
@@ -37,7 +37,7 @@ ALLOWED = {
         "reactor": "bus1 bus2 phases conn enabled like",
         "capacitor": "bus1 bus2 phases conn enabled like",
         "load": "phases bus1 kv kw pf kvar kva conn status xfkva allocationfactor kwh kwhdays "
-        "cfactor yearly daily duty enabled like",
+        "cfactor numcust yearly daily duty enabled like",
         "loadshape": "useactual like",
         "generator": f"{_GENERATION} kw",
         "pvsystem": f"{_GENERATION} pmpp",

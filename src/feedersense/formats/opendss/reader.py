@@ -12,6 +12,7 @@ from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.circuit import LINES, Branch, Circuit, Load, Source
+from feedersense.feeder.exposure import of_line
 from feedersense.feeder.zones import spread
 from feedersense.formats.building import Buses, below, distinct_names, generation_warnings, headed
 from feedersense.formats.opendss.elements import Draw, Elements, Link, Terminal
@@ -33,11 +34,16 @@ def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
     low = _low_voltage(found.sources, found.links)
     branches = [b for link in found.links for b in _branches(link, buses, phasing, low)]
     loads = [
-        Load(buses[at.bus], spread(kw, phasing.shares(at.bus, at.nodes)), names=(name, at.bus))
-        for name, at, kw in found.loads
+        Load(
+            buses[at.bus],
+            spread(kw, phasing.shares(at.bus, at.nodes)),
+            names=(name, at.bus),
+            customers=customers,
+        )
+        for name, at, kw, customers in found.loads
         if kw >= 0
     ]
-    made = found.generation + [(name, -kw) for name, _, kw in found.loads if kw < 0]
+    made = found.generation + [(name, -kw) for name, _, kw, _ in found.loads if kw < 0]
     warnings = list(dict.fromkeys(found.warnings))
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"and {counted(more, 'more warning')} about the script"]
@@ -98,7 +104,7 @@ def _in_child(path: Path, encoding: str | None) -> Elements:
         links=[
             link._replace(terminals=[Terminal(*end) for end in link.terminals]) for link in links
         ],
-        loads=[Draw(name, Terminal(*at), kw) for name, at, kw in plain.loads],
+        loads=[Draw(name, Terminal(*at), kw, count) for name, at, kw, count in plain.loads],
         points={bus: (x, y) for bus, (x, y) in plain.points.items()},
     )
 
@@ -126,8 +132,10 @@ def _branches(link: Link, buses: Buses, phasing: Phasing, low: set[str]) -> Iter
     opened = phasing.letters(first.bus, [first.nodes[n] for n in link.opened])
     opened = "ABC" if len(link.opened) == link.phases else opened if opened != phases else ""
     kind = link.device or ("secondary" if link.kind in LINES and first.bus in low else link.kind)
+    line = of_line(None if first.bus in low else link.length_km, link.kind == "underground_line")
     for bus in dict.fromkeys(end.bus for end in link.terminals if end.bus != first.bus):
-        yield Branch(link.name, kind, buses[first.bus], buses[bus], phases, opened)
+        ends = buses[first.bus], buses[bus]
+        yield Branch(link.name, kind, *ends, phases, opened, line, link.is_breaker)
 
 
 def _meter_hint(circuit: Circuit, found: Elements, buses: Buses) -> list[str]:
