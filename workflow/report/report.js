@@ -388,7 +388,8 @@ function curveOf({ curve, error }, count, what) {
 function inWords(answer, count, what) {
   const lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be located.`;
   const loads = answer.monitored ? "The errors are the monitor's, on your history."
-    : "The errors assume the paper's model of loads, with no limit on false alarms; a history of meter data gives the monitor's own.";
+    : `The errors assume the paper's model of loads, under which ${percent(answer.false_alarm)} of healthy snapshots report an outage. `
+      + "A history of meter data gives the monitor's errors instead, within its limit on false alarms.";
   if (!answer.weight) return [lead, `Every device counts alike. With line lengths or faults a year, they would count by how often they open. ${loads}`];
   const customers = answer.missed_customers_per_year === null ? "" : ` and ${fixed(1)(answer.missed_customers_per_year)} customers`;
   return [
@@ -420,14 +421,16 @@ function answerFor({ feeder, drawing: tree, plans }) {
   const cell = (name) => (row) => (answer.crew[name][row] === "" ? null : answer.crew[name][row]);
   const crew = Object.entries(headings).concat([["load_kw", "kW", fixed(0)], ["cost", "Cost", fixed(0)]])
     .filter(([name]) => answer.crew[name]?.some((value) => value !== "")).map(([name, heading, format]) => [heading, cell(name), format]);
-  const lost = [["Device", "device"], ["Taken for", "mistaken_for"], ["Missed", "error", percent], ["Faults a year", "faults_per_year", fixed(3)], ["kW", "load_kw", fixed(0)], ["Customers", "customers", fixed(0)]]
+  const lost = [["Device", "device"], ["Nearest rival", "mistaken_for"], ["Missed", "error", percent], ["Faults a year", "faults_per_year", fixed(3)], ["kW", "load_kw", fixed(0)], ["Customers", "customers", fixed(0)]]
     .filter(([, name]) => name in (answer.given_up[0] ?? {})).map(([heading, name, format]) => [heading, (row) => row[name], format]);
+  const drawn = element("div", null, { class: "whole" });
+  drawn.append(element("h2", "Where they go"), key, picture);
   const section = element("section", null, { class: "answer" });
   section.append(
     element("h1", feeder), element("p", lead, { class: "lead" }), element("p", note, { class: "note" }),
     element("h2", "The share located, by the number of sensors"), curveOf(answer, plan.sensors.length, what),
     element("p", "The other points drop or add one sensor at a time. A search for that number may do a little better.", { class: "note" }),
-    element("h2", "Where they go"), key, picture,
+    drawn,
     ...(plan.sensors.length ? [element("h2", "The crew's list"), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
     ...(lost.length ? [element("h2", "Given up: missed at least half the time"), tableOf(lost, answer.given_up)] : []),
   );

@@ -156,7 +156,9 @@ def _missed(rows: Iterable[OutageError], weighted: Weighted | None) -> Iterator[
     for row in rows:
         facts, own = f"{row.load_kw:,.1f} kW", weighted and weighted.by_device[row.device or ""]
         if own:
-            facts += f", {own['customers']:,.0f} customers" if "customers" in own else ""
+            facts += (
+                f", {counted(round(own['customers']), 'customer')}" if "customers" in own else ""
+            )
             facts += f", {own['faults_per_year']:.3f} faults a year"
         what = f"{row.device} ({facts})" if row.device else f"no outage below {row.area}"
         yield f"  {what}: error {row.error:.3f}, nearest rival {row.mistaken_for}"

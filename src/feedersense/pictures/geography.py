@@ -59,8 +59,10 @@ def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
         step = min(0.5, _ALONG / (math.hypot(to_x - x, to_y - y) or 1))
         return round(x + step * (to_x - x), 4), round(y + step * (to_y - y), 4)
 
+    sites = [site(name) if name in known else None for name in tree.names]
+    sites[0] = sites[0] or scaled(lines[0][0])  # a branch list cannot say where its source is
     return Geography(
         [(scaled(start), scaled(finish), edge) for start, finish, edge in lines],
-        [site(name) if name in known else None for name in tree.names],
+        sites,
         scaled((west + width, south + height)),
     )

@@ -38,16 +38,18 @@ def draw(plan: Placement, path: FilePath | None, layout: str | None) -> Figure:
     title = f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}\n{_figures(plan)}"
     axes.set_title("; ".join([title, *notes]), loc="left", fontsize=10 * scale, parse_math=False)
     keys: dict[str, Any] = {str(line.get_label()): line for line in axes.lines}
+    for line in axes.lines:
+        line.set_markersize(line.get_markersize() * scale**0.6)
     if where is None:
         disc = Line2D(
-            [], [], linestyle="", color=ALONE, marker="o", markersize=LARGEST_DISC / scale
+            [], [], linestyle="", color=ALONE, marker="o", markersize=LARGEST_DISC / scale**0.4
         )
         keys[f"zone load ({max(tree.load_kw):,.0f} kW)"] = disc
     if used := [colour for colour in COLOURS if colour in colours]:
         keys["zones that share an area, in one colour"] = tuple(Patch(color=c) for c in used)
     if ALONE in colours:
         keys["a zone alone in its area"] = Line2D([], [], color=ALONE, linewidth=1.5 * scale)
-    style: dict[str, Any] = {"fontsize": 8 * scale, "markerscale": scale, "handlelength": 3}
+    style: dict[str, Any] = {"fontsize": 8 * scale, "markerscale": scale**0.4, "handlelength": 3}
     style |= {"handler_map": {tuple: HandlerTuple(None, 0)}, "frameon": False, "ncols": 4}
     figure.legend(list(keys.values()), list(keys), loc="lower left", **style)
     if path is not None:

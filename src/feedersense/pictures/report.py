@@ -65,7 +65,10 @@ def _answer(feeder: Feeder, plan: Mapping[str, Any]) -> dict[str, Any]:
     """What a planner takes away."""
     crew = crew_list(feeder, plan["sensors"], plan["existing"], plan.get("costs", {}))
     figures = {key: value for key, value in plan.items() if key.endswith("_per_year")}
-    kept = {key: plan.get(key) for key in ("curve", "given_up", "weight", "assumes_rates")}
+    kept = {
+        key: plan.get(key)
+        for key in ("curve", "given_up", "weight", "assumes_rates", "false_alarm")
+    }
     error = plan.get("weighted_error", plan["mean_error"])
     return {**figures, **kept, "error": error, "crew": crew, "monitored": "history" in plan}
 
