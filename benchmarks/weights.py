@@ -35,14 +35,12 @@ def by_the_law():
 def one_case(case):
     feeder, history, loads = replay.prepare(case)
     rows = []
-    for name, question in QUESTIONS.items():
-        plan = feedersense.place(feeder, 0.1, history=history, **question)
+    for weight in ("outages", "load"):
+        plan = feedersense.place(feeder, 0.1, history=history, weight=weight)
         tested = feedersense.backtest(feeder, plan, pd.concat([history, loads]))
         stated, counted = tested.stated_weighted_error, tested.weighted_error
-        if not plan.weighted:
-            stated, counted = fmean(row.stated for row in tested.errors), 1 - tested.located
         figures = len(plan.sensors), stated, counted, tested.false_alarms, tested.days / 365.25
-        rows.append((case.loads, name, *figures))
+        rows.append((case.loads, f"by {weight}", *figures))
     return rows
 
 
@@ -60,6 +58,7 @@ def measured(cases):
 if __name__ == "__main__":
     table("The paper's five", "question | sensors | density | slowest (s)", by_the_law())
     cases = DEVELOPMENT if sys.argv[1:] == ["development"] else HELD_OUT
-    cases = [c for c in cases if c.loads in ("iowa", "swiss", "cambridge") and c.feeder != "iowa"]
+    chosen = {case.feeder for case in cases if case.loads == "cambridge"}
+    cases = [c for c in cases if c.loads in ("iowa", "swiss", "cambridge") and c.feeder in chosen]
     header = "loads | question | sensors | stated | located | worst feeder | false alarms"
     table("Measured loads", header, measured(cases))

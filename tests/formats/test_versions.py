@@ -48,3 +48,23 @@ def test_state_1_opens_whole_and_goes_on(tmp_path):
         ("mill", "15T20", "16T04"),
         ("farms", "16T12", "16T16"),
     ]
+
+
+def test_the_first_list_for_a_crew_opens_whole():
+    folder = Path(__file__).parent / "2"
+    plan = evaluate(read_feeder(folder / "table.csv"), folder / "crew.csv")
+    assert (plan.sensors, plan.assumptions.prior) == (("b",), 0.5)
+
+
+def test_format_3_opens_whole(tmp_path):
+    """A table with lengths, a placement by customers, and its crew's list. Never regenerate them."""
+    folder = Path(__file__).parent / "3"
+    feeder = read_feeder(folder / "table.csv")
+    assert (feeder.length_km, round(feeder.faults_per_year, 9), feeder.customers) == (5.5, 0.34, 37)
+    plan = evaluate(feeder, folder / "placement.json")
+    assert plan.weighted.by_device["=f"] == {"weight": 1, "faults_per_year": 0.2, "customers": 10}
+    for name in ("crew.csv", "crew.xlsx"):
+        listed = evaluate(feeder, folder / name)
+        assert (listed.sensors, listed.warnings) == (("=f",), ())
+    feeder.save(tmp_path / "again.csv", spans=True)
+    assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()

@@ -25,13 +25,15 @@ def folder(tmp_path_factory):
         Zone("c", "h", 5),
     )
     Feeder(zones).save(folder / "<i>odd.csv")
+    read_feeder("village").save(folder / "town.csv", spans=True)
     (folder / "broken.glm").write_text("#error <u>no")
-    config = ("targets=[0.1, 0.7]", "draw=[R5-12.47-3, <i>odd, campus]")
+    config = ("targets=[0.1, 0.7]", "draw=[R5-12.47-3, <i>odd, campus, town]")
     models = (
         "R5-12.47-3",
         "village",
         "campus",
         "<i>odd.csv",
+        "town.csv",
         "broken.glm",
         "--",
         "--config",
@@ -95,7 +97,7 @@ def test_it_leads_with_the_headline_and_says_what_made_it(page):
 
 
 def test_the_table_sorts_and_filters(page):
-    for expected in (["3", "14", "18", "212", "–"], ["212", "18", "14", "3", "–"]):
+    for expected in (["3", "14", "18", "18", "212", "–"], ["212", "18", "18", "14", "3", "–"]):
         find(page, "#feeders th button")[2].click()
         assert texts(page, "#feeders td:nth-child(3)") == expected
     page.find_element(By.ID, "filter").send_keys("VILL")
@@ -157,3 +159,21 @@ def test_the_bars_fit_a_phone_and_a_tablet(page, width):
     widths = [page.execute_script(draw + measure, density) for density in (0, 0.3, 0.45, 0.55, 1)]
     page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert widths == [width] * 5
+
+
+def test_it_opens_on_the_users_own_answer_and_prints_only_that(page, folder):
+    plan = json.loads((folder / "results/placements/town/by-outages/target-0.1.json").read_text())
+    assert texts(page, "h1")[:2] == ["<i>odd", "town"]
+    assert "Every device counts alike" in texts(page, ".answer .note")[0]
+    town = ".answer:last-child"
+    assert f"{1 - plan['weighted_error']:.1%} of outages" in texts(page, f"{town} .lead")[0]
+    assert "round assumptions" in texts(page, f"{town} .note")[0]
+    assert len(find(page, f"{town} polyline")[0].get_attribute("points").split()) == len(
+        plan["curve"]
+    )
+    assert texts(page, f"{town} td:nth-child(2)")[: len(plan["sensors"])] == plan["sensors"]
+    assert "substation" in texts(page, f"{town} .key")[0]
+    page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    shown = [find(page, part)[0].is_displayed() for part in ("#answers", "main")]
+    page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert shown == [True, False]

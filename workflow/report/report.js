@@ -138,14 +138,16 @@ function showEvidence() {
 function showHeadline() {
   const rows = data.headline.filter((row) => row.feeders === data.headline[0].feeders);
   const goal = `a mean error of ${100 * data.paper.meanError}%`;
-  let lead = `No scenario comes close to ${goal} on every feeder. One with “objective: mean” and the target 0.1 would.`;
+  let lead = `No scenario reaches ${goal} on every feeder.`;
   if (rows.length) {
     const densities = rows.map((row) => row.density);
     const range = unique([Math.min(...densities), Math.max(...densities)].map(percent));
     const set = rows[0].feeders;
     const where = { "this study": "this study's feeders", "your feeders": set }[set] ?? `the ${set} feeders`;
-    lead = `On ${where}, ${goal} takes a sensor on ${range.join(" to ")} of the devices`
-      + `${range.length > 1 ? ", depending on the scenario" : ""}. The paper reports ${100 * data.paper.density}% on its own five.`;
+    const overshot = rows.every((row) => row.mean_error < data.paper.nearly);
+    lead = `On ${where}, ${goal} takes a sensor on ${overshot ? "at most " : ""}${range.join(" to ")} of the devices`
+      + `${range.length > 1 ? ", depending on the scenario" : ""}. The paper reports ${100 * data.paper.density}% on its own five.`
+      + (overshot ? " No scenario came near that error; one with “objective: mean” and the target 0.1 finds the fewest." : "");
   }
   byId("lead").textContent = lead;
   showBars(rows);

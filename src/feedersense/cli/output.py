@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from feedersense.feeder.assumed import is_assumed
 from feedersense.feeder.exposure import RATES
 from feedersense.model.assumptions import Assumptions
+from feedersense.paper import published
 from feedersense.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -257,11 +258,18 @@ def study_text(outcome: Outcome) -> Iterator[str]:
                     for r in rows
                 ]
             )
+            if (nearest := max(row["mean_error"] for row in rows)) < published.NEARLY:
+                yield f"  It takes at most that: no placement's mean error is over {nearest:.1%}."
+                yield "  A scenario with `objective: mean` and the target 0.1 finds the fewest."
         if rows := outcome.weighted[:_MOST_FEEDERS]:
             yield "For the outages that really happen, which is another question:"
-            located = "{sensors:3.0f} sensors locate {share:.1%} by {weight}"
+            located = "{share:.1%} located by {weight}, with {count}"
+            counts = (counted(round(row["sensors"]), "sensor") for row in rows)
             yield from pairs(
-                [(r["feeder"], located.format(share=1 - r["weighted_error"], **r)) for r in rows]
+                [
+                    (r["feeder"], located.format(share=1 - r["weighted_error"], count=n, **r))
+                    for r, n in zip(rows, counts, strict=True)
+                ]
             )
         yield from (f"Failed: {line}" for line in by_feeder(outcome.failed))
         yield "Results, with the failed feeders marked:" if outcome.failed else "Results:"

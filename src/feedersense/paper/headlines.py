@@ -13,7 +13,6 @@ from feedersense.placement.place import place
 
 OWN_SET, BROUGHT = "this study", "your feeders"
 LOAD_SCALES = (0.1, 0.25, 0.5, 1, 2, 4, 10, 1000)  # 1000 is the law read in watts
-_NEAR = 0.9  # of the mean error; a placement with less may have far more sensors than it takes
 _AVERAGED = ("density", "edge_density", "mean_error", "max_error", "false_alarm")
 _COLUMNS = ["feeders", "scenario", "density", "interpolated_density", "paper_density"]
 _COLUMNS += [*_AVERAGED[1:], "sensors"]
@@ -43,14 +42,14 @@ def at_mean_error(curve: pd.DataFrame) -> dict[str, Any] | None:
 def _is_near(found: pd.DataFrame) -> bool:
     """Whether these placements were made for a mean error of 10%, or happen to come close to it."""
     aimed = (found["objective"] == "mean") & (found["target"] == published.MEAN_ERROR)
-    return bool((aimed | (found["mean_error"] >= _NEAR * published.MEAN_ERROR)).all())
+    return bool((aimed | (found["mean_error"] >= published.NEARLY)).all())
 
 
 def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each set of feeders and each scenario that reaches 10% on all of the set.
 
     The sets are the user's `own` and the paper's; or without the paper's, all the feeders. For a
-    user's feeders, a scenario that only overshoots has no row, since its density would mislead.
+    user's feeders, a scenario that only overshoots has no row, unless none does better.
     """
     names = list(dict.fromkeys(densities["feeder"]))
     sets: Mapping[str, Sequence[str]] = {
@@ -61,15 +60,16 @@ def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
     brought = set(own) & set(names)
     mine = {BROUGHT: [name for name in names if name in brought]} if brought else {}
     sets = {**mine, **sets} if sets else {OWN_SET: names}
-    rows = []
+    rows: list[dict[str, Any]] = []
+    near: dict[tuple[str, Any], bool] = {}
     for label, members in sets.items():
         for scenario, curves in densities[densities["feeder"].isin(members)].groupby(
             "scenario", sort=False
         ):
             points = {name: at_mean_error(curve) for name, curve in curves.groupby("feeder")}
             found = pd.DataFrame([point for name in members if (point := points.get(name))])
-            is_own = label in (BROUGHT, OWN_SET)
-            if len(found) == len(members) and (not is_own or _is_near(found)):
+            if len(found) == len(members):
+                near[label, scenario] = label not in (BROUGHT, OWN_SET) or _is_near(found)
                 between = found["interpolated_density"]
                 rows.append(
                     {"feeders": label, "scenario": scenario, "paper_density": published.DENSITY}
@@ -83,6 +83,8 @@ def headline(densities: pd.DataFrame, own: Sequence[str] = ()) -> pd.DataFrame:
                         else None,
                     }
                 )
+    answered = {label for (label, _), is_near in near.items() if is_near}
+    rows = [r for r in rows if near[r["feeders"], r["scenario"]] or r["feeders"] not in answered]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

@@ -18,3 +18,4 @@ FEEDER_SETS = {
     SWAPPED: tuple("R1-12.47-3" if name == "R2-12.47-3" else name for name in FEEDERS),
 }
 ALL_FEEDERS = tuple(sorted({*FEEDER_SETS[NAMED], *FEEDER_SETS[SWAPPED]}))
+NEARLY = 0.09  # a placement with less mean error may have far more sensors than 10% takes

@@ -100,7 +100,7 @@ def launch(
 
 
 def _headline() -> list[dict[str, Any]]:
-    figures = ("density", "false_alarm")
+    figures = ("density", "false_alarm", "mean_error")
     table = read_table(paths.HEADLINE, Layout(("feeders", "scenario", *figures), numeric=figures))
     columns = {name: table.names(name) for name in ("feeders", "scenario")}
     rows = zip(*columns.values(), *map(table.numbers, figures), strict=True)

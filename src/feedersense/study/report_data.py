@@ -49,7 +49,11 @@ def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -
         "config": yaml.safe_dump(
             dict(task["settings"]), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
-        "paper": {"density": published.DENSITY, "meanError": published.MEAN_ERROR},
+        "paper": {
+            "density": published.DENSITY,
+            "meanError": published.MEAN_ERROR,
+            "nearly": published.NEARLY,
+        },
         "colours": [*COLOURS, ALONE],
         "headline": _records(read_frame(inputs["headline"][0])),
         "claims": [row for path in inputs.get("claims", ()) for row in _records(read_frame(path))],
