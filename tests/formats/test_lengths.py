@@ -71,7 +71,8 @@ for element in circuit.PDElements:
 for name in circuit.Lines.AllNames:
     circuit.Lines.Name = name
     unit, bus = km[circuit.Lines.Units], circuit.Buses(circuit.Lines.Bus1.partition(".")[0])
-    tell(f"edit line.{name} " + (f"faultrate={0.1 * unit}" if bus.kVBase > 1 and unit else "length=1e-9"))
+    change = f"faultrate={0.1 * unit}" if bus.kVBase > 1 and unit else "length=1e-9"
+    tell(f"edit line.{name} {change}")
 tell("relcalc")
 meters, rates, faults = circuit.Meters, {}, {}
 for element in circuit.PDElements:
@@ -93,7 +94,7 @@ print(json.dumps([max(bus.TotalMiles for bus in circuit.ActiveBus), faults]))
     ],
 )
 def test_against_relcalc(data, tmp_path, entry, head):
-    """The engine reads the script itself, and sums the miles and each protected section's faults."""
+    """The engine reads the script itself, and sums the miles and each section's faults."""
     pytest.importorskip("dss")
     script = data / "opendss" / entry
     for file in script.parent.iterdir():

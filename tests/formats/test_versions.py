@@ -57,7 +57,7 @@ def test_the_first_list_for_a_crew_opens_whole():
 
 
 def test_format_3_opens_whole(tmp_path):
-    """A table with lengths, a placement by customers, and its crew's list. Never regenerate them."""
+    """A table with lengths, a placement by customers, and a crew's list. Never regenerate them."""
     folder = Path(__file__).parent / "3"
     feeder = read_feeder(folder / "table.csv")
     assert (feeder.length_km, round(feeder.faults_per_year, 9), feeder.customers) == (5.5, 0.34, 37)

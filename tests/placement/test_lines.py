@@ -96,8 +96,9 @@ def test_a_placement_is_evaluated_again_from_each_of_its_files(tmp_path):
         again = evaluate(plan.feeder, tmp_path / name)
         assert (set(again.sensors), again.warnings) == (set(plan.sensors), ())
         assert again.mean_error == pytest.approx(plan.mean_error, abs=1e-12)
-    rows = pd.read_csv(tmp_path / "plan.csv").dropna(subset="from_bus")
-    assert set(rows["kind"]) == {"overhead_line"}
+    rows = pd.read_csv(tmp_path / "plan.csv")
+    assert rows["from_bus"].notna().all()
+    rows = rows[rows["kind"] == "overhead_line"]
     assert {row.device: (row.from_bus, row.to_bus) for row in rows.itertuples()} == plan.spans
 
 

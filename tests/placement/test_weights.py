@@ -131,7 +131,7 @@ def test_against_every_placement(seed, annealed, monkeypatch):
 @pytest.mark.parametrize(
     "options",
     [{}, {"sites": "lines"}, {"false_alarm": 0.05}, {"assumptions": Assumptions(per_phase=True)}],
-    ids=lambda options: "".join(options),
+    ids="".join,
 )
 def test_the_stated_share_is_what_the_detector_locates(options):
     feeder = read_feeder("R5-12.47-1" if not options else "village")
