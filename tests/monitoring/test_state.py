@@ -50,12 +50,15 @@ def test_a_restart_after_every_reading_changes_nothing(state, silence):
     for _, own in snapshots[:10]:
         own.pop("recloser_village", None)
     steady, told = Monitor(VILLAGE, SHORT, silence=silence), []
-    expected = [event for snapshot in snapshots for event in steady.update(*snapshot)]
+    expected = []
     for count in range(len(snapshots)):
+        expected += steady.update(*snapshots[count])
         first = {"history": SHORT, "silence": silence} if not count else {}
         with Monitor(VILLAGE, state=state, **first) as watcher:
             for snapshot in snapshots[max(count - 5, 0) : count + 1]:
                 told += watcher.update(*snapshot)
+        filters = (each._setup.run.tracker._cusum.areas.kw for each in (watcher, steady))
+        np.testing.assert_array_equal(*filters)
     assert len(expected) >= 6
     assert told == expected
     assert events(state).events == watcher.events == steady.events
@@ -133,7 +136,10 @@ def test_a_dismissed_event_has_its_load_learnt_as_it_is(state, running):
     (ended,) = events(state, dismiss=event.id).events
     assert ended == replace(event, end=wide.index[29].isoformat(), ended_by="dismissed")
     with watcher if running else Monitor(VILLAGE, state=state) as going_on:
-        assert feed(going_on, wide[30:])[0] == ended
+        assert feed(going_on, wide[30:40]) == [ended]
+        assert going_on.learning
+        feed(going_on, wide[40:])
+        assert not going_on.learning
     assert spans(events(state).events) == [("fuse_dairy", 20, 29), ("fuse_sawmill", 450, 455)]
     assert not events(state, open=True).events
     for wrong, cause in ((event.id, "already ended"), ("x", "no event")):

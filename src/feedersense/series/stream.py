@@ -70,6 +70,10 @@ class _Layout:
             self.plain = header.times[0], header.name, self.kw
 
 
+def _time_heading(header: Header) -> str:
+    return "".join(header.headings[at] for at in header.times)
+
+
 class Stream:
     """A row that cannot be read goes to `complain`, and is skipped: a monitor must keep going.
 
@@ -201,17 +205,17 @@ class Stream:
                 return False
             return self._refuse_header(error.cause)
         # A title such as "Date,2024-11-03" looks like a wide header, as does a row with no time.
-        if not header.is_long and all(
-            (tag[:4].isdigit() and "-" in tag)
-            or (self.rows and not header.headings[header.times[0]] and not tag[0].isalpha())
-            for tag in header.tags.values()
-        ):
+        is_title = all(tag[:4].isdigit() and "-" in tag for tag in header.tags.values())
+        current = self._layout.header if self._layout else header
+        is_named = any(tag[0].isalpha() for tag in header.tags.values())
+        is_row = not _time_heading(header) and (_time_heading(current) or not is_named)
+        if not header.is_long and (is_title or (is_row and self._layout)):
             return False
         try:
             layout = _Layout(header, self._by_feeder, "." if header.delimiter == "," else None)
         except ValueError as error:
             return self._refuse_header(str(error))
-        self._layout, self._earlier = layout, self._earlier or (self._layout if self.rows else None)
+        self._layout, self._earlier = layout, (self._earlier if self.rows else None) or self._layout
         for units in self.units.values() if layout.kw is not None or header.tags else ():
             units.clear()
         return True
@@ -219,7 +223,7 @@ class Stream:
     def _refuse_header(self, cause: str) -> bool:
         """The rows below it must not be read by the header before."""
         if not self.rows:
-            raise InputError(cause, self.path, self.line)
+            raise ValueError(cause) if self._layout else InputError(cause, self.path, self.line)
         self._layout, self._earlier = None, self._earlier or self._layout
         raise ValueError(f"{cause}, so no row can be read until the next header")
 
