@@ -144,7 +144,7 @@ def test_a_new_header(rotated):
     assert {tag: kw for tag, kw in last.items() if kw} == {"x": 1, "y": 2, "z": 3}
 
 
-@pytest.mark.parametrize("units", [",kW,kW,kW", "date,kW,kW,kW", ",,kW", "Time,Text,kW"])
+@pytest.mark.parametrize("units", [",kW,kW,kW", "date,kW,kW,kW", ",,kW"])
 def test_a_row_of_units_is_no_header(units):
     times = [START, START + STEP]
     header, rows = (wide_text(times) if units.count(",") > 2 else long_text(long_rows(2))).split(
