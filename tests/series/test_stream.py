@@ -73,6 +73,11 @@ def test_a_clock_that_is_wrong_for_a_while_and_then_put_right():
     assert [time for time, _ in gathered(wide_text(times))] == times
 
 
+def test_a_first_stamp_in_seconds_since_1970_before_times_with_no_offset():
+    times = ["0000000000", *(START + n * STEP for n in range(1, 5))]
+    assert flows(wide_text(times)) == whole(1, 2, 3, 4)
+
+
 @pytest.mark.parametrize("gap", [2, 3, 4, 96, 10_000])
 def test_a_real_gap_loses_nothing(gap):
     times = [START + (n + (gap - 1) * (n > 4)) * STEP for n in range(9)]

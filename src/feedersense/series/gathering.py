@@ -22,6 +22,7 @@ _BORNE_OUT = 3  # snapshots that are held aside, from which it is not they that 
 _FORGOTTEN_S = 24 * HOUR_S  # of silence, after which a tag is no longer waited for
 _USUAL_STEP_S = 1.1 * HOUR_S  # up to which the first gap that is seen is taken for the interval
 _MOST_HELD = 100_000  # stamps, before the interval is known
+_MIXED = "some times have an offset and some do not; give --timezone"
 _Stored = Callable[[str, int], datetime]  # reads a time, with its fold
 
 
@@ -90,8 +91,12 @@ class Gatherer:
     def _stamp_for(self, row: Row, now: float) -> _Stamp | None:
         self._current, offsets = None, row.time.tzinfo is not None
         if self._has_offsets not in (None, offsets):
-            self._complain(row.line, "some times have an offset and some do not; give --timezone")
-            return None
+            if self.assembler.interval < math.inf:
+                self._complain(row.line, _MIXED)
+                return None
+            for first in self.pending.values():  # it may be the first stamp that is the odd one
+                self._complain(first.line, _MIXED)
+            self.pending, self._first, self._gaps = {}, {}, []
         night, step = is_night(row.time), self.assembler.interval
         seconds, time = self._timeline.place(row.time, step, night and self._is_again(row))
         if not night and self._tonight:
