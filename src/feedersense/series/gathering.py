@@ -91,10 +91,11 @@ class Gatherer:
     def _stamp_for(self, row: Row, now: float) -> _Stamp | None:
         self._current, offsets = None, row.time.tzinfo is not None
         if self._has_offsets not in (None, offsets):
-            if self.assembler.interval < math.inf:
+            leap = on_the_wall(row.time) - max(self.pending, default=math.inf)
+            if self.assembler.interval < math.inf or leap < _FORGOTTEN_S:
                 self._complain(row.line, _MIXED)
                 return None
-            for first in self.pending.values():  # it may be the first stamp that is the odd one
+            for first in self.pending.values():  # such as a first stamp of 0 seconds since 1970
                 self._complain(first.line, _MIXED)
             self.pending, self._first, self._gaps = {}, {}, []
         night, step = is_night(row.time), self.assembler.interval
