@@ -14,7 +14,7 @@ from monitoring import command
 
 import feedersense
 
-SIZES = 10, 100, 1000
+SIZES = 100, 300, 1000
 KINDS = 10  # of made-up loads. Every feeder still reads and learns its history for itself
 DAYS = 4  # of readings, with two outages on each feeder
 SENSORS = [
