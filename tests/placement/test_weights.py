@@ -68,6 +68,12 @@ def test_a_fault_opens_the_nearest_device_above_it_that_trips(east, tmp_path):
         assert evaluate(feeder, [], weight="load").weighted.head_faults_per_year == 0.2
 
 
+def test_a_usual_heading_gives_way_to_the_column_itself(write):
+    feeder = read_feeder(write("t.csv", "Device ID,device,parent,load_kw\n1,h,,1\n2,a,h,9\n"))
+    assert [zone.device for zone in feeder.zones] == ["h", "a"]
+    assert "'device_id' is not used" in feeder.warnings[0]
+
+
 def test_with_only_switches_all_count(write):
     table = "device,parent,kind,load_kw,length_ft\nh,,,1,\na,h,switch,9,5280\nb,a,switch,5,10560\n"
     feeder = read_feeder(write("t.csv", table))

@@ -144,7 +144,7 @@ function showHeadline() {
     const range = unique([Math.min(...densities), Math.max(...densities)].map(percent));
     const set = rows[0].feeders;
     const where = { "this study": "this study's feeders", "your feeders": set }[set] ?? `the ${set} feeders`;
-    const overshot = rows.every((row) => row.mean_error < data.paper.nearly);
+    const overshot = rows.every((row) => row.mean_error < data.paper.nearly && !data.aimed.includes(row.scenario));
     lead = `On ${where}, ${goal} takes a sensor on ${overshot ? "at most " : ""}${range.join(" to ")} of the devices`
       + `${range.length > 1 ? ", depending on the scenario" : ""}. The paper reports ${100 * data.paper.density}% on its own five.`
       + (overshot ? " No scenario came near that error; one with “objective: mean” and the target 0.1 finds the fewest." : "");
@@ -433,7 +433,7 @@ function answerFor({ feeder, drawing: tree, plans }) {
     element("h2", "The share located, by the number of sensors"), curveOf(answer, plan.sensors.length, what),
     element("p", "The other points drop or add one sensor at a time. A search for that number may do a little better.", { class: "note" }),
     drawn,
-    ...(plan.sensors.length ? [element("h2", "The crew's list"), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
+    ...(plan.sensors.length ? [element("h2", "The crew's list", { class: "new-page" }), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
     ...(lost.length ? [element("h2", "Given up: missed at least half the time"), tableOf(lost, answer.given_up)] : []),
   );
   return [section];

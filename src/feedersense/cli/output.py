@@ -258,8 +258,9 @@ def study_text(outcome: Outcome) -> Iterator[str]:
                     for r in rows
                 ]
             )
-            if (nearest := max(row["mean_error"] for row in rows)) < published.NEARLY:
-                yield f"  It takes at most that: no placement's mean error is over {nearest:.1%}."
+            nearest = max(row["mean_error"] for row in rows)
+            if nearest < published.NEARLY and not any(row["aimed"] for row in rows):
+                yield f"  It takes at most that: these have a mean error of {nearest:.1%} or less."
                 yield "  A scenario with `objective: mean` and the target 0.1 finds the fewest."
         if rows := outcome.weighted[:_MOST_FEEDERS]:
             yield "For the outages that really happen, which is another question:"

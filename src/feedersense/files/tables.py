@@ -43,8 +43,16 @@ class Layout:
         name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
         name = self.synonyms.get(name, name)
         known = {c.replace("_", ""): c for c in self.required + self.optional}
-        usual = _USUAL.get(name.replace("_", ""), "")
-        return known.get(name.replace("_", "")) or known.get(usual, name)
+        return known.get(name.replace("_", ""), name)
+
+    def columns(self, headings: Iterable[str]) -> list[str]:
+        """A usual heading stands for a column only if nothing else in the table does."""
+        names = list(map(self.column, headings))
+        for at, name in enumerate(names):
+            usual = _USUAL.get(name.replace("_", ""))
+            if usual and usual in self.required + self.optional and usual not in names:
+                names[at] = usual
+        return names
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ def read_table(path: FilePath, layout: Layout, encoding: str | None = None) -> T
 
 def frame_table(frame: "pd.DataFrame", layout: Layout) -> Table:
     """A DataFrame as a table, so that it gets a file's checks. Rows are numbered from 1."""
-    columns = {layout.column(str(heading)): heading for heading in frame.columns}
+    columns = dict(zip(layout.columns(map(str, frame.columns)), frame.columns, strict=True))
     if missing := [name for name in layout.required if name not in columns]:
         raise InputError(f"the DataFrame lacks {listed(missing)}")
     cells = {}
@@ -143,7 +151,7 @@ def _find_header(text: Text, layout: Layout) -> tuple[int, str, list[str], list[
     for index, line in enumerate(text.content.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
             row = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            header = [layout.column(heading) for heading in row]
+            header = layout.columns(row)
             missing = [name for name in layout.required if name not in header]
             if not missing:
                 return index, delimiter, header, missing

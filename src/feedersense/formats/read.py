@@ -76,7 +76,7 @@ def read_feeder(
     elif isinstance(source, Mapping):
         feeder = _from_model(from_dictionary(source, define), "feeder", options, meters)
     elif not isinstance(source, tuple) and hasattr(source, "columns"):
-        headings = {branches.LAYOUT.column(str(heading)) for heading in source.columns}
+        headings = set(branches.LAYOUT.columns(map(str, source.columns)))
         if {"from", "to"} <= headings and "parent" not in headings:
             feeder = _from_branches(frame_table(source, branches.LAYOUT), "feeder", options, meters)
         else:

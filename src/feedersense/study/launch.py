@@ -15,6 +15,7 @@ from feedersense.errors import FeedersenseError
 from feedersense.files.atomic import write_json
 from feedersense.files.bundle import BUNDLE
 from feedersense.files.tables import Layout, read_table
+from feedersense.paper.published import MEAN_ERROR
 from feedersense.study import paths
 from feedersense.study.config import ARGUMENTS_VARIABLE
 from feedersense.study.jobs import Study
@@ -105,7 +106,14 @@ def _headline() -> list[dict[str, Any]]:
     columns = {name: table.names(name) for name in ("feeders", "scenario")}
     rows = zip(*columns.values(), *map(table.numbers, figures), strict=True)
     first = columns["feeders"][:1]
-    return [dict(zip((*columns, *figures), row, strict=True)) for row in rows if row[0] in first]
+    found = [dict(zip((*columns, *figures), row, strict=True)) for row in rows if row[0] in first]
+    placed = read_table(
+        paths.DENSITIES, Layout(("scenario", "objective", "target"), (), ("target",))
+    )
+    goals = set(
+        zip(*map(placed.names, ("scenario", "objective")), placed.numbers("target"), strict=True)
+    )
+    return [row | {"aimed": (row["scenario"], "mean", MEAN_ERROR) in goals} for row in found]
 
 
 def _weighted() -> list[dict[str, Any]]:

@@ -35,6 +35,7 @@ def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -
     plans: dict[str, list[list[Any]]] = {}
     for name, *row in shown.astype(object).where(shown.notna(), None).itertuples(index=False):
         plans.setdefault(name, []).append(row)
+    aimed = (densities["objective"] == "mean") & (densities["target"] == published.MEAN_ERROR)
     feeders = []
     for listed in _records(read_frame(inputs["feeders"][0])):
         name = listed["feeder"]
@@ -56,6 +57,7 @@ def report_data(task: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]) -
         },
         "colours": [*COLOURS, ALONE],
         "headline": _records(read_frame(inputs["headline"][0])),
+        "aimed": sorted(set(densities["scenario"][aimed])),
         "claims": [row for path in inputs.get("claims", ()) for row in _records(read_frame(path))],
         "scenarios": task["scenarios"],
         "exceptions": task["exceptions"],
