@@ -23,7 +23,7 @@ feedersense="$scratch/my env/bin/feedersense"
 "$feedersense" place R1-12.47-1 --target 0.1 > placed
 grep -q "96 sensors (proven optimal)" placed
 "$feedersense" study mine.glm -- --cores 2 > study.log 2>&1 || { cat study.log; exit 1; }
-[ "$(grep -c ^mine, results/density_vs_error.csv)" = 22 ]
+[ "$(grep -c ^mine, results/density_vs_error.csv)" = 24 ]
 grep -q '"feeder":"mine"' results/report.html
 "$feedersense" study -- --dry-run > plan.log 2>&1
 [ "$(grep -c "source: shipped table" plan.log)" = 24 ]
