@@ -155,7 +155,8 @@ def test_a_row_of_units_is_no_header(units):
     header, rows = (wide_text(times) if units.count(",") > 2 else long_text(long_rows(2))).split(
         "\n", 1
     )
-    assert flows(f"{header}\n{units}\n{rows}") == whole(0, 1)
+    found = flows(f"{header}\n{units}\n{rows}")
+    assert [{tag[0]: kw for tag, kw in own.items()} for own in found] == whole(0, 1)
 
 
 junk = st.text() | st.sampled_from(

@@ -13,7 +13,7 @@ from streamed import gathered
 
 from feedersense import InputError, LimitError, monitor, read_feeder, simulate_days
 from feedersense.files.times import Calendar
-from feedersense.series import rows
+from feedersense.series import sources
 from feedersense.series import table as series
 from feedersense.series.table import read_series
 
@@ -144,6 +144,6 @@ def test_limits(write, monkeypatch):
     monkeypatch.setattr(series, "MAX_CELLS", 50)
     with pytest.raises(LimitError, match="limit of 50"):
         read_series(write("s.csv", content), Calendar(), None)
-    monkeypatch.setattr(rows, "MAX_BYTES", 500)
+    monkeypatch.setattr(sources, "MAX_BYTES", 500)
     with pytest.raises(LimitError, match="unpacked"):
         read_series(write("s.csv.gz", gzip.compress(content)), Calendar(), None)

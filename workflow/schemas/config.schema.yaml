@@ -35,6 +35,7 @@ $defs:
       names: {$ref: "#/$defs/file"}
       timezone: {type: string}
       day_first: {type: boolean}
+      good_quality: {type: [string, integer, array], items: {type: [string, integer]}}
       false_alarms_per_year: {type: number, exclusiveMinimum: 0}
 
   reading:

@@ -21,6 +21,7 @@ from feedersense.monitoring.events import Event
 from feedersense.monitoring.rule import alarm_limit, checked_hours
 from feedersense.monitoring.training import Training, unused_assumptions
 from feedersense.series.history import History, HistorySource, time_given
+from feedersense.series.quality import GoodQuality
 from feedersense.series.tags import Conventions, Names
 
 if TYPE_CHECKING:
@@ -99,6 +100,7 @@ def backtest(
     names: Names | None = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: GoodQuality | None = None,
     encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
     silence: str | None = None,
@@ -118,7 +120,7 @@ def backtest(
     if not isinstance(gain_error, Real) or not 0 <= float(gain_error) < _MOST_GAIN_ERROR:
         raise InputError(f"--gain-error is a fraction, such as 0.01 for 1%; not {gain_error!r}")
     named = read_sensors(sensors, encoding, feeder)
-    conventions = Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     warnings = [*unused_assumptions(assumptions or Assumptions())]
     assumptions, notes = named.under(assumptions, silence)
     asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)

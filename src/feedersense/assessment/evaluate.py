@@ -13,6 +13,7 @@ from feedersense.model.weights import Faults, Rates, weighting, weights_of
 
 if TYPE_CHECKING:
     from feedersense.series.history import HistorySource
+    from feedersense.series.quality import GoodQuality
     from feedersense.series.tags import Names
 
 
@@ -28,6 +29,7 @@ def evaluate(
     names: "Names | None" = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: "GoodQuality | None" = None,
     silence: str | None = None,
     weight: str | None = None,
     fault_rates: Rates | None = None,
@@ -53,7 +55,7 @@ def evaluate(
     from feedersense.assessment.stated_errors import HistoryModel, restated, trained
     from feedersense.series.tags import Conventions
 
-    conventions = Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     rate = named.alarms_per_year if false_alarms_per_year is None else false_alarms_per_year
     training = trained(feeder, named.names, history, until, assumptions, rate, conventions)
     edges, more = named.on(training.tree)

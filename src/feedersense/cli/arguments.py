@@ -9,7 +9,7 @@ _FEEDER = (
     "a model (.glm, .dss or pandapower .json), a table, or a bundled feeder such as R1-12.47-1"
 )
 _SENSORS = "what `place -o` wrote, or a text file with one device on each line"
-_HISTORY = "metered loads over time, by zone or by customer"
+_HISTORY = "metered loads over time, by zone or by customer; may be repeated"
 _EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
 
 
@@ -19,7 +19,34 @@ def parse(argv: list[str]) -> argparse.Namespace:
         argv, passed_on = argv[: argv.index("--")], argv[argv.index("--") + 1 :]
     arguments = _parser().parse_args(argv)
     arguments.snakemake = passed_on
+    names = [name for name, _ in getattr(arguments, "define", None) or ()]
+    twice = (f"--define {name}" for name in dict.fromkeys(names) if names.count(name) > 1)
+    arguments.replaced = list(dict.fromkeys([*getattr(arguments, "replaced", ()), *twice]))
     return arguments
+
+
+class _Once(argparse.Action):
+    """A flag with one value. The last counts, and `replaced` notes that an earlier one did not."""
+
+    def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
+        given, value = vars(found).setdefault("given", {}), self.const if self.nargs == 0 else value
+        if given.setdefault(self.dest, value) != value:
+            vars(found).setdefault("replaced", []).append(flag)
+        setattr(found, self.dest, value)
+
+
+class _Several(argparse.Action):
+    """A flag whose values add up: files to a list, and text with the `const` between."""
+
+    def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
+        if before := getattr(found, self.dest):
+            every = [*([before] if isinstance(before, str) else before), value]
+            value = self.const.join(every) if self.const else every
+        setattr(found, self.dest, value)
+
+
+_FILES: dict[str, Any] = {"action": _Several, "metavar": "FILE"}
+_LIST: dict[str, Any] = {"action": _Several, "const": ","}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, feeder: bool = True) -> argparse.ArgumentParser:
         # Without abbreviations, a flag added later cannot break a script written today.
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.register("action", None, _Once)
         if feeder:
             sub.add_argument("feeder", metavar="FEEDER", help=_FEEDER)
         sub.add_argument("--json", action="store_true", help="print one JSON object")
@@ -59,11 +87,9 @@ def _parser() -> argparse.ArgumentParser:
     backtest = _backtest(command("backtest", "replay a history through the monitor, with outages"))
     simulate = _simulate(command("simulate", "draw readings, with some devices open"))
     study = _study(command("study", "run the workflow in the current folder", feeder=False))
-    inspect.add_argument("--history", metavar="FILE", help="report on it, and fit the forecast law")
+    inspect.add_argument("--history", **_FILES, help="report on it, and fit the forecast law")
     for sub in (place, evaluate):
-        sub.add_argument(
-            "--history", metavar="FILE", help=f"{_HISTORY}; the errors are then monitor's"
-        )
+        sub.add_argument("--history", **_FILES, help=f"{_HISTORY}; the errors are then monitor's")
         sub.add_argument("--until", metavar="TIME", help="use only the history before this")
     for sub in (place, evaluate, monitor, watch, backtest):
         sub.add_argument(
@@ -125,7 +151,7 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
     add("readings", metavar="READINGS.csv", help="sensor,flow_kw and optionally time")
     add("--baseline", metavar="HEALTHY.csv", help="recalibrate from a recent healthy snapshot")
-    add("--forecast", metavar="FILE", help="the loads to expect at each snapshot")
+    add("--forecast", **_FILES, help="the loads to expect at each snapshot")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="use its assumptions")
     add(
         "--dead-band",
@@ -139,7 +165,7 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
 def _monitor(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
     add("readings", metavar="READINGS", help="a table of flows over time, or - for standard input")
-    add("--history", metavar="FILE", help=f"{_HISTORY} (default: learn from the readings)")
+    add("--history", **_FILES, help=f"{_HISTORY} (default: learn from the readings)")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="the sensors to expect")
     add("--jsonl", action="store_true", help="print a line of JSON as each event is raised or ends")
     add("--health", action="store_true", help="add lines on sensors, and heartbeats, to --jsonl")
@@ -158,7 +184,7 @@ def _events(sub: argparse.ArgumentParser) -> None:
 def _backtest(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
     add("--sensors", "--placement", required=True, metavar="FILE", help=_SENSORS)
-    add("--history", required=True, metavar="FILE", help=_HISTORY)
+    add("--history", required=True, **_FILES, help=_HISTORY)
     add(
         "--from",
         dest="start",
@@ -208,15 +234,18 @@ def _weights(add: Any) -> None:
     weight = "count each outage by its faults a year, or by those times its load or customers"
     add("--weight", choices=("outages", "load", "customers"), help=weight)
     rates = "per km and year (assumed: overhead=0.1,underground=0.03)"
-    add("--fault-rates", metavar="KIND=RATE,...", help=rates)
+    add("--fault-rates", **_LIST, metavar="KIND=RATE,...", help=rates)
     add("--faults", metavar="FILE", help="a table of device,faults_per_year from your own log")
 
 
 def _series(add: Any) -> None:
     add("--names", metavar="FILE", help="a table of tag,name and optionally scale and phase")
-    add("--day-first", action="store_const", const=True, help="03/11/2024 is 3 November")
-    add("--month-first", dest="day_first", action="store_const", const=False, help="or 11 March")
+    add("--day-first", nargs=0, const=True, help="03/11/2024 is 3 November")
+    add("--month-first", dest="day_first", nargs=0, const=False, help="or 11 March")
     add("--timezone", metavar="NAME", help="of the feeder's clocks, such as America/Chicago")
+    add(
+        "--good-quality", **_LIST, metavar="CODES", help="quality codes that mean good, such as 0,7"
+    )
 
 
 def _study(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
@@ -234,7 +263,7 @@ def _reading(add: Any) -> None:
     add("--define", action="append", type=_pair, metavar="NAME=VALUE", help="set a macro variable")
     add("--at", metavar="TIME", help="for schedules and players (default: the start time)")
     add("--head", metavar="BUS", help="the source, if the model does not have exactly one")
-    add("--devices", metavar="CLASSES", help="default: fuse,switch,recloser,sectionalizer")
+    add("--devices", **_LIST, metavar="CLASSES", help="default: fuse,switch,recloser,sectionalizer")
     add("--device-names", metavar="PATTERN", help="lines that are devices, such as '*_fuse'")
     add("--assume-fuses", action="store_const", const=True, help="put one on every lateral")
     add("--house-kw", type=float, metavar="KW", help="the load of one house (default: 1.2)")

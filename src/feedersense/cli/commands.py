@@ -29,7 +29,7 @@ _INPUTS = (
     "readings",
     "state",
 )
-_SERIES = ("names", "day_first", "timezone", "encoding")
+_SERIES = ("names", "day_first", "timezone", "encoding", "good_quality")
 _WEIGHTS = ("weight", "fault_rates", "faults")
 _LEARNING = ("history", "until", "false_alarms_per_year", *_SERIES)
 
@@ -268,12 +268,8 @@ def _keep_inputs(arguments: Namespace) -> None:
         for key in _INPUTS if os.path.exists(target) else ():
             source = getattr(arguments, key, None)
             updating = key == "existing" and target.endswith(".json")
-            if (
-                source
-                and os.path.exists(source)
-                and os.path.samefile(source, target)
-                and not updating
-            ):
+            files = filter(os.path.exists, source if isinstance(source, list) else [source or ""])
+            if not updating and any(os.path.samefile(file, target) for file in files):
                 raise InputError("this file is also an input; choose another output", target)
 
 

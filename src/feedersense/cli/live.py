@@ -33,7 +33,9 @@ def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
     def follow(
         warn: Callable[[str], None], stop: Callable[[], bool]
     ) -> Generator[News, None, None]:
-        make_stream = partial(Stream, options.conventions.calendar, path=STDIN)
+        make_stream = partial(
+            Stream, options.conventions.calendar, path=STDIN, good=options.conventions.good_quality
+        )
         setup, keeper = opened(feeder, options, arguments.state, warn)
         with closing(keeper):
             live = Live({"": setup}, keeper, make_stream, wait_s, warn)

@@ -28,6 +28,9 @@ def _run(argv: list[str]) -> int:
     # Imported only now, so that --help does not wait for NumPy.
     from feedersense.cli import commands, output
 
+    output.warn(
+        f"{flag} replaces an earlier value, which is not used" for flag in arguments.replaced
+    )
     try:
         status: int | None = getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()

@@ -16,10 +16,11 @@ from feedersense.model.forecast import flows
 from feedersense.model.sensors import Devices, read_sensors
 from feedersense.series.forecasts import read_forecasts
 from feedersense.series.history import HistorySource
+from feedersense.series.plausibility import wrong_unit
+from feedersense.series.quality import GoodQuality
 from feedersense.series.readings import Measured, ReadingsSource, as_series, measured
 from feedersense.series.table import Series
 from feedersense.series.tags import Conventions, Names
-from feedersense.series.units import wrong_unit
 from feedersense.wording import listed
 
 
@@ -36,6 +37,7 @@ def detect(
     names: Names | None = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: GoodQuality | None = None,
 ) -> Detection:
     """Locate the outages in each snapshot.
 
@@ -45,7 +47,7 @@ def detect(
     a small reading that a lit line could give is weighed with the other evidence. `forecast` has
     the loads to expect at each snapshot, in a history's form. The rest are as for `monitor`.
     """
-    conventions = Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     named = read_sensors(placement, encoding, feeder)
     assumptions, notes = named.under(assumptions)
     if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:

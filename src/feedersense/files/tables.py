@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from feedersense.errors import InputError
 from feedersense.files.atomic import write_bytes, write_text
+from feedersense.files.foreign import refuse_text
 from feedersense.files.numerals import decimal_mark, read_number, read_plain, without_currency
 from feedersense.files.text import FilePath, Text, read_text
-from feedersense.files.workbooks import as_workbook
+from feedersense.files.workbooks import as_workbook, refuse_unsaved
 from feedersense.wording import listed, quoted, suggestion
 
 if TYPE_CHECKING:
@@ -92,7 +93,16 @@ class Table:
 
 
 def read_table(path: FilePath, layout: Layout, encoding: str | None = None) -> Table:
-    return parse_table(read_text(path, encoding), layout)
+    return parse_table(table_text(path, encoding, layout), layout)
+
+
+def table_text(path: FilePath, encoding: str | None, *layouts: Layout) -> Text:
+    """Of a workbook, the sheet that has one of these headers."""
+
+    def wanted(rows: str) -> bool:
+        return any(has_header(Text(Path(path), rows, False), layout) for layout in layouts)
+
+    return read_text(path, encoding, wanted)
 
 
 def frame_table(frame: "pd.DataFrame", layout: Layout) -> Table:
@@ -120,6 +130,7 @@ def parse_table(text: Text, layout: Layout) -> Table:
     if not text.content.strip():
         raise InputError("the file is empty", text.path)
     if missing:
+        refuse_text(text.content, text.path)
         cause = f"the header lacks {listed(missing)}; it needs {', '.join(layout.required)}"
         raise InputError(cause, text.path, start + 1)
     known = layout.required + layout.optional
@@ -132,6 +143,7 @@ def parse_table(text: Text, layout: Layout) -> Table:
         if name and name not in known
     ]
     positions = {name: header.index(name) for name in known if name in header}
+    refuse_unsaved(text.content, positions.values(), text.path)
     body = "".join(text.content.split("\n", start + 1)[start + 1 :])
     lines, columns = _regular(body, start + 2, delimiter, header) or _irregular(
         text.path, body, start + 2, delimiter, header, max(map(header.index, layout.required))

@@ -1,20 +1,21 @@
 """Decode a text file, however it was saved."""
 
 import codecs
-import gzip
-import io
 import os
 import re
 import stat
 import unicodedata
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feedersense.errors import InputError, LimitError
-from feedersense.files.workbooks import sheet_as_csv
+from feedersense.files.archives import GZIP, ZIP, gunzipped, unzipped
+from feedersense.files.foreign import refuse_binary
+from feedersense.files.workbooks import Wanted, sheet_as_csv
+from feedersense.wording import listed
 
 FilePath = str | os.PathLike[str]
+Notes = tuple[str, ...]
 
 MAX_FILE_BYTES = 500_000_000
 
@@ -26,7 +27,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -49,33 +49,35 @@ class Text:
         return list(self.notes)
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> Text:
+def read_text(path: FilePath, encoding: str | None = None, wanted: Wanted | None = None) -> Text:
     """Read a regular file. `encoding` is used only if the file is not recognisably Unicode."""
-    raw, notes = read_bytes(Path(path), MAX_FILE_BYTES)
+    raw, notes = read_bytes(Path(path), MAX_FILE_BYTES, wanted)
     return replace(decode(raw, Path(path), encoding), notes=notes)
 
 
-def read_bytes(path: Path, limit: int) -> tuple[bytes, tuple[str, ...]]:
-    """Unpacked if it is gzipped, and as CSV if it is a workbook; with any warnings."""
-    raw = _read_bytes(path, limit)
-    if raw.startswith(_GZIP):
-        raw = _unpacked(raw, path, limit)
-    if raw.startswith(_OLD_EXCEL):
-        cause = "this is an old or encrypted Excel workbook; save it as .xlsx or CSV"
-        raise InputError(cause, path)
-    return sheet_as_csv(raw, path) if raw.startswith(_ZIP) else (raw, ())
+def read_bytes(path: Path, limit: int, wanted: Wanted | None = None) -> tuple[bytes, Notes]:
+    """Unpacked if it is an archive of one file, and as CSV if it is a workbook; with warnings."""
+    files = files_in(path, limit)
+    if len(files) > 1:
+        names = listed(file.name for file in files)
+        raise InputError(
+            f"the archive holds several files ({names}); unpack it, and give one", path
+        )
+    return opened(*files.popitem(), wanted)
 
 
-def _unpacked(raw: bytes, path: Path, limit: int) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(raw)) as file:
-            while part := file.read(1 << 24):
-                if unpacked.write(part) and unpacked.tell() > limit:
-                    raise LimitError(f"unpacked, it is over the limit of {limit:,} bytes", path)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip archive is damaged: {error}", path) from None
-    return unpacked.getvalue()
+def files_in(path: Path, limit: int) -> dict[Path, bytes]:
+    """The file itself, or what it holds if it is an archive."""
+    raw = read_raw(path, limit)
+    raw = gunzipped(raw, path, limit) if raw.startswith(GZIP) else raw
+    refuse_binary(raw, path)
+    return (raw.startswith(ZIP) and unzipped(raw, path, limit)) or {path: raw}
+
+
+def opened(path: Path, raw: bytes, wanted: Wanted | None) -> tuple[bytes, Notes]:
+    """`wanted` tells from its first rows whether a workbook's sheet is the one to read."""
+    refuse_binary(raw, path)
+    return sheet_as_csv(raw, path, wanted) if raw.startswith(ZIP) else (raw, ())
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -109,7 +111,7 @@ def decode(raw: bytes, path: Path, encoding: str | None) -> Text:
     return Text(path, tidy(content), guessed)
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_raw(path: Path, limit: int) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):  # a pipe or a device could block for ever

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -22,6 +22,7 @@ _CLOCK = r"(?:(?:,? +(?:at +)?|[t_:])(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\
 _CLOCK += r" *(?:([ap])\.?m\.?)?)?"
 _TIME = re.compile(_DATE + _CLOCK + r" *([a-z]{1,4})?(?:([+-])(\d\d?):?(\d\d)?)?", re.ASCII)
 _NUMBER = re.compile(r"\d{5,14}(?:\.\d*)?", re.ASCII)
+_TEN_DIGITS = re.compile(r"\d{10}(?:\.0)?", re.ASCII)
 
 
 class AmbiguousDate(ValueError):
@@ -34,6 +35,8 @@ class Calendar:
 
     day_first: bool | None = None
     zone: str | None = None
+    written_in: tzinfo | None = None  # of the labels with no offset, if their heading gives it
+    has_hours: bool | None = None  # ten digits are a date and an hour, and not seconds since 1970
     _zone: tzinfo | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
@@ -44,9 +47,11 @@ class Calendar:
             raise InputError(cause) from None
 
     def settled_by(self, labels: Iterable[str]) -> "Calendar":
-        """With the order of day and month that the first label to show it has."""
-        for label in labels if self.day_first is None else ():
-            if label[:4].isdigit():
+        """With the order of day and month, or the sense of ten digits, that a label shows."""
+        for label in labels:
+            if self.has_hours is None and _TEN_DIGITS.fullmatch(label):
+                return replace(self, has_hours=_is_an_hour(label))
+            if label[:4].isdigit() or self.day_first is not None:
                 break
             parts = _TIME.fullmatch(_bare(label))
             if (
@@ -55,7 +60,7 @@ class Calendar:
                 and parts[3].isdigit()
                 and max(int(parts[1]), int(parts[3])) > 12
             ):
-                return Calendar(int(parts[1]) > 12, self.zone)
+                return replace(self, day_first=int(parts[1]) > 12)
         return self
 
     def read(self, label: object) -> datetime:
@@ -64,6 +69,8 @@ class Calendar:
             time = _plain(label) if isinstance(label, datetime) else self._parse(str(label))
             if not 1900 < time.year < 3000:
                 raise ValueError("the year is out of range")
+            if self.written_in and not time.tzinfo:
+                time = time.replace(tzinfo=self.written_in)
             if self._zone is None:
                 return time
             return time.astimezone(self._zone) if time.tzinfo else time.replace(tzinfo=self._zone)
@@ -75,7 +82,7 @@ class Calendar:
             with suppress(ValueError):
                 return datetime.fromisoformat(label)
         if _NUMBER.fullmatch(label):
-            return _from_number(label)
+            return _from_number(label, self.has_hours)
         parts = _TIME.fullmatch(_bare(label))
         if parts is None:
             raise ValueError("expected a date and time, such as 2024-11-03 08:00")
@@ -106,6 +113,26 @@ class Calendar:
             )
         day, month = (first, second) if day_first else (second, first)
         return datetime(year, _month(month), int(day))
+
+
+def is_time(label: str) -> bool:
+    """Whether it is a date, with or without a time of day, in some order of day and month."""
+    for calendar in _EITHER_ORDER if 5 <= len(label) <= 60 else ():
+        with suppress(ValueError):
+            return bool(calendar.read(label))
+    return False
+
+
+def zone_in(heading: str) -> tzinfo | str | None:
+    """The offset of a heading such as `Time (UTC)`; or the name that it has, such as EST.
+
+    That is no offset, since some write EST all the year round, and others mean just that.
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading).lower()
+    if utc := re.search(r"(?:utc|gmt|zulu) *(?:([+-]) *([01]?\d):?([0-5]\d)?)?\b", spaced):
+        return _offset("utc", *utc.groups())
+    names = (word for word in re.findall("[a-z]{3,}", spaced) if word in _ZONES)
+    return next(map(str.upper, names), None)
 
 
 def seconds_of(time: datetime) -> float:
@@ -155,15 +182,30 @@ def _offset(name: str | None, sign: str | None, hours: str, minutes: str | None)
     return timezone(int(sign + "1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
 
 
-def _from_number(label: str) -> datetime:
+def _from_number(label: str, has_hours: bool | None) -> datetime:
     """Excel's days, seconds or milliseconds since 1970, or digits from the year down."""
-    digits, number = len(label.partition(".")[0]), float(label)
-    if digits == 5:
+    whole, number = label.partition(".")[0], float(label)
+    if len(whole) == 5:
         return _EXCEL_EPOCH + timedelta(seconds=round(number * 86_400))
-    if digits in (10, 13):
-        return (_EPOCH + timedelta(seconds=number / (1 if digits == 10 else 1e3))).replace(
-            tzinfo=UTC
-        )
-    if digits in (8, 12, 14):
-        return datetime.strptime(label.ljust(14, "0"), "%Y%m%d%H%M%S")
+    if len(whole) in (8, 12, 14) or (
+        len(whole) == 10 and (_is_an_hour(label) if has_hours is None else has_hours)
+    ):
+        parts = [int(whole[at : at + 2] or 0) for at in range(4, 14, 2)]
+        if parts[2] > 24 or max(parts[3:]) > 59 or number % 1:
+            raise ValueError("there is no such time of day")
+        clock = timedelta(hours=parts[2], minutes=parts[3], seconds=parts[4])
+        return datetime(int(whole[:4]), parts[0], parts[1]) + clock
+    if len(whole) in (10, 13):
+        since = timedelta(seconds=number / (1 if len(whole) == 10 else 1e3))
+        return (_EPOCH + since).replace(tzinfo=UTC)
     raise ValueError("expected a date and time, such as 2024-11-03 08:00")
+
+
+def _is_an_hour(label: str) -> bool:
+    """As seconds since 1970 it would be after 2032, and few of those spell an hour."""
+    with suppress(ValueError):
+        return _from_number(label, True).year >= 1980
+    return False
+
+
+_EITHER_ORDER = Calendar(True), Calendar(False)

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from feedersense.feeder import table
-from feedersense.files.tables import has_header
-from feedersense.files.text import read_text
+from feedersense.files.tables import has_header, table_text
 from feedersense.formats import branches
 from feedersense.formats.glm import macros
 from feedersense.formats.opendss import script
@@ -29,7 +28,7 @@ def kind_of(path: Path, encoding: str | None = None) -> str:
     suffix = path.suffix.lower()
     if suffix in _SUFFIXES:
         return _SUFFIXES[suffix]
-    text = read_text(path, encoding)
+    text = table_text(path, encoding, table.LAYOUT, branches.LAYOUT)
     for kind, sign in _SIGNS.items() if suffix not in TABLE_SUFFIXES else ():
         if sign.search(text.content):
             return kind

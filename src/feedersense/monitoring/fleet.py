@@ -23,6 +23,7 @@ from feedersense.monitoring.rule import alarm_limit, checked_hours
 from feedersense.monitoring.setup import Options, Setup, overrides_of
 from feedersense.series.history import HistorySource
 from feedersense.series.lines import STDIN, batches
+from feedersense.series.quality import GoodQuality
 from feedersense.series.stream import Stream
 from feedersense.series.tags import Conventions, Names
 from feedersense.wording import quoted
@@ -56,6 +57,7 @@ def watch(
     longest_outage: float | None = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: GoodQuality | None = None,
     encoding: str | None = None,
     read: Mapping[str, Any] | None = None,
 ) -> Generator[News, None, None]:
@@ -68,7 +70,7 @@ def watch(
     `warn` is called with each warning. `read` has arguments for `read_feeder`, and the rest are
     as for `Monitor`.
     """
-    conventions = Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
     options = Options(history, placement, *settings, longest_outage)
     reader = partial(read_feeder, **{"encoding": encoding, **(read or {})})
@@ -93,7 +95,9 @@ def watch_fleet(
     checked_hours(options.longest_outage)
     is_path = isinstance(readings, str | os.PathLike)
     path = Path(readings) if isinstance(readings, str | os.PathLike) else STDIN
-    make_stream = partial(Stream, conventions.calendar, path=path, by_feeder=True)
+    make_stream = partial(
+        Stream, conventions.calendar, path=path, by_feeder=True, good=conventions.good_quality
+    )
     if is_path and not path.exists():
         raise InputError("there is no such file", path)
     members, reader = _members(fleet, conventions.encoding, warn), cache(reader)

@@ -13,7 +13,7 @@ from feedersense.monitoring.feed import Complaints, Feed
 from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.setup import Setup
 from feedersense.series.gathering import WAIT_S, Snapshot
-from feedersense.series.headings import EXPECTED
+from feedersense.series.header_rows import EXPECTED
 from feedersense.series.lines import Inbox
 from feedersense.series.stream import Stream
 from feedersense.wording import Spellings, counted, listed, quoted
@@ -106,6 +106,8 @@ class Live:
         waited = self._clock() if idle and not inbox.ended else None
         due = touched | self._waiting if looks else touched
         yield from self._advance(due, lambda feed: feed.gatherer.due(waited), idle)
+        for warning in self._stream.news():
+            self._warn(warning)
         if not lines:
             self._keeper.rest()
         if looks:

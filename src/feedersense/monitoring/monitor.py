@@ -20,6 +20,7 @@ from feedersense.monitoring.events import Event, Monitoring, SensorChange, Trace
 from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.setup import Options, Setup, overrides_of, stray_warning
 from feedersense.series.history import HistorySource, time_given
+from feedersense.series.quality import GoodQuality
 from feedersense.series.readings import ReadingsSource, as_series, measured
 from feedersense.series.table import Series
 from feedersense.series.tags import Conventions, Names
@@ -46,12 +47,13 @@ class Monitor:
         names: Names | None = None,
         day_first: bool | None = None,
         timezone: str | None = None,
+        good_quality: GoodQuality | None = None,
         encoding: str | None = None,
         silence: str | None = None,
         longest_outage: float | None = None,
         state: FilePath | None = None,
     ) -> None:
-        conventions = Conventions(names, day_first, timezone, encoding)
+        conventions = Conventions(names, day_first, timezone, encoding, good_quality)
         settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
         self._notes: list[str] = []
         self._setup, self._keeper = opened(
@@ -140,6 +142,7 @@ def monitor(
     names: Names | None = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: GoodQuality | None = None,
     encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
     silence: str | None = None,
@@ -152,11 +155,12 @@ def monitor(
     readings are learnt from. Each is a file or a DataFrame. `placement` supplies the sensors to
     expect, and the assumptions and `false_alarms_per_year` (6) unless they are given. `names` maps
     tags to the feeder's names. `day_first` settles dates such as 03/11/2024, and `timezone` is that
-    of the feeder's own clocks, for times that are in UTC. `silence` replaces that of the
-    assumptions. An event that darkens no sensor expires after `longest_outage` hours (72). `state`
+    of the feeder's own clocks, for times that are in UTC. `good_quality` names the quality codes
+    that mean good, where that is not known. `silence` replaces that of the assumptions. An event
+    that darkens no sensor expires after `longest_outage` hours (72). `state`
     is a file to save the monitor in. If it exists, the monitor goes on from there.
     """
-    conventions = Conventions(names, day_first, timezone, encoding)
+    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
     options = Options(history, placement, *settings, longest_outage)
     return monitor_file(feeder, readings, options, state, progress)

@@ -18,9 +18,9 @@ from feedersense.monitoring.rule import silence_doubt
 from feedersense.monitoring.tally import Tally
 from feedersense.monitoring.tracker import Track
 from feedersense.monitoring.training import Training
+from feedersense.series.plausibility import Comparison, wrong_unit
 from feedersense.series.readings import SnapshotReader
 from feedersense.series.tags import Conventions
-from feedersense.series.units import wrong_unit
 
 _ALTERNATIVES, _NEGLIGIBLE = 3, 1e-4  # how many are listed, and from what probability
 
@@ -44,6 +44,7 @@ class Run:
         self.factor: float | None = None  # to kW, once a reading has shown it
         self.times: deque[datetime] = deque(maxlen=p.WINDOW)
         self.longest = longest
+        self.comparison: Comparison | None = None  # of a run that has just begun
         self._blanks = b""  # which edges had no reading, the last time
 
     def install(self, sensors: list[int], anew: bool = False) -> None:
@@ -82,6 +83,8 @@ class Run:
             news += self._take(silent, now_at(silent, now.step, 1.0), np.full_like(flow, np.nan))
             now = now._replace(steps=max(now.steps - 1, 1.0))
         kw = flow * self.factor if self.factor and self.factor != 1 else flow
+        if self.comparison and not self.comparison.is_done:
+            self.notes += self.comparison.add(time, float(kw[0].sum()), now.step)
         return news + self._take(self.clock.last or time, now, kw)
 
     def _meet_sensors(self, flow: Floats, absent: Flags) -> None:

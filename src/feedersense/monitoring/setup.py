@@ -19,6 +19,7 @@ from feedersense.monitoring.saved import Saved, basis_of, progress_of
 from feedersense.monitoring.state import Entry, State
 from feedersense.monitoring.training import Training, unused_assumptions
 from feedersense.series.history import History, HistorySource
+from feedersense.series.plausibility import Comparison
 from feedersense.series.tags import Conventions
 from feedersense.series.timeline import HOUR_S, Timeline, is_stray
 from feedersense.wording import counted
@@ -139,6 +140,8 @@ class Setup:
         planned, warnings = self._placement.on(training.tree)
         self._run_notes += [*training.warnings, *warnings]
         self.run, self._history = Run(training, planned, self.conventions, self._longest), None
+        usual = history.last_week() if history else [float(training.forecast.flow[0].sum())] * 24
+        self.run.comparison = Comparison(usual, history.step_hours if history else None)
         if self.run.is_learning():
             what = "" if history is None else " that the history does not show well"
             self._run_notes.append(

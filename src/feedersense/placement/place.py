@@ -30,6 +30,7 @@ from feedersense.wording import listed
 
 if TYPE_CHECKING:
     from feedersense.series.history import HistorySource
+    from feedersense.series.quality import GoodQuality
     from feedersense.series.tags import Names
 
 # The search's own figures can differ from the final evaluation: in the last digit, or per phase in
@@ -60,6 +61,7 @@ def place(
     names: "Names | None" = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: "GoodQuality | None" = None,
     silence: str | None = None,
     weight: str | None = None,
     fault_rates: Rates | None = None,
@@ -101,7 +103,10 @@ def place(
         from feedersense.assessment.stated_errors import HistoryModel, restated, trained
         from feedersense.series.tags import Conventions
 
-        conventions, rate = Conventions(names, day_first, timezone, encoding), false_alarms_per_year
+        conventions, rate = (
+            Conventions(names, day_first, timezone, encoding, good_quality),
+            false_alarms_per_year,
+        )
         training = trained(
             feeder, spans, history, until, assumptions, rate, conventions, false_alarm
         )

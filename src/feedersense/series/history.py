@@ -1,7 +1,7 @@
 """A history of metered loads, summed into a feeder's zones."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple, TypeVar, Union
@@ -15,16 +15,20 @@ from feedersense.feeder.zones import spread
 from feedersense.files.text import FilePath
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.forecast import Floats, Ints
-from feedersense.series.headings import SIGMA, TOTAL
-from feedersense.series.table import Series, read_series
-from feedersense.series.tags import Conventions, columns
+from feedersense.series.columns import columns
+from feedersense.series.joining import joined
+from feedersense.series.plausibility import against_model
+from feedersense.series.table import Series, read_parts
+from feedersense.series.tags import Conventions
+from feedersense.series.totals import totals_in
+from feedersense.series.units import SIGMA, TOTAL
 from feedersense.wording import Spellings, counted, listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Group = TypeVar("Group")
-HistorySource = Union[FilePath, "pd.DataFrame"]
+HistorySource = Union[FilePath, "pd.DataFrame", Sequence[Union[FilePath, "pd.DataFrame"]]]
 
 
 class Meter(NamedTuple):
@@ -34,6 +38,7 @@ class Meter(NamedTuple):
     phases: Floats | None  # by snapshot and phase, if it gives them
     sigma: Floats | None
     bus: Bus | None = None  # if it is named for an object of the model
+    is_bare: bool = True  # nothing says that it is in another unit than kW
 
 
 @dataclass(frozen=True)
@@ -46,14 +51,22 @@ class Meters:
 
 def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions) -> Meters:
     """A device's series is its whole zone. An object's is its load, and what hangs from it."""
-    series = read_series(source, conventions.calendar, conventions.encoding)
     customers = customers_of(feeder)
     zones = {
         name: at for at, zone in enumerate(feeder.zones) for name in (zone.device, *zone.parallel)
     }
     warnings: list[str] = []
-    found = list(columns(series, conventions, Spellings([*zones, *customers.objects]), warnings))
-    series.values = {}
+    known, parts = Spellings([*zones, *customers.objects]), []
+    how = conventions.calendar, conventions.encoding, False, conventions.good_quality
+    for each in source if isinstance(source, list | tuple) else [source]:
+        for series in read_parts(each, *how):
+            parts.append((series, columns(series, conventions, known, warnings)))
+            series.values = {}
+    if not parts:
+        raise InputError("the list of histories is empty")
+    series, found = joined(parts, warnings)
+    del parts
+    warnings = list(dict.fromkeys(warnings))
     named = {column.name for column in found}
     objects = named - zones.keys()
     whole = {zones[name] for name in named & zones.keys()}
@@ -64,7 +77,7 @@ def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions)
             replaced_kw[zones[customers.zone_at(load.bus) or ""]] += sum(load.phase_kw)
             inside.update(owners[:-1])
     meters, unserved, covered = [], [], []
-    for name, tag, values in found:
+    for name, tag, values, _, is_bare in found:
         device = name if name in zones else customers.zone_at(customers.objects[name])
         if device is None:
             unserved.append(name)
@@ -72,7 +85,11 @@ def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions)
             covered.append(name)
         else:
             meter = _meter(series.tags[tag], zones[device], values)
-            meters.append(meter._replace(bus=None if name in zones else customers.objects[name]))
+            meters.append(
+                meter._replace(
+                    bus=None if name in zones else customers.objects[name], is_bare=is_bare
+                )
+            )
     replaced_kw |= {zone: feeder.zones[zone].load_kw for zone in whole}
     if unserved:
         warnings.append(f"skipped, because the source does not reach it: {listed(unserved)}")
@@ -111,7 +128,49 @@ class History:
         found = read_meters(feeder, source, conventions)
         series, order = found.series, found.series.order
         history = cls(feeder, series.times, found.meters, found.replaced_kw, found.warnings)
-        return history if (np.diff(order) == 1).all() else history.rows(order)
+        return (history if (np.diff(order) == 1).all() else history.rows(order)).checked()
+
+    def checked(self) -> "History":
+        """Against the model. A series that is the total of all below it is cut down to its zone."""
+        zones, warnings = self.original.zones, list(self.warnings)
+        loads = {at: load[:, 0] for at, load in self.zone_loads(False).items()}
+        whole = {meter.zone: meter for meter in self.meters if meter.bus is None}
+        shown, doubtful = totals_in(zones, loads, set(whole), self.replaced_kw)
+        meters, rest = [], dict(shown)
+        for meter in self.meters:
+            part = rest.pop(meter.zone, None) if meter.bus is None else None
+            meters.append(
+                meter if part is None else meter._replace(load=meter.load - part, phases=None)
+            )
+        if shown:
+            tags = listed(whole[at].tag for at in sorted(shown))
+            warnings.append(
+                f"in the history, {tags} is the total of all below it, so that was taken off"
+            )
+        if doubtful:
+            warnings.append(
+                f"in the history, {listed(whole[at].tag for at in sorted(doubtful))} is as large "
+                "as the total of all below it, but is taken as the load of its own zone alone"
+            )
+        kw = sum(
+            float(np.nanmean(np.abs(load - np.nan_to_num(shown.get(at, 0)))))
+            for at, load in loads.items()
+        )
+        model_kw = sum(self.replaced_kw.get(at, 0.0) for at in loads)
+        is_bare = any(meter.is_bare for meter in meters)
+        warnings += [] if doubtful else against_model(kw, model_kw, self.step_hours, is_bare)
+        return replace(self, meters=meters, warnings=warnings)
+
+    def last_week(self) -> list[float]:
+        """The mean size of the whole feeder's load at each hour of the day."""
+        week = self.rows(slice(-max(1, round(7 * 24 / self.step_hours)), None))
+        zones, loads = self.original.zones, week.zone_loads(False)
+        rest = (self.unmetered_kw(at) if at in loads else z.load_kw for at, z in enumerate(zones))
+        total = np.full(len(week.times), sum(rest))
+        for load in loads.values():
+            total += np.where(np.isnan(load[:, 0]), np.nanmean(load), load[:, 0])
+        hours, sizes = np.array([time.hour for time in week.times]), np.abs(total)
+        return [float(sizes[(hours == hour) | (hour not in hours)].mean()) for hour in range(24)]
 
     def rows(self, rows: slice | Ints) -> "History":
         meters = [

@@ -9,6 +9,7 @@ from feedersense.feeder.feeder import Feeder, check_type
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.forecast import Floats
 from feedersense.series.history import History, HistorySource, is_dead
+from feedersense.series.quality import GoodQuality
 from feedersense.series.tags import Conventions, Names
 
 if TYPE_CHECKING:
@@ -62,11 +63,14 @@ def inspect_history(
     names: Names | None = None,
     day_first: bool | None = None,
     timezone: str | None = None,
+    good_quality: GoodQuality | None = None,
     encoding: str | None = None,
 ) -> HistoryReport:
     """The arguments are as for `monitor`."""
     check_type(feeder)
-    read = History.read(feeder, history, Conventions(names, day_first, timezone, encoding))
+    read = History.read(
+        feeder, history, Conventions(names, day_first, timezone, encoding, good_quality)
+    )
     times, step, loads = read.times, read.step_hours, read.zone_loads(False)
     after = np.flatnonzero(np.diff(list(map(seconds_of, times))) > 1.5 * step * 3600).tolist()
     meters = (

@@ -17,9 +17,10 @@ from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.model.forecast import Floats, Ints
 from feedersense.model.sensors import idle_warning
-from feedersense.series.headings import KW, TOTAL, Unit
+from feedersense.series.columns import columns
 from feedersense.series.table import Series, read_series
-from feedersense.series.tags import Conventions, Meaning, columns, to_kw
+from feedersense.series.tags import Conventions, Meaning, to_kw
+from feedersense.series.units import KW, TOTAL, Unit, net
 from feedersense.wording import listed, quoted
 
 if TYPE_CHECKING:
@@ -104,7 +105,9 @@ def as_series(source: ReadingsSource, conventions: Conventions, staggered: bool 
             )
         labels, tags, notes = [None], list(map(str, source)), []
     else:
-        return read_series(source, conventions.calendar, conventions.encoding, staggered)
+        return read_series(
+            source, conventions.calendar, conventions.encoding, staggered, conventions.good_quality
+        )
     units, calendar = [KW] * len(tags), conventions.calendar
     return Series(
         Path("<readings>"), labels, tags, values, units, calendar=calendar, warnings=notes
@@ -115,7 +118,7 @@ def measured(tree: EdgeTree, series: Series, per_phase: bool, conventions: Conve
     found: dict[int, dict[int, Floats]] = {}
     warnings: list[str] = []
     idle = []
-    for name, tag, values in columns(series, conventions, tree.spellings, warnings):
+    for name, tag, values, *_ in columns(series, conventions, tree.spellings, warnings):
         if name in tree.idle:
             idle.append(name)
             continue
@@ -173,6 +176,7 @@ class SnapshotReader:
         self._meanings: dict[str, Meaning | None] = {}
         self._phases: dict[int, set[int]] = {}  # of each edge, that have tags of their own
         self._plain: dict[str, int] = {}  # the cell of each tag that is in kW as it stands
+        self._exporting: set[int] = set()  # the cells that have a tag for their export
         self._is_phased = False
         self._foreign: list[str] = []
         self._idle: list[str] = []
@@ -202,17 +206,24 @@ class SnapshotReader:
         """By edge and phase. With `complain`, a tag that cannot be read is missing."""
         cells = [math.nan] * (4 * len(self._tree))  # a total and three phases for each edge
         plain = {} if self.units else self._plain
+        ways: dict[int, dict[bool, float]] = {}  # by cell: its export and its import
         for tag, value in flows.items():
             is_plain = type(value) is float and -LARGEST <= value <= LARGEST and tag in plain
             if is_plain and math.isnan(cells[plain[tag]]):
                 cells[plain[tag]] = value  # type: ignore[assignment]
                 continue
             try:
-                self._put(str(tag), value, cells)
+                self._put(str(tag), value, cells, ways)
             except InputError as error:
                 if complain is None or isinstance(error, LimitError):
                     raise
                 complain(error.cause)
+        for cell, kw in ways.items():
+            forward = kw.get(False, cells[cell])
+            if math.isnan(cells[cell]) or False not in kw:
+                cells[cell] = float(
+                    net(forward, kw.get(True, math.nan if cell in self._exporting else 0.0))
+                )
         if not (self._per_phase or self._is_phased):
             return np.array(cells[::4]).reshape(-1, 1)
         table = np.array(cells).reshape(-1, 4)
@@ -220,7 +231,9 @@ class SnapshotReader:
             table[edge, list({1, 2, 3} - phases)] = 0.0
         return _as_sensed(table, self._per_phase)
 
-    def _put(self, tag: str, value: object, cells: list[float]) -> None:
+    def _put(
+        self, tag: str, value: object, cells: list[float], ways: dict[int, dict[bool, float]]
+    ) -> None:
         meaning = self.meaning(tag)
         if meaning is None or value is None:
             return
@@ -234,12 +247,18 @@ class SnapshotReader:
         first = 4 * self._tree.index[meaning.name] + (1 if figures.shape else meaning.phase)
         given = enumerate((figures * scale).ravel().tolist(), first)
         own = {cell: kw for cell, kw in given if not math.isnan(kw)}
+        self._is_phased |= bool(first % 4)
+        if meaning.exports is not None:
+            self._exporting.update(own if meaning.exports else ())
+            for cell, kw in own.items():
+                way = ways.setdefault(cell, {})
+                way[meaning.exports] = way.get(meaning.exports, 0.0) + kw
+            return
         if not all(math.isnan(cells[cell]) for cell in own):
             raise InputError(f"{quoted(tag)} {_REPEATED}")
         for cell, kw in own.items():
             cells[cell] = kw
-        self._is_phased |= bool(first % 4)
-        if meaning[1:] == (None, meaning.phase, None) and not figures.shape:
+        if meaning[1:4] == (None, meaning.phase, None) and not figures.shape:
             self._plain[tag] = first
 
     def phased_tags(self) -> list[str]:

@@ -5,7 +5,10 @@ import io
 import re
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,15 +18,27 @@ from numpy.typing import NDArray
 from feedersense.errors import InputError
 from feedersense.files.numerals import LARGEST, decimal_mark
 from feedersense.files.tables import unescape
-from feedersense.files.text import decode, read_bytes, tidy
-from feedersense.series.headings import TITLE_LINES, Header, find_header, header_of, read_value
-from feedersense.wording import quoted
+from feedersense.files.text import tidy
+from feedersense.files.times import zone_in
+from feedersense.files.workbooks import UNSAVED, refuse_unsaved
+from feedersense.series.header_rows import TITLE_LINES, find_header, qualified
+from feedersense.series.headings import (
+    Header,
+    cells_of,
+    header_of,
+    is_data,
+    is_stamp,
+    read_value,
+    unsure_zone,
+)
+from feedersense.series.units import unit_named
+from feedersense.wording import listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_BYTES = 4_000_000_000
 _SAMPLE_BYTES = 1 << 22
+_FURTHER = 200  # lines that are sampled
 _CELLS_AT_ONCE = 1_500_000
 
 Codes = NDArray[np.int32]
@@ -42,41 +57,80 @@ class Rows:
     def error(self, row: int, cause: str) -> InputError:
         return InputError(cause, self.path, int(self.lines[row]))
 
+    def some(self, kept: NDArray[np.bool_]) -> "Rows":
+        labels = {at: (codes[kept], texts) for at, (codes, texts) in self.labels.items()}
+        return replace(self, lines=self.lines[kept], labels=labels, numbers=self.numbers[kept])
 
-def file_rows(path: Path, encoding: str | None) -> Rows:
-    raw, notes = read_bytes(path, MAX_BYTES)
-    if not raw.isascii() or b"\0" in raw or b"\r\r" in raw[:_SAMPLE_BYTES] or raw.endswith(b"\x1a"):
-        text = decode(raw, path, encoding)
-        raw, notes = text.content.encode(), (*notes, *text.guess_warnings())
-        del text
+
+def has_header(text: str) -> bool:
+    """Whether these are the first lines of a time series, with a row of data."""
+    lines = text.split("\n")
+    with suppress(InputError, csv.Error):
+        header = find_header(lines, Path())
+        rows = (cells_of(line, header.delimiter) for line in lines[header.line :])
+        return header.is_long or any(map(is_data, rows))
+    return False
+
+
+def table_rows(raw: bytes, path: Path, notes: list[str]) -> Rows:
+    """From CSV in UTF-8."""
     lines = tidy(raw[:_SAMPLE_BYTES].decode(errors="ignore")).split("\n")
     try:
-        header = find_header(lines, path)
+        header = find_header(lines, path, _further(raw) if len(lines) > _FURTHER else ())
+        if UNSAVED.encode() in raw:
+            refuse_unsaved(raw.decode(), [*header.labels, *header.numbers], path)
         reader = _Reader(header, path, _mark(header, lines))
+        ends = islice(re.finditer(rb"\r\n?|\n|\Z", raw), header.line)
+        start = max(end.end() for end in ends)
+        # Files that were joined have the header again. Blank lines keep the others' numbers.
+        for line in lines[header.line - header.rows : header.line]:
+            if raw.find(again := b"\n" + line.encode(), start) >= 0:
+                raw = raw[:start] + re.sub(re.escape(again) + rb"(?=\r?\n|\Z)", b"\n", raw[start:])
         stream = io.BytesIO(raw)
-        for _, end in zip(range(header.line), re.finditer(rb"\r\n?|\n|\Z", raw), strict=False):
-            stream.seek(end.end())
+        stream.seek(start)
         reader.read(stream)
     except csv.Error as error:
         raise InputError(f"{error}; is a quote left open?", path) from None
-    return reader.rows(list(notes))
+    return reader.rows(notes)
+
+
+def _further(raw: bytes) -> list[str]:
+    """Lines from all over a file. A long table may have one name for many thousands of them."""
+    starts = dict.fromkeys(
+        raw.find(b"\n", len(raw) * n // _FURTHER) + 1 for n in range(1, _FURTHER)
+    )
+    lines = (raw[start : raw.find(b"\n", start)] for start in starts if start)
+    return [line.decode(errors="ignore").strip("\r") for line in lines if b"\r" not in line[:-1]]
 
 
 def frame_rows(frame: "pd.DataFrame") -> Rows:
     """The times may be its index. Rows are numbered from 1."""
-    header = header_of(list(map(str, frame.columns)))
-    if header is None or (not header.times and frame.index.dtype.kind == "M"):
+    header = _frame_header(frame)
+    is_timed = header and any(
+        is_stamp(str(cell)) for cell in frame.iloc[:1, header.times].to_numpy().flat
+    )
+    if header is None or (not is_timed and frame.index.dtype.kind == "M"):
         timed = frame.index.dtype.kind in "MO" or frame.index.name is not None
-        frame = (
-            frame.rename_axis("time").reset_index() if timed and frame.index.nlevels == 1 else frame
-        )
-        header = header_of(list(map(str, frame.columns)))
+        if timed and frame.index.nlevels == 1:
+            name = str(frame.index.name) if zone_in(str(frame.index.name)) else "time"
+            frame = frame.rename_axis(name).reset_index(allow_duplicates=True)
+        header = _frame_header(frame)
     if header is None:
         raise InputError("the DataFrame needs time, sensor and flow_kw, or time and each name")
     header.line = 0
     reader = _Reader(header, Path("<DataFrame>"), ".")
     reader.add(frame.set_axis(range(frame.shape[1]), axis="columns"))
     return reader.rows([])
+
+
+def _frame_header(frame: "pd.DataFrame") -> Header | None:
+    most = max(2, min(_FURTHER // 4, 20_000 // max(frame.shape[1], 1)))
+    picked = sorted({*range(min(most, len(frame))), *range(0, len(frame), len(frame) // most + 1)})
+    rows = frame.iloc[picked].to_numpy(object, na_value="").tolist()
+    names = [
+        list(map(str, frame.columns.get_level_values(n))) for n in range(frame.columns.nlevels)
+    ]
+    return header_of(reduce(qualified, names), [list(map(str, row)) for row in rows])
 
 
 def _mark(header: Header, lines: list[str]) -> str | None:
@@ -157,6 +211,10 @@ class _Reader:
             and (extra := chunk.iloc[:, -1].notna().to_numpy()).any()
         ):
             raise InputError(self._too_many(), self._path, int(lines[extra.argmax()]))
+        for at in header.times[:1]:
+            if again := self._distinct[at].get(header.headings[at]):
+                cause = "the header comes again, but differs; give each part as a file of its own"
+                raise InputError(cause, self._path, int(lines[(codes[at] == again).argmax()]))
         numbers = np.empty((len(chunk), len(header.numbers)))
         for position, at in enumerate(header.numbers):
             numbers[:, position] = self._figures(at, chunk[at], lines)
@@ -194,6 +252,8 @@ class _Reader:
         counts = np.bincount(codes + 1)[1:]
         for code, cell in enumerate(cells):
             try:
+                if len(cell) > 1 and unit_named(cell.strip("()[]")):
+                    raise ValueError("is a unit, which belongs in the header")
                 value = read_value(cell, self._mark)
             except ValueError as error:
                 cause = f"{self._header.headings[at]} {quoted(cell)} {error}"
@@ -213,7 +273,10 @@ class _Reader:
             for at, parts in self._codes.items()
         }
         lines, numbers = np.concatenate(self._lines), np.concatenate(self._numbers)
-        notes += (
-            f"{self._path.name}: the column {name!r} is not used" for name in self._header.unused
-        )
+        if unused := self._header.unused:
+            names = listed(map(repr, unused))
+            what = f"the columns {names} are" if unused[1:] else f"the column {names} is"
+            notes.append(f"{self._path.name}: {what} not used")
+        if isinstance(zone := self._header.zone, str):
+            notes.append(f"{self._path.name}: {unsure_zone(zone)}")
         return Rows(self._header, self._path, lines, labels, numbers, self._words, notes)

@@ -5,37 +5,40 @@ import json
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator, Set
+from dataclasses import replace
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from feedersense.errors import InputError
 from feedersense.files.numerals import LARGEST, decimal_mark
-from feedersense.files.tables import unescape
+from feedersense.files.tables import DELIMITERS, unescape
 from feedersense.files.times import AmbiguousDate, Calendar
+from feedersense.series.header_rows import EXPECTED, TITLE_LINES, find_header, qualifies
 from feedersense.series.headings import (
-    EXPECTED,
-    KW,
-    SIGMA,
-    TITLE_LINES,
-    TOTAL,
     Header,
-    Unit,
-    find_header,
+    cells_of,
     header_of,
-    is_good,
+    is_data,
     read_value,
-    unit_named,
+    unsure_zone,
 )
 from feedersense.series.lines import MAX_LINE
+from feedersense.series.quality import GoodQuality, Qualities
+from feedersense.series.reshaping import channel_tag
 from feedersense.series.table import joined_time
+from feedersense.series.units import EXPORT, KW, SIGMA, TOTAL, Unit, net, unit_named
 from feedersense.wording import quoted
 
-_MOST_WORDS = 100  # of quality, that are counted
+_NONE = frozenset[int]()
+_MOST_WARNINGS = 20
+_MOST_HEADER_ROWS = 3
 _MOST_KEPT = 2000  # times and sets of JSON keys that are remembered, since reading them is slow
 _MOST_NAMES = 1_000_000
 _FEEDER = re.compile(r"feeder[\W_]?(?:name|id)?", re.IGNORECASE)
+
+_NOT_ZERO = re.compile(r"\W*[0.,]*[1-9]")
 
 Flows = dict[str, float | tuple[float, ...] | None]
 
@@ -56,12 +59,15 @@ class _Layout:
         self.feeder = next(named, None) if by_feeder else None
         if not header.times:
             raise ValueError("the table needs a column of times")
+        if header.intervals:
+            raise ValueError("a row for each day can be read from a file, but not from a stream")
         if by_feeder and self.feeder is None:
             raise ValueError("the table needs a `feeder` column")
         header.tags = {at: tag for at, tag in header.tags.items() if at != self.feeder}
         if twice := [tag for tag, count in Counter(header.tags.values()).items() if count > 1]:
             raise ValueError(f"the column {twice[0]} appears twice")
         self.header, self.mark, self.width = header, mark, len(header.headings)
+        self.numbers, self.zone = header.numbers, header.zone
         self.least = max(header.labels + header.numbers[:1] + [self.feeder or 0]) + 1
         plain = list(header.values.values()) == [(TOTAL, KW)] and header.unit is None
         self.kw = header.numbers[0] if plain else None  # the one column of figures, if it is that
@@ -86,13 +92,15 @@ class Stream:
         complain: Callable[[str, str], None],
         path: Path,
         by_feeder: bool = False,
+        good: GoodQuality | None = None,
     ) -> None:
         self._calendar, self._complain, self._by_feeder = calendar, complain, by_feeder
         self.path, self.line = path, 0
         self.rows = self.skipped = 0  # that could be read, and that could not
         self.missing = 0  # readings that were words, or of bad quality
         self.units: dict[str, dict[str, Unit]] = defaultdict(dict)  # by feeder and tag, if not kW
-        self._qualities: Counter[str] = Counter()
+        self._qualities, self._told = Qualities(good), set[str]()
+        self._heading: list[str] = []  # the lines since the last row that may be a header's
         self._layout: _Layout | None = None
         self._earlier: _Layout | None = None  # until a row has borne the new header out
         self._objects: dict[tuple[str, ...], _Layout] = {}
@@ -168,8 +176,12 @@ class Stream:
 
     def _record(self, text: str) -> Row | None:
         """A line of CSV is a row, a header, or nothing."""
+        above, self._heading = self._heading, []
+        if above and self._goes_on(above, text):
+            return None
         if self._layout is None:
-            if not self._take_header(text) and (self._earlier or self.line > TITLE_LINES):
+            self._heading = [text]
+            if not self._take_header([text]) and (self._earlier or self.line > TITLE_LINES):
                 raise ValueError(EXPECTED)
             return None
         try:
@@ -177,7 +189,8 @@ class Stream:
         except (ValueError, csv.Error):
             if not any(map(str.strip, self._cells)) or self._cells[0].lstrip().startswith("#"):
                 return None
-            if self._take_header(text):
+            self._heading = [] if is_data(self._cells) else [text]
+            if self._take_header([text]):
                 return None
             if self._earlier is None:
                 raise
@@ -188,6 +201,17 @@ class Stream:
         self._earlier = None
         return row
 
+    def _goes_on(self, above: list[str], text: str) -> bool:
+        """Whether the line is more of the header above it. A row may show which column is which."""
+        cells = cells_of(text, max(DELIMITERS, key=text.count))
+        is_more = qualifies(cells) and not ((own := header_of(cells)) and own.is_long)
+        if is_more and len(above) < _MOST_HEADER_ROWS:
+            self._heading = [*above, text]
+            return self._take_header(self._heading)
+        if is_data(cells) and not (self.rows and self._layout and not self._earlier):
+            self._take_header([*above, text], before_row=True)
+        return False
+
     def _split(self, text: str, layout: _Layout) -> list[str]:
         delimiter = layout.header.delimiter
         self._cells = text.split(delimiter)
@@ -195,13 +219,13 @@ class Stream:
             self._cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         return self._cells
 
-    def _take_header(self, text: str) -> bool:
+    def _take_header(self, lines: list[str], before_row: bool = False) -> bool:
         try:
-            header = find_header([text], self.path)
+            header = find_header(lines, self.path)
         except csv.Error:
             return False
         except InputError as error:
-            if error.cause == EXPECTED or not text.strip():
+            if before_row or "repeats another" not in error.cause:
                 return False
             return self._refuse_header(error.cause)
         # A title such as "Date,2024-11-03" looks like a wide header, as does a row with no time.
@@ -214,8 +238,12 @@ class Stream:
         try:
             layout = _Layout(header, self._by_feeder, "." if header.delimiter == "," else None)
         except ValueError as error:
-            return self._refuse_header(str(error))
-        self._layout, self._earlier = layout, (self._earlier if self.rows else None) or self._layout
+            return not (
+                before_row and self._layout is None and not header.intervals
+            ) and self._refuse_header(str(error))
+        if len(lines) == 1 or self._layout is None:
+            self._earlier = (self._earlier if self.rows else None) or self._layout
+        self._layout = layout
         for units in self.units.values() if layout.kw is not None or header.tags else ():
             units.clear()
         return True
@@ -235,7 +263,8 @@ class Stream:
             raise ValueError("it is not valid JSON") from None
         keys = tuple(content)
         if keys not in self._objects:
-            if (header := header_of(keys)) is None:
+            cells = [[str(value) for value in content.values()]]
+            if (header := header_of(keys) or header_of(keys, cells)) is None:
                 raise ValueError(EXPECTED.replace("columns", "keys"))
             if header.twice:
                 raise ValueError(f"the key {header.twice} repeats another")
@@ -255,23 +284,29 @@ class Stream:
         label = cells[header.times[0]]
         if len(header.times) > 1:
             label = joined_time(label.strip(), cells[header.times[1]].strip())
+        written_in = layout.zone if isinstance(layout.zone, tzinfo) else None
+        if written_in != self._calendar.written_in:
+            self._calendar, self._times = replace(self._calendar, written_in=written_in), {}
         time = self._times.get(label) or self._time(label)
         self._latest = label, time
         feeder = "" if layout.feeder is None else self._name(cells[layout.feeder])
         if layout.mark is None:
             layout.mark = decimal_mark(cells[at].strip() for at in header.numbers)
-        good = header.quality is None or self._is_good(cells[header.quality].strip())
+        bad = self._bad_columns(layout, cells) if header.qualities else _NONE
         if header.name is None:
             flows: Flows = {
-                tag: self._figure(layout, cells, at, good) for at, tag in header.tags.items()
+                tag: self._figure(layout, cells, at, bad) for at, tag in header.tags.items()
             }
             return Row(feeder, time, flows, True, self.line)
         if not (tag := self._name(cells[header.name])):
             raise ValueError("it has no name")
+        if header.channel is not None:
+            channel = cells[header.channel].strip()
+            tag = channel_tag(tag, channel, channel in ("A", "B", "C"))
         if layout.kw is None:
-            flows = {tag: self._measures(layout, cells, good, self.units[feeder], tag)}
+            flows = {tag: self._measures(layout, cells, bad, self.units[feeder], tag)}
         else:
-            flows = {tag: self._figure(layout, cells, layout.kw, good)}
+            flows = {tag: self._figure(layout, cells, layout.kw, bad)}
         return Row(feeder, time, flows, False, self.line)
 
     def _name(self, cell: str) -> str:
@@ -290,7 +325,7 @@ class Stream:
             raise type(error)(f"the time {quoted(label.strip())}: {error}") from None
         return self._times[label]
 
-    def _figure(self, layout: _Layout, cells: list[str], at: int, good: bool) -> float | None:
+    def _figure(self, layout: _Layout, cells: list[str], at: int, bad: Set[int]) -> float | None:
         cell = cells[at].strip()
         try:
             figure = read_value(cell, layout.mark) if cell else None
@@ -298,28 +333,48 @@ class Stream:
                 raise ValueError("is too large")
         except ValueError as error:
             raise ValueError(f"{layout.header.headings[at]} {quoted(cell)} {error}") from None
-        if figure is None or not good:
+        if figure is None or at in bad:
             self.missing += bool(cell)
             return None
         return figure
 
     def _measures(
-        self, layout: _Layout, cells: list[str], good: bool, units: dict[str, Unit], tag: str
+        self, layout: _Layout, cells: list[str], bad: Set[int], units: dict[str, Unit], tag: str
     ) -> float | tuple[float, ...] | None:
         """The phases of a long row, or else its total."""
         header, held = layout.header, {}
         written = "" if header.unit is None else cells[header.unit].strip()
         for at, (kind, unit) in header.values.items():
-            if kind != SIGMA and (figure := self._figure(layout, cells, at, good)) is not None:
+            if kind != SIGMA and (figure := self._figure(layout, cells, at, bad)) is not None:
                 own = (unit_named(written) or Unit(written, math.nan)) if written else unit
                 units[tag], held[kind] = own, figure * (1 if math.isnan(own.scale) else own.scale)
         if held.keys() & {1, 2, 3}:
             return tuple(held.get(phase, 0.0) for phase in (1, 2, 3))
+        if any(kind == EXPORT for kind, _ in header.values.values()) and held:
+            return float(net(held.get(TOTAL, math.nan), held.get(EXPORT, math.nan)))
         return held.get(TOTAL)
 
-    def _is_good(self, quality: str) -> bool:
-        if quality in self._qualities or len(self._qualities) < _MOST_WORDS:
-            self._qualities[quality] += 1
-        return is_good(
-            quality, max(self._qualities, key=self._qualities.__getitem__), self._qualities
-        )
+    def _bad_columns(self, layout: _Layout, cells: list[str]) -> set[int]:
+        """Those whose quality is not good."""
+        header, bad = layout.header, set[int]()
+        for at, owner in header.qualities.items():
+            code, own = (
+                header.quality(at, cells[at].strip()),
+                layout.numbers if owner is None else [owner],
+            )
+            self._qualities.note(code, any(_NOT_ZERO.match(cells[column]) for column in own))
+            bad.update(() if self._qualities.is_good(code) else own)
+        return bad
+
+    def news(self) -> list[str]:
+        """The warnings about the stream as a whole that have not been given yet."""
+        zone = self._layout.zone if self._layout else None
+        every = [
+            *self._qualities.warnings(),
+            *([unsure_zone(zone)] if isinstance(zone, str) else []),
+        ]
+        found = [
+            each for each in every if each not in self._told and len(self._told) < _MOST_WARNINGS
+        ]
+        self._told.update(found)
+        return found

@@ -1,11 +1,12 @@
 """A time series: rows gathered into snapshots, with one figure for each tag in each."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,11 @@ from numpy.typing import NDArray
 from feedersense.errors import InputError, LimitError
 from feedersense.files.times import Calendar, may_repeat, on_the_wall, seconds_of
 from feedersense.series.assembler import Assembler, Stamp
-from feedersense.series.headings import AMPS, KW, SIGMA, TOTAL, Unit, is_good, unit_named
-from feedersense.series.rows import Codes, Rows, file_rows, frame_rows
+from feedersense.series.quality import GoodQuality
+from feedersense.series.reshaping import in_use, paired, tidied
+from feedersense.series.rows import Codes, Rows, frame_rows
+from feedersense.series.sources import file_rows
+from feedersense.series.units import AMPS, KW, SIGMA, TOTAL, Unit, unit_named
 from feedersense.wording import counted, listed, quoted
 
 MAX_CELLS = 100_000_000  # snapshots times tags
@@ -37,7 +41,7 @@ class Series:
     path: Path
     labels: list[Any]  # each snapshot's time as it was given, or None
     tags: list[str]
-    values: dict[int, Floats]  # by what is held (see `headings`), tag and snapshot; or NaN
+    values: dict[int, Floats]  # by what is held (see `units`), tag and snapshot; or NaN
     units: list[Unit]  # of each tag: whether it is still an energy, or amps
     tag_lines: list[int] = field(default_factory=list)  # where each first appears
     snapshot_lines: list[int] = field(default_factory=list)
@@ -45,6 +49,7 @@ class Series:
     calendar: Calendar = field(default_factory=Calendar)
     warnings: list[str] = field(default_factory=list)
     staggered: bool = False  # its tags are stamped at offsets of their own
+    heading: str = ""  # of a long table's figures
 
     def error(self, cause: str, tag: int | None = None, snapshot: int | None = None) -> InputError:
         lines = [self.tag_lines[tag]] if tag is not None and self.tag_lines else []
@@ -87,21 +92,42 @@ class Series:
 
 
 def read_series(
-    source: Any, calendar: Calendar, encoding: str | None, staggered: bool = False
+    source: Any,
+    calendar: Calendar,
+    encoding: str | None,
+    staggered: bool = False,
+    good: GoodQuality | None = None,
 ) -> Series:
-    """From a file or a DataFrame, long or wide. `staggered` lets each tag have its own offset."""
+    """From a file or a DataFrame. `staggered` lets each tag have its own offset."""
+    found = read_parts(source, calendar, encoding, staggered, good)
+    first = next(found)
+    if other := next(found, None):
+        cause = f"the archive holds several series ({first.path.name}, {other.path.name}); give one"
+        raise InputError(cause, source)
+    return first
+
+
+def read_parts(
+    source: Any, calendar: Calendar, encoding: str | None, staggered: bool, good: GoodQuality | None
+) -> Iterator[Series]:
+    """One series, or more from a zip archive."""
     if isinstance(source, str | os.PathLike):
-        rows = file_rows(Path(source), encoding)
+        parts = file_rows(Path(source), encoding)
     elif hasattr(source, "columns"):
-        rows = frame_rows(source)
+        parts = iter([frame_rows(source)])
     else:
         raise InputError(f"expected a file or a DataFrame, not a {type(source).__name__}")
+    return (_series(tidied(rows, good), calendar, staggered) for rows in parts)
+
+
+def _series(rows: Rows, calendar: Calendar, staggered: bool) -> Series:
     header = rows.header
-    _drop_bad(rows)
     stamp, labels = _stamps(rows)
+    if isinstance(header.zone, tzinfo):
+        calendar = replace(calendar, written_in=header.zone)
     calendar = calendar.settled_by(map(str, labels))
     tag, tags = (
-        _in_use(*rows.labels[header.name])
+        in_use(*rows.labels[header.name])
         if header.name is not None
         else (np.zeros_like(stamp), ["row"])
     )
@@ -156,6 +182,7 @@ def read_series(
         calendar,
         rows.warnings,
         assembler.staggered,
+        " ".join(header.headings[at] for at in header.values),
     )
 
 
@@ -166,53 +193,32 @@ def _first_lines(rows: Rows, codes: Codes, count: int) -> list[int]:
     return lines
 
 
-def _in_use(codes: NDArray[Any], labels: list[Any]) -> tuple[Codes, list[Any]]:
-    """Only the labels that some row has, in the order in which they first appear."""
-    import pandas as pd
-
-    renumbered, used = pd.factorize(codes)
-    return renumbered.astype(np.int32), [labels[code] for code in used.tolist()]
-
-
 def _stamps(rows: Rows) -> tuple[Codes, list[Any]]:
     columns = [rows.labels[at] for at in rows.header.times]
     if len(columns) < 2:
-        return _in_use(*columns[0]) if columns else (np.zeros(len(rows.lines), np.int32), [""])
-    import pandas as pd
-
-    (day, days), (clock, clocks) = columns
-    codes, pairs = pd.factorize(day.astype(np.int64) * len(clocks) + clock)
-    joined = [
-        joined_time(days[pair // len(clocks)], clocks[pair % len(clocks)])
-        for pair in pairs.tolist()
-    ]
-    return codes.astype(np.int32), joined
+        return in_use(*columns[0]) if columns else (np.zeros(len(rows.lines), np.int32), [""])
+    codes, pairs = paired(*columns)
+    return codes, [joined_time(*pair) for pair in pairs]
 
 
 def joined_time(day: object, clock: object) -> str:
     """A workbook gives a date as its midnight. A time that has its own date needs no other."""
     if len(str(clock)) > 15 and str(clock)[:4].isdigit():
         return str(clock)
-    return f"{str(day).removesuffix(' 00:00:00')} {clock}".strip()
+    date = re.sub(r"[ T]0?0:00(?::00(?:\.0+)?)?$| 12:00(?::00)? AM$", "", str(day))
+    date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)
+    return f"{date} {clock}".strip()
 
 
-def _drop_bad(rows: Rows) -> None:
-    if rows.header.quality is None:
-        return
-    codes, words = rows.labels[rows.header.quality]
-    counts = np.bincount(codes, minlength=len(words))
-    usual = words[counts.argmax()]
-    bad = np.array([not is_good(word, usual, words) for word in words])
-    dropped = np.bincount(codes, ~np.isnan(rows.numbers).all(axis=1), len(words))
-    rows.words.update({words[code]: int(dropped[code]) for code in np.flatnonzero(bad * dropped)})
-    rows.numbers[bad[codes]] = np.nan
+def _on_the_wall(calendar: Calendar) -> Calendar:
+    return Calendar(bool(calendar.day_first), None, calendar.written_in, calendar.has_hours)
 
 
 def _leaders(
     labels: list[Any], tags_at: Callable[[int], list[int]], calendar: Calendar, assembler: Assembler
 ) -> Codes:
     """For each stamp, the first of its snapshot."""
-    calendar = Calendar(bool(calendar.day_first))  # either order keeps a day whole
+    calendar = _on_the_wall(calendar)  # either order keeps a day whole
     leader = np.arange(len(labels), dtype=np.int32)
     try:
         times = [calendar.read(label) for label in labels]
@@ -236,7 +242,7 @@ def _gathered(
     leader = _leaders(
         labels, lambda at: tags[ends[at] : ends[at + 1]].tolist(), calendar, assembler
     )
-    return _in_use(leader[stamp], labels)
+    return in_use(leader[stamp], labels)
 
 
 def _lengthened(rows: Rows, stamp: Codes) -> tuple[Rows, Codes, Codes, list[str]]:
@@ -274,7 +280,7 @@ def _at_night(labels: list[Any], codes: Codes, calendar: Calendar) -> bool:
     spans: dict[tuple[int, int], list[float]] = {}
     with suppress(ValueError):
         for code in np.unique(codes).tolist():
-            time = Calendar(bool(calendar.day_first)).read(labels[code])
+            time = _on_the_wall(calendar).read(labels[code])
             if not may_repeat(time):
                 return False
             spans.setdefault((time.year, time.month), []).append(on_the_wall(time))
@@ -287,7 +293,7 @@ def _fill_an_hour(
 ) -> bool:
     """Whether these rows repeat all that there are in the hour from the first of them."""
     with suppress(ValueError):
-        wall = np.array([on_the_wall(Calendar(bool(calendar.day_first)).read(t)) for t in labels])
+        wall = np.array([on_the_wall(_on_the_wall(calendar).read(t)) for t in labels])
         since = wall[stamp] - wall[stamp[again]].min(initial=np.inf)
         return bool(((since >= 0) & (since < _HOUR_S)).sum() == 2 * len(again))
     return False
@@ -338,7 +344,7 @@ def _without_repeats(
         )
     stamp = stamp.copy()
     stamp[turned] += len(labels)
-    stamp, pairs = _in_use(stamp, [(label, again) for again in (False, True) for label in labels])
+    stamp, pairs = in_use(stamp, [(label, again) for again in (False, True) for label in labels])
     return stamp, [label for label, _ in pairs], [again for _, again in pairs]
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Union
@@ -14,9 +14,16 @@ from feedersense.feeder.feeder import Feeder, device_spellings, site_spellings
 from feedersense.files.tables import Layout, frame_table, read_table
 from feedersense.files.text import FilePath
 from feedersense.files.times import Calendar
-from feedersense.model.forecast import Floats
-from feedersense.series.headings import AMPS, KW, SIGMA, TOTAL, Unit, split_unit
-from feedersense.series.table import Series
+from feedersense.series.quality import GoodQuality
+from feedersense.series.units import (
+    AMPS,
+    KW,
+    TOTAL,
+    Unit,
+    figures_under,
+    split_direction,
+    split_unit,
+)
 from feedersense.wording import Spellings, counted, listed, quoted, suggestion
 
 if TYPE_CHECKING:
@@ -35,6 +42,8 @@ class Meaning(NamedTuple):
     scale: float | None = None
     phase: int = TOTAL  # 1 to 3 if the tag is of one phase
     unit: Unit | None = None  # if the tag itself says
+    exports: bool | None = None  # if it is of one direction only
+    meter: str = ""  # the tag less its unit, direction and phase, as the feeder or the table has it
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,7 @@ class Conventions:
     day_first: bool | None = None
     timezone: str | None = None
     encoding: str | None = None
+    good_quality: GoodQuality | None = None
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
@@ -83,17 +93,30 @@ class Conventions:
         self._tags.get("")
 
     def meaning(self, tag: str, known: Spellings) -> Meaning | None:
-        """A tag may end in a unit, as `head (MW)` does, and before that in a phase."""
+        """A tag may end in a unit, as `head (MW)` does; before that in a direction, or a phase."""
         bare, unit = split_unit(tag)
-        guesses = [Meaning(tag), Meaning(bare, unit=unit)]
-        if phased := _PHASE.fullmatch(bare):
-            guesses.append(Meaning(phased[1], None, "abc".index(phased[2].lower()) + 1, unit))
+        unit = unit or (
+            figures[1] if (figures := figures_under(tag)) and figures[1].energy else None
+        )
+        stem, exports = split_direction(bare)
+        if unit is None and exports is not None:
+            stem, unit = split_unit(stem)
+        guesses = [
+            Meaning(tag),
+            Meaning(bare, unit=unit),
+            Meaning(stem, None, TOTAL, unit, exports),
+        ]
+        if phased := _PHASE.fullmatch(stem):
+            guesses.append(
+                Meaning(phased[1], None, "abc".index(phased[2].lower()) + 1, unit, exports)
+            )
         for guess in guesses:
             if listed_as := self._tags.get(guess.name):
-                name, scale, phase, _ = self._table[listed_as]
-                guess = Meaning(name, scale, phase or guess.phase, None if scale else unit)  # noqa: PLW2901
+                name, scale, phase, *_ = self._table[listed_as]
+                own = phase or guess.phase, None if scale else unit, guess.exports
+                guess = Meaning(name, scale, *own)  # noqa: PLW2901
             if found := known.get(guess.name):
-                return guess._replace(name=found)
+                return guess._replace(name=found, meter=listed_as or found)
         return None
 
     def sites(self, tags: Iterable[str], feeder: Feeder) -> list[str]:
@@ -118,39 +141,3 @@ def to_kw(tag: str, meaning: Meaning, unit: Unit, step_hours: Callable[[], float
         raise InputError(cause)
     scale = (meaning.scale or 1.0) * (1.0 if np.isnan(own.scale) else own.scale)
     return scale / step_hours() if own.energy else scale
-
-
-class Column(NamedTuple):
-    """One tag, in kW."""
-
-    name: str
-    tag: int
-    values: dict[int, Floats]  # by what is held, and then by snapshot
-
-
-def columns(
-    series: Series, conventions: Conventions, known: Spellings, warnings: list[str]
-) -> Iterator[Column]:
-    """The tags that are on the feeder. The others get a warning."""
-    meanings = [conventions.meaning(tag, known) for tag in series.tags]
-    foreign = [tag for tag, meaning in zip(series.tags, meanings, strict=True) if meaning is None]
-    if len(foreign) == len(meanings):
-        hint = suggestion(foreign[0], known.names)
-        cause = f"none of the names is on this feeder: {listed(foreign, 3)}{hint}"
-        raise series.error(f"{cause}; map them with --names", 0)
-    warnings += [*series.warnings, *conventions.warnings]
-    warnings += [f"{series.path.name}: {conventions.foreign(foreign, known)}"] if foreign else []
-    for index, (tag, meaning) in enumerate(zip(series.tags, meanings, strict=True)):
-        if meaning is None:
-            continue
-        try:
-            scale = to_kw(tag, meaning, series.units[index], lambda: series.step_hours)
-        except InputError as error:
-            raise (error if error.file else series.error(error.cause, index)) from None
-        values = {
-            held: table[index] * (abs(scale) if held == SIGMA else scale)
-            for held, table in series.values.items()
-        }
-        yield Column(
-            meaning.name, index, {meaning.phase: values[TOTAL]} if meaning.phase else values
-        )

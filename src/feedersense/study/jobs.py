@@ -40,7 +40,7 @@ _PLACE_KEYS: tuple[str, ...] = (
     "seed",
     "encoding",
 )
-_PLACE_KEYS += ("until", "timezone", "day_first", "false_alarms_per_year")
+_PLACE_KEYS += ("until", "timezone", "day_first", "good_quality", "false_alarms_per_year")
 _PLACE_KEYS += ("weight", "fault_rates", "min_flow")
 _OWN, _MOST_OWN = "own", 10  # a group of feeders for slow scenarios, so that a batch stays quick
 _DRAWINGS = 40

@@ -9,7 +9,7 @@ from feedersense.series.tags import Conventions
 
 SIMULATED = "simulated"  # in place of a file's name
 _SIMULATED_DAYS = 42
-_READING = ("names", "day_first", "timezone", "encoding")
+_READING = ("names", "day_first", "timezone", "encoding", "good_quality")
 _FIGURES = (
     "weighted_error",
     "start",

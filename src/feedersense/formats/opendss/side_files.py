@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from feedersense.feeder.zones import Point
-from feedersense.files.text import MAX_FILE_BYTES, read_bytes, read_text
+from feedersense.files.text import MAX_FILE_BYTES, read_raw, read_text
 from feedersense.formats.opendss.script import Command, Parameter, Script, file_in, parameters_of
 from feedersense.wording import quoted
 
@@ -71,7 +71,7 @@ def _values(
 
 
 def _binary(path: Path, code: str) -> list[float]:
-    values, raw = array(code), read_bytes(path, MAX_FILE_BYTES)[0]
+    values, raw = array(code), read_raw(path, MAX_FILE_BYTES)
     values.frombytes(raw[: len(raw) - len(raw) % values.itemsize])
     return [value for value in values if math.isfinite(value)]
 

@@ -1,0 +1,122 @@
+"""Find a time series' header among its first lines: under any title, and over several rows."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from feedersense.errors import InputError
+from feedersense.files.foreign import refuse_text
+from feedersense.files.tables import DELIMITERS
+from feedersense.files.times import zone_in
+from feedersense.series.headings import Cells, Header, cells_of, header_of, is_data
+from feedersense.series.units import (
+    KW,
+    direction_of,
+    figures_under,
+    is_not_power,
+    split_unit,
+    unit_named,
+)
+
+TITLE_LINES = 50  # how far down the header may be
+EXPECTED = "expected the columns time, sensor and flow_kw, or time and one for each name"
+_MOST_ROWS = 3  # of one header
+_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 200_000  # by which the columns are told apart
+_WORDS = ("a", "b", "c", "phase a", "phase b", "phase c", "quality", "status", "time", "date")
+
+
+def find_header(lines: Sequence[str], path: Path, further: Sequence[str] = ()) -> Header:
+    """With any common delimiter. `further` are some lines from all over the rest of the file."""
+    found: list[Header] = []
+    for at, line in enumerate(lines[:TITLE_LINES]):
+        delimiters = sorted(DELIMITERS, key=line.count, reverse=True)[:2]
+        if not is_data(cells_of(line, delimiters[0])):
+            found += filter(None, (_starting_at(lines, at, own, further) for own in delimiters))
+        elif found and found[-1].line == at - 1 and is_data(cells_of(lines[at - 1], delimiters[0])):
+            break
+    if not found:
+        refuse_text("\n".join(lines[:2000]), path)
+        empty = not any(map(str.strip, lines))
+        raise InputError("the file is empty" if empty else EXPECTED, path, None if empty else 1)
+    # A title may look like a wide header, and so does a row of figures with a blank first cell.
+    named = [header for header in found if header.is_long or header.headings[header.times[0]]]
+    best = max(named or found[:1], key=_rank)
+    if best.twice:
+        raise InputError(f"the column {best.twice} repeats another", path, best.line)
+    return best
+
+
+def _rank(header: Header) -> tuple[bool, int, int]:
+    is_whole = header.is_long or bool(header.intervals)
+    return is_whole, len(set(header.tags.values())), -header.rows
+
+
+def _starting_at(
+    lines: Sequence[str], first: int, delimiter: str, further: Sequence[str]
+) -> Header | None:
+    headings, last = cells_of(lines[first], delimiter), first
+    if len(headings) < 2:
+        return None
+    for line in lines[first + 1 : first + _MOST_ROWS]:
+        if not qualifies(row := cells_of(line, delimiter)):
+            break
+        headings, last = qualified(headings, row), last + 1
+    most = max(4, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(headings)))
+    below = [
+        line
+        for line in lines[last + 1 : last + 1 + most]
+        if line.strip(f"{delimiter} ")[:1] not in "#"
+    ]
+    rows = []
+    if any(is_data(cells_of(line, delimiter)) for line in below[:1]):
+        rows = [cells_of(line, delimiter) for line in (*below, *further[:: _SAMPLE_ROWS // most])]
+    if header := header_of(headings, rows):
+        header.line, header.rows, header.delimiter = last + 1, last + 1 - first, delimiter
+        _take_units(header, cells_of(lines[first - 1], delimiter) if first else [])
+    return header
+
+
+def _take_units(header: Header, above: Cells) -> None:
+    """From a row over the names. One that has a single unit gives it to all the columns after."""
+    units = [cell.strip(" ()[]") for cell in above[1:]]
+    if not all(unit_named(unit) or is_not_power(unit) for unit in filter(None, units)):
+        return
+    for at, tag in header.tags.items():
+        unit = next(filter(None, reversed(units[:at])), None)
+        header.tags[at] = f"{tag} ({unit})" if unit and not split_unit(tag)[1] else tag
+
+
+def qualifies(cells: Cells) -> bool:
+    """Whether it is a row of a header that gives no names, but only units, phases and the like."""
+    given = [bare for cell in cells[1:] if (bare := cell.strip(" ()[]"))]
+    return (
+        bool(given)
+        and all(
+            figures_under(cell) or is_not_power(cell) or cell.lower() in _WORDS for cell in given
+        )
+        and not any(character.isdigit() for character in cells[0][:1])
+    )
+
+
+def qualified(names: Cells, row: Cells) -> list[str]:
+    """One row of headings from two. A merged cell has its name in its first column alone."""
+    first, cells = names[0].strip(), [cell.strip(" ()[]") for cell in row]
+    cells += [""] * (len(names) - len(cells))
+    found, name = [f"{first} {cells[0]}" if zone_in(cells[0]) else first or cells[0]], ""
+    has_phases = "B" in cells or "C" in cells
+    for at, more in enumerate(cells[1:], 1):
+        name = "".join(names[at : at + 1]).strip() or (name if more else "")
+        if name and not (has_phases and more in ("A", "B", "C")):
+            more = _suffix(more)  # noqa: PLW2901
+        found.append(" ".join(f"{name} {more}".split()) if more else name)
+    return found
+
+
+def _suffix(cell: str) -> str:
+    """As a tag would end, to say the same."""
+    if unit_named(cell) or is_not_power(cell):
+        return f"({cell})"
+    if (figures := figures_under(cell)) is None:
+        return cell
+    held, unit = figures
+    phase = "ABC"[held - 1] if held in (1, 2, 3) else ""
+    return f"{phase} {direction_of(cell) or ''} " + f"({unit.name})" * (unit != KW)
