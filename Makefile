@@ -8,7 +8,7 @@ RUN := .venv/bin/python -m
 INSTALL := pip install --quiet --constraint constraints.txt
 PINS := pyproject.toml constraints.txt
 
-.PHONY: install study reproduce test test-cluster test-wheel lint format benchmarks
+.PHONY: install study reproduce test test-cluster test-pandapower test-wheel lint format benchmarks
 
 install: .venv/installed
 
@@ -24,6 +24,10 @@ test: .venv/installed-test .venv/installed-simulator
 # It has an environment of its own, because Snakemake's Slurm plugin calls Slurm at every start.
 test-cluster: .venv-cluster/installed
 	bash tests/cluster.sh .venv-cluster/bin/python
+
+# So has this, because pandapower needs an older pandas.
+test-pandapower: .venv-pandapower/installed
+	.venv-pandapower/bin/python -m pytest tests/formats/test_against_pandapower.py
 
 test-wheel: .venv/installed
 	bash tests/wheel.sh .venv/bin/python
@@ -64,6 +68,12 @@ benchmarks: .venv/installed-benchmark
 
 .venv/installed-%: .venv/installed
 	$(RUN) $(INSTALL) --editable ".[$*]"
+	touch $@
+
+.venv-pandapower/installed: $(PINS)
+	$(PYTHON) -m venv .venv-pandapower
+	.venv-pandapower/bin/python -m pip install --quiet --editable ".[test-pandapower]"
+	.venv-pandapower/bin/python -c 'import geopandas, pandapower'
 	touch $@
 
 .venv-cluster/installed: $(PINS)

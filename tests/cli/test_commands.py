@@ -128,3 +128,19 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_every_public_name_loads():
     assert all(getattr(feedersense, name).__name__ == name for name in feedersense.__all__)
+
+
+def test_a_flag_that_is_given_twice_is_joined_or_gets_a_warning(cli):
+    both = cli("inspect", "village", "--devices", "fuse", "--devices", "recloser", "--json")
+    assert (both.json, both.err) == (
+        cli("inspect", "village", "--devices=fuse,recloser", "--json").json,
+        "",
+    )
+    run = cli(
+        "place", "village", "--target=0.3", "--target=0.1", "--define=a=1", "--define=a=2", "--json"
+    )
+    assert run.json["target"] == 0.1
+    assert [line.split(" replaces")[0] for line in run.err.splitlines()] == [
+        "warning: --target",
+        "warning: --define a",
+    ]

@@ -120,3 +120,14 @@ def test_any_value_is_read_or_refused(place, value):
 def test_other_json_is_refused(write, text):
     with pytest.raises(InputError, match=r"net\.json"):
         read_feeder(write("net.json", text))
+
+
+def test_json_from_before_version_2(write):
+    """Its tables are by column, its power is in kW, and its generators' is below 0."""
+    old = {name: NET[name] for name in ("bus", "ext_grid", "trafo", "line", "switch")}
+    old["load"] = pd.DataFrame({"bus": [2, 3], "p_kw": [90, 60]})
+    old["sgen"] = pd.DataFrame({"bus": [3], "p_kw": [-50]})
+    text = json.dumps({name: json.loads(table.to_json()) for name, table in old.items()})
+    feeder = read_feeder(write("net.json", text))
+    assert (feeder.load_kw, feeder.devices) == (150, 3)
+    assert feeder.warnings[0].startswith("50.0 kW of generation is left out, and will lower")

@@ -38,7 +38,7 @@ onstart:
         note(study.sources.values())
     else:
         server.start()
-    for path, warning in study.ignored.items():
+    for path, warning in study.warnings.items():
         logger.warning(f"{path}: {warning}")
 
 

@@ -42,9 +42,15 @@ def distinct_names(branches: Iterable[Branch], first: Collection[str] = DEVICES)
     return named
 
 
-def generation_warnings(made: Sequence[tuple[str, float]]) -> list[str]:
-    names, kw = listed(name for name, _ in made), sum(kw for _, kw in made)
-    return [f"{kw:,.1f} kW of generation is left out, and will lower the flows: {names}"] * (kw > 0)
+def power_warnings(**kinds: Sequence[tuple[str, float]]) -> list[str]:
+    """For each kind of thing that is no load: each one's name, and the kW that it draws."""
+    return [
+        f"{abs(sum(kw for _, kw in own)):,.1f} kW of {kind.replace('_', ' ')} is left out, and "
+        f"will {effect} the flows: {listed(name for name, _ in own)}"
+        for kind, every in kinds.items()
+        for sign, effect in ((-1, "lower"), (1, "raise"))
+        if (own := [(name, kw) for name, kw in every if sign * kw > 0])
+    ]
 
 
 def fed_from(circuit: Circuit, sources: Iterable[Bus], closed: bool = True) -> dict[Bus, Bus]:

@@ -1,12 +1,9 @@
-"""A pandapower network, as a net object or its JSON.
-
-The JSON is read as plain data. pandapower's own reader imports any module that a file names.
-"""
+"""A pandapower network, as a net object or its JSON."""
 
 import json
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,11 +12,9 @@ from feedersense.errors import InputError
 from feedersense.feeder.circuit import LINES, Branch, Bus, Circuit, Load, Source
 from feedersense.feeder.exposure import of_line
 from feedersense.feeder.zones import spread
-from feedersense.files.text import read_text
-from feedersense.formats.building import distinct_names, generation_warnings, headed
-
-Row = dict[str, Any]
-Tables = dict[str, dict[int, Row]]  # each one's rows, by index
+from feedersense.formats.building import distinct_names, headed, power_warnings
+from feedersense.formats.pandapower_json import Row, Rows, tables_in
+from feedersense.wording import listed
 
 _LINKS = {
     "line": ("l", ("from_bus", "to_bus")),
@@ -29,12 +24,13 @@ _LINKS = {
     "tcsc": ("", ("from_bus", "to_bus")),
 }
 _POWERS = {
-    **dict.fromkeys(("load", "sgen", "gen", "storage"), ("p_mw",)),
+    **dict.fromkeys(("load", "sgen", "gen", "storage", "shunt"), ("p_mw",)),
     **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), ("p_a_mw", "p_b_mw", "p_c_mw")),
     **dict.fromkeys(("ward", "xward"), ("ps_mw", "pz_mw")),
     "motor": ("pn_mech_mw",),
 }
-_NEEDED = {"bus", "bus_geodata", "switch", "ext_grid", *_LINKS, *_POWERS}
+_CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+_NEEDED = {"bus", "bus_geodata", "switch", "ext_grid", "dcline", *_CONVERTERS, *_LINKS, *_POWERS}
 _LINE_KINDS = {"ol": "overhead_line", "cs": "underground_line"}
 _LOW_KV = 1.0
 
@@ -46,14 +42,8 @@ def is_net(source: object) -> bool:
 def read_circuit(source: Path | Mapping[str, Any], head: str | None) -> Circuit:
     path = source if isinstance(source, Path) else Path("<net>")
     try:
-        if isinstance(source, Path):
-            tables = _from_json(source)
-        else:
-            frames = {name: source[name] for name in _NEEDED if name in source}
-            tables = {name: _rows(frame.to_dict("split")) for name, frame in frames.items()}
-        circuit = _Net(tables, path).circuit()
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", path, error.lineno) from None
+        net = _Net(tables_in(source, _NEEDED), path)
+        circuit = net.circuit()
     except InputError:
         raise
     except (
@@ -64,51 +54,42 @@ def read_circuit(source: Path | Mapping[str, Any], head: str | None) -> Circuit:
         TypeError,
         ValueError,
     ) as error:
-        cause = (
-            f"this is not a pandapower network that can be read ({type(error).__name__}: {error})"
+        what = (
+            f"{error} is missing" if isinstance(error, KeyError) else "a value is of the wrong kind"
         )
-        raise InputError(cause[:300], path) from None
+        raise InputError(
+            f"this is not a pandapower network that can be read: {what}"[:300], path
+        ) from None
     if head is None:
         return circuit
-    is_index = head.isdecimal() and head not in circuit.buses and int(head[:18]) in tables["bus"]
-    return headed(
-        circuit, circuit.buses[list(tables["bus"]).index(int(head))] if is_index else head
-    )
-
-
-def _from_json(path: Path) -> Tables:
-    def unwrapped(value: Any) -> Any:
-        value = value.get("_object", value) if isinstance(value, dict) else value
-        return json.loads(value) if isinstance(value, str) else value
-
-    net = unwrapped(json.loads(read_text(path).content))
-    if not isinstance(net, dict) or "bus" not in net:
-        raise InputError("this JSON is not a pandapower network: it has no table of buses", path)
-    return {name: _rows(unwrapped(net[name])) for name in _NEEDED if name in net}
-
-
-def _rows(table: Mapping[str, Any]) -> dict[int, Row]:
-    """A blank is left out of its row."""
-    cells = (zip(table["columns"], row, strict=True) for row in table["data"])
-    rows = (
-        {name: cell for name, cell in row if str(cell) not in ("None", "nan", "<NA>")}
-        for row in cells
-    )
-    return dict(zip(map(int, table["index"]), rows, strict=True))
+    is_index = head.isdecimal() and head not in circuit.buses and int(head[:18]) in net.number
+    return headed(circuit, circuit.buses[net.number[int(head)]] if is_index else head)
 
 
 class _Net:
-    def __init__(self, tables: Tables, path: Path) -> None:
+    def __init__(self, tables: dict[str, Rows], path: Path) -> None:
         self._tables, self._path = tables, path
-        self._number = {index: number for number, index in enumerate(tables["bus"])}
+        self._bus_rows = [row for _, row in tables["bus"]]
+        self.number = {index: number for number, (index, _) in enumerate(tables["bus"])}
         self._buses = _names("bus", tables["bus"])
-        self._points = {self._number[i]: p for i in tables["bus"] if (p := self._point(i))}
-        self._dead = {self._number[i] for i, row in tables["bus"].items() if not _is_on(row)}
+        self._refuse_repeats("bus", self.number)
+        older = dict(tables.get("bus_geodata", ()))
+        places = (_point(row, older.get(index, {})) for index, row in tables["bus"])
+        self._points = {bus: point for bus, point in enumerate(places) if point}
+        self._dead = {bus for bus, row in enumerate(self._bus_rows) if not _is_on(row)}
+
+    def _refuse_repeats(self, table: str, named: Collection[int]) -> None:
+        """Rows may share an index, unless something names one of them by it."""
+        counts = Counter(index for index, _ in self._tables.get(table, ()))
+        if twice := [str(index) for index in named if counts[index] > 1]:
+            cause = f"the {table} table has the index {listed(twice)} twice; renumber it"
+            raise InputError(cause, self._path)
 
     def circuit(self) -> Circuit:
         grids = [row for _, _, row in self._each("ext_grid")]
         grids += [row for _, _, row in self._each("gen") if row.get("slack")]
         marked = dict.fromkeys(self._bus(row["bus"]) for row in grids if _is_on(row))
+        marked = {bus: None for bus in marked if bus not in self._dead}
         if not marked:
             raise InputError("the network has no ext_grid in service", self._path)
         objects = {name: bus for bus, name in enumerate(self._buses)}
@@ -118,7 +99,7 @@ class _Net:
             else branch
             for branch in self._branches()
         ]
-        loads, made = self._loads()
+        loads, warnings = self._loads()
         return Circuit(
             self._path,
             self._buses,
@@ -127,30 +108,18 @@ class _Net:
             [Source(self._buses[bus], bus) for bus in marked],
             objects=objects | {load.names[0]: load.bus for load in loads},
             counts={"objects": sum(map(len, self._tables.values()))},
-            warnings=generation_warnings(made),
+            warnings=warnings,
             points=self._points,
         )
 
     def _each(self, table: str) -> Iterator[tuple[int, str, Row]]:
-        rows = self._tables.get(table, {})
-        return zip(rows, _names(table, rows), rows.values(), strict=True)
+        rows = self._tables.get(table, [])
+        return ((at, name, row) for (at, row), name in zip(rows, _names(table, rows), strict=True))
 
     def _bus(self, index: Any) -> Bus:
-        if index not in self._number:
+        if index not in self.number:
             raise InputError(f"something is on bus {index}, which is not in the table", self._path)
-        return self._number[index]
-
-    def _point(self, index: int) -> tuple[float, float] | None:
-        older = self._tables.get("bus_geodata", {}).get(index)
-        with suppress(LookupError, TypeError, ValueError):
-            geo = (
-                {"coordinates": [older["x"], older["y"]]}
-                if older
-                else self._tables["bus"][index]["geo"]
-            )
-            x, y = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2])
-            return (x, y) if math.isfinite(x + y) else None
-        return None
+        return self.number[index]
 
     def _branches(self) -> Iterator[Branch]:
         """A switch at the end of a line or a transformer gets a bus between the two."""
@@ -168,10 +137,11 @@ class _Net:
             kind = next((word for word in ("fuse", "recloser") if word in words), "switch")
             opened, is_breaker = "" if row.get("closed", True) else "ABC", words == "cb"
             yield Branch(name, kind, start, finish, open_phases=opened, is_breaker=is_breaker)
-        volts = [row.get("vn_kv", _LOW_KV) for row in self._tables["bus"].values()]
-        lines = self._tables.get("line", {}).values()
+        volts = [row.get("vn_kv", _LOW_KV) for row in self._bus_rows]
+        lines = [row for _, row in self._tables.get("line", ())]
         has_primary = any(volts[self._bus(row["from_bus"])] >= _LOW_KV for row in lines)
         for table, (letters, columns) in _LINKS.items():
+            self._refuse_repeats(table, {index for kind, index, _ in ends if kind == letters})
             for index, name, row in self._each(table):
                 buses = [self._bus(row[column]) for column in columns]
                 first, *others = (ends.get((letters, index, bus), bus) for bus in buses)
@@ -184,31 +154,69 @@ class _Net:
                         name, kind, first, other, "ABC", "" if _is_on(row) else "ABC", line
                     )
 
-    def _loads(self) -> tuple[list[Load], list[tuple[str, float]]]:
-        loads, made = [], []
-        for table, columns in _POWERS.items():
+    def _loads(self) -> tuple[list[Load], list[str]]:
+        """All that draws power is load, but for storage. The rest gets a warning."""
+        loads, left = [], defaultdict[str, list[tuple[str, float]]](list)
+        for table in (*_POWERS, "dcline"):
             for _, name, row in self._each(table):
-                scale = 1e3 * row.get("scaling", 1) * _is_on(row)
+                for bus, parts in self._draws(table, row) if _is_on(row) else ():
+                    if not abs(kw := sum(parts)) < 1e11:
+                        raise InputError(
+                            f"the power of {name} is not finite, or too large", self._path
+                        )
+                    if table == "storage" or kw < 0:
+                        left["storage" if table == "storage" else "generation"].append((name, kw))
+                    elif kw:
+                        like = [max(part, 0) for part in parts] if len(parts) == 3 else None
+                        loads.append(Load(bus, spread(kw, like), names=(name, self._buses[bus])))
+        others = [
+            name for table in _CONVERTERS for _, name, row in self._each(table) if _is_on(row)
+        ]
+        unknown = f"left out, since only a power flow shows its power: {listed(others)}"
+        return loads, [*power_warnings(**left), *[unknown] * bool(others)]
+
+    def _draws(self, table: str, row: Row) -> Iterator[tuple[Bus, list[float]]]:
+        """The kW that it draws at each of its buses, at their rated voltage."""
+        if table == "dcline":
+            sent, ends = (
+                1e3 * float(row["p_mw"]),
+                [self._bus(row[end]) for end in ("from_bus", "to_bus")],
+            )
+            lost = abs(sent) * row.get("loss_percent", 0) / 100 + 1e3 * row.get("loss_mw", 0)
+            yield ends[sent < 0], [abs(sent)]
+            yield ends[sent >= 0], [lost - abs(sent)]
+        elif not row.get("slack"):
+            bus, scale = (
+                self._bus(row["bus"]),
+                (-1e3 if "gen" in table else 1e3) * row.get("scaling", 1),
+            )
+            if table == "motor":
                 scale *= row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
-                parts = [float(row.get(column, 0)) * scale for column in columns]
-                if not abs(kw := sum(parts)) < 1e11:
-                    raise InputError(f"the power of {name} is not finite, or too large", self._path)
-                if "gen" in table or table == "storage" or kw < 0:
-                    made += [(name, abs(kw))] * bool(kw)
-                elif kw:
-                    bus, like = self._bus(row["bus"]), [max(part, 0) for part in parts]
-                    phases = spread(kw, like if len(like) == 3 else None)
-                    loads.append(Load(bus, phases, names=(name, self._buses[bus])))
-        return loads, made
+            elif table == "shunt":
+                kv = self._bus_rows[bus].get("vn_kv", 1)
+                scale *= row.get("step", 1) * (kv / row.get("vn_kv", kv)) ** 2
+            yield bus, [float(row.get(column, 0)) * scale for column in _POWERS[table]]
+
+
+def _point(bus: Row, older: Row) -> tuple[float, float] | None:
+    with suppress(LookupError, TypeError, ValueError):
+        geo = older.get("geometry") or bus.get("geo") or {"coordinates": [older["x"], older["y"]]}
+        geo = json.loads(geo) if isinstance(geo, str) else getattr(geo, "__geo_interface__", geo)
+        x, y = map(float, geo["coordinates"][:2])
+        return (x, y) if math.isfinite(x + y) else None
+    return None
 
 
 def _is_on(row: Row) -> bool:
     return bool(row.get("in_service", True))
 
 
-def _names(table: str, rows: Mapping[int, Row]) -> list[str]:
+def _names(table: str, rows: Rows) -> list[str]:
     """Its own name, unless another has the same; or else the table's and the index."""
-    given = [str(row.get("name", "")).strip() for row in rows.values()]
-    counts = Counter(given)
-    pairs = zip(given, rows, strict=True)
-    return [name if name and counts[name] == 1 else f"{table}_{index}" for name, index in pairs]
+    given = [str(row.get("name", "")).strip() for _, row in rows]
+    counts, seen, names = Counter(given), Counter[int](), []
+    for name, (index, _) in zip(given, rows, strict=True):
+        seen[index] += 1
+        copy = f"~{seen[index]}" * (seen[index] > 1)
+        names.append(name if name and counts[name] == 1 else f"{table}_{index}{copy}")
+    return names

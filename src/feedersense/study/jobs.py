@@ -67,6 +67,9 @@ class Study:
             and not os.path.lexists(source.path)
         }
         self.ignored = self._finder.ignored if "local" in settings["feeders"] else {}
+        self.warnings = self.ignored | {
+            str(s.path): s.doubt for s in self.sources.values() if s.doubt
+        }
         if only:
             return
         self._check()

@@ -55,7 +55,7 @@ def launch(
     """`options` go to Snakemake. With `keep_stdout`, nothing goes to standard output."""
     ignored: dict[str, str] = {}
     try:
-        ignored = Study.load(settings).ignored
+        ignored = Study.load(settings).warnings
     except FeedersenseError:  # it is reported more plainly from here, unless an option mends it
         if not any(option.startswith(_CONFIG_OPTIONS) for option in options):
             raise

@@ -1,5 +1,6 @@
 """Find a study's feeders, and the files that each one is read from."""
 
+import io
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from typing import Any
 from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
 from feedersense.feeder.zones import natural
+from feedersense.files.foreign import refuse_binary, refuse_text
 from feedersense.files.tables import has_header
 from feedersense.files.text import read_text
 from feedersense.formats import kinds
@@ -30,6 +32,8 @@ _FILE_OPTIONS = ("loads", "existing", "forbid", "costs", "history", "names", "fa
 _NOTED = paths.STATE / "sources"
 _SCRIPTS = (kinds.GLM, kinds.OPENDSS)
 _NETWORK = re.compile(r"(?m)(?:^|[;{])\s*from\s|^\s*(?i:new\s+(?:object=)?\"?circuit\.)")
+_STUB = 0.5  # of the bytes of the largest model beside it, with all that each includes
+_TOP_BYTES = 100_000
 _NOTES = re.compile(r"readme.*|licen[cs]e.*|.*\.md", re.IGNORECASE)
 
 
@@ -39,6 +43,7 @@ class Source:
     path: Path
     origin: str  # SHIPPED, or its format
     problem: str | None = None  # why it cannot be read, if that is known already
+    doubt: str | None = None  # if its folder has another file that could be the entry
 
     @property
     def key(self) -> str:
@@ -133,7 +138,7 @@ class Finder:
                 if path.resolve() in serving or _NOTES.fullmatch(path.name):
                     continue
                 if not _is_feeder(path, self.seen):
-                    self.ignored[str(path)] = "ignored: it is neither a model nor a feeder table"
+                    self.ignored[str(path)] = f"ignored: {_what_it_is(path)}"
                 else:
                     source = self._at(path)
                     if source.name in self._local:
@@ -163,11 +168,15 @@ class Finder:
         tops = [model for model in models if model.resolve() not in included] or models
         if len(tops) > 1:
             tops = [model for model in tops if any(map(_is_a_network, uses[model]))] or tops
-            usual = (name.lower(), "main", "master")
-            named = [model for model in models if model.stem.lower() in usual and model in tops]
-            tops = named or tops
+        named = [model for model in tops if model.stem.lower() in (name.lower(), "main", "master")]
         if len(tops) == 1:
             return Source(name, tops[0], self.seen.kind(tops[0]))
+        # One with a usual name may be a stub, beside the model that uses the rest.
+        sizes = {top: sum(f.stat().st_size for f in uses[top] if f.is_file()) for top in tops}
+        if len(named) == 1 and sizes[named[0]] >= _STUB * max(sizes.values()):
+            others = listed(str(top.relative_to(path)) for top in tops if top != named[0])
+            doubt = f"taken for the entry, and not {others}; options.{name}.entry settles it"
+            return Source(name, named[0], self.seen.kind(named[0]), doubt=doubt)
         choices = listed(str(model.relative_to(path)) for model in tops)
         cause = f"set options.{name}.entry to one of {choices}" if tops else "it holds no model"
         return Source(name, path, kinds.GLM, f"{path}: cannot tell which file to read; {cause}")
@@ -190,9 +199,21 @@ def _is_feeder(path: Path, seen: Seen) -> bool:
         with suppress(InputError):
             text = read_text(path)
             if path.suffix.lower() == ".json":
-                return "pandapower" in text.content[:10_000]
+                return "pandapower" in text.content[:10_000] or '"ext_grid"' in text.content
             return seen.kind(path) != kinds.TABLE or has_header(text, table.LAYOUT)
     return path.suffix.lower() in (".glm", ".dss", *kinds.TABLE_SUFFIXES)
+
+
+def _what_it_is(path: Path) -> str:
+    try:
+        with suppress(OSError):
+            with path.open("rb") if path.is_file() else io.BytesIO() as file:
+                top = file.read(_TOP_BYTES)
+            refuse_binary(top, path)
+            refuse_text(top.decode(errors="replace"), path)
+    except InputError as error:
+        return error.cause
+    return "it is neither a model nor a feeder table"
 
 
 def _models_in(folder: Path, seen: Seen) -> list[Path]:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from feedersense import InputError, place, read_feeder
 from feedersense.feeder import catalog
-from feedersense.formats.opendss import reader, vocabulary
+from feedersense.formats.opendss import child, vocabulary
 from feedersense.formats.opendss.guard import ALLOWED, Guard
 from feedersense.formats.opendss.script import Script, files_used, parameters_of
 
@@ -153,15 +153,24 @@ def test_a_script_runs_writes_and_loads_nothing(write, tmp_path, monkeypatch):
 
 
 def test_the_time_limit(write, monkeypatch):
-    monkeypatch.setattr(reader, "SECONDS", 0.5)
+    monkeypatch.setattr(child, "SECONDS", 0.5)
     with pytest.raises(InputError, match=r"limit of 0\.5 s"):
         read_feeder(
             write("m.dss", START + f"New Load.{'a' * 60}b\nBatchEdit Load.a*a*a*a*a*a*a*a*a*c kw=1")
         )
 
 
+def test_the_time_limit_grows_with_the_script(write, monkeypatch):
+    monkeypatch.setattr(child, "SECONDS", 4)
+    monkeypatch.setattr(child, "SECONDS_PER_CHARACTER", 1e-3)
+    slow = f"New Load.{'a' * 90}b\nBatchEdit Load.a*a*a*a*a*a*a*a*a*c kw=1\n"
+    write("more.dss", slow.ljust(1000 - len(START), "!")[:-13])
+    with pytest.raises(InputError, match=r"limit of 5\.0 s"):
+        read_feeder(write("m.dss", START + "Redirect more"))
+
+
 def test_without_the_engine_it_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(reader, "find_spec", lambda name: None)
+    monkeypatch.setattr(child, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"feedersense\[opendss\]"):
         read_feeder("harbour")
 
@@ -234,7 +243,8 @@ def test_whatever_the_script_the_engine_is_told_only_what_is_listed(tmp_path_fac
     with suppress(InputError):
         for line in (line for command in script.commands() for line in guard.lines(command)):
             (_, verb), *rest = parameters_of(line)
-            assert verb in ("clear", "new", "edit", "open", "close", "set")
-            if verb == "edit":
-                allowed = ALLOWED[rest[0][1].partition(".")[0]] | {"npts", "mult"}
-                assert {name for name, _ in rest[1:]} <= allowed
+            assert verb in ("clear", "new", "edit", "more", "open", "close", "set")
+            if verb in ("new", "edit"):
+                kind = rest.pop(0)[1].partition(".")[0]
+            if verb in ("new", "edit", "more") and rest:
+                assert {name for name, _ in rest} <= ALLOWED[kind] | {"npts", "mult"}

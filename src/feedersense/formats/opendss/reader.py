@@ -1,49 +1,36 @@
 """From an OpenDSS script to a circuit."""
 
-import json
-import os
-import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
-from feedersense.errors import InputError, LimitError
+from feedersense.errors import InputError
 from feedersense.feeder.circuit import LINES, Branch, Circuit, Load, Source
 from feedersense.feeder.exposure import of_line
-from feedersense.feeder.zones import spread
-from feedersense.formats.building import Buses, below, distinct_names, generation_warnings, headed
+from feedersense.formats.building import Buses, below, distinct_names, headed, power_warnings
+from feedersense.formats.opendss.child import elements_of
 from feedersense.formats.opendss.elements import Draw, Elements, Link, Terminal
 from feedersense.formats.opendss.phases import Phasing
-from feedersense.wording import counted
+from feedersense.wording import Spellings, counted, listed
 
-SECONDS = 120
 _MOST_WARNINGS = 10
 _LOW_KV = 1.0
 _MUCH_ABOVE = 0.2  # of the load
+_NOWHERE = "(no supply)"  # the bus of the loads that no conductor reaches
 
 
 def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
-    found = _in_child(path, encoding)
+    found = elements_of(path, encoding)
     if not found.sources:
         raise InputError("the circuit's source is disabled", path)
-    buses, phasing = Buses(), Phasing(found.sources, found.links)
+    kv, buses = _voltages(found.sources, found.links), Buses()
+    top = head and Spellings(end.bus for link in found.links for end in link.terminals).get(head)
+    phasing = Phasing(found.sources, found.links, [shunt.terminal for shunt in found.shunts], top)
     sources = [Source(source.bus, buses[source.bus]) for source in found.sources]
-    low = _low_voltage(found.sources, found.links)
+    low = _secondaries(kv, found.links)
     branches = [b for link in found.links for b in _branches(link, buses, phasing, low)]
-    loads = [
-        Load(
-            buses[at.bus],
-            spread(kw, phasing.shares(at.bus, at.nodes)),
-            names=(name, at.bus),
-            customers=customers,
-        )
-        for name, at, kw, customers in found.loads
-        if kw >= 0
-    ]
-    made = found.generation + [(name, -kw) for name, _, kw, _ in found.loads if kw < 0]
+    loads = [load for draw in found.draws if draw.kw >= 0 for load in _loads(draw, buses, phasing)]
     warnings = list(dict.fromkeys(found.warnings))
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"and {counted(more, 'more warning')} about the script"]
@@ -56,7 +43,7 @@ def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
         head=sources[0],
         objects=buses | {load.names[0]: load.bus for load in loads},
         counts={"objects": found.objects},
-        warnings=[*warnings, *generation_warnings(made)],
+        warnings=[*warnings, *_left_out(found, phasing, kv)],
         points={buses[bus]: point for bus, point in found.points.items() if bus in buses},
     )
     if head is not None:
@@ -64,53 +51,8 @@ def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
     return replace(circuit, warnings=[*circuit.warnings, *_meter_hint(circuit, found, buses)])
 
 
-def _in_child(path: Path, encoding: str | None) -> Elements:
-    if find_spec("dss") is None:
-        cause = (
-            "reading OpenDSS needs its engine: pip install 'feedersense[opendss]', or dss-python"
-        )
-        raise InputError(cause, path)
-    # With -P, a `dss.py` in the model's folder is not what gets imported.
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        f"{__package__}.engine",
-        json.dumps([str(path), encoding]),
-    ]
-    roots = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[3])]
-    variables = {"PYTHONPATH": os.pathsep.join(filter(None, roots)), "OPENBLAS_NUM_THREADS": "1"}
-    try:
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=SECONDS,
-            env=os.environ | variables,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise LimitError(f"OpenDSS took over the limit of {SECONDS} s to read it", path) from None
-    if done.returncode:
-        last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-        raise InputError(f"the OpenDSS engine failed on it: {last or done.returncode}", path)
-    answer = json.loads(done.stdout.rpartition(b"\n")[2])
-    if "error" in answer:
-        raise (LimitError if answer["limit"] else InputError)(*answer["error"])
-    plain = Elements(*answer["elements"])
-    links = (Link(*link) for link in plain.links)
-    return plain._replace(
-        sources=[Terminal(*source) for source in plain.sources],
-        links=[
-            link._replace(terminals=[Terminal(*end) for end in link.terminals]) for link in links
-        ],
-        loads=[Draw(name, Terminal(*at), kw, count) for name, at, kw, count in plain.loads],
-        points={bus: (x, y) for bus, (x, y) in plain.points.items()},
-    )
-
-
-def _low_voltage(sources: Sequence[Terminal], links: Sequence[Link]) -> set[str]:
-    """The buses of the secondaries. If every line is at low voltage, those are the feeder."""
+def _voltages(sources: Sequence[Terminal], links: Sequence[Link]) -> dict[str, float]:
+    """Each bus's kV: that of the source or the winding which it is fed from."""
     onward: dict[str, list[Terminal]] = defaultdict(list)
     for link in links:
         for end in link.terminals:
@@ -121,21 +63,78 @@ def _low_voltage(sources: Sequence[Terminal], links: Sequence[Link]) -> set[str]
             if end.bus not in kv:
                 kv[end.bus] = end.kv or kv[bus]
                 queue.append(end.bus)
+    return kv
+
+
+def _secondaries(kv: dict[str, float], links: Sequence[Link]) -> set[str]:
+    """Their buses. If every line is at low voltage, those are the feeder."""
     low = {bus for bus, level in kv.items() if level < _LOW_KV}
     lines = (link.terminals[0].bus for link in links if link.kind in LINES)
     return set() if all(bus in low for bus in lines) else low
 
 
 def _branches(link: Link, buses: Buses, phasing: Phasing, low: set[str]) -> Iterator[Branch]:
-    first = link.terminals[0]
-    phases = phasing.letters(first.bus, first.nodes[: link.phases])
-    opened = phasing.letters(first.bus, [first.nodes[n] for n in link.opened])
-    opened = "ABC" if len(link.opened) == link.phases else opened if opened != phases else ""
-    kind = link.device or ("secondary" if link.kind in LINES and first.bus in low else link.kind)
+    """Windings on three buses meet at a fourth, so that each can be open, or fused, alone."""
+    first, carrying = link.terminals[0], phasing.carrying(link)
+    opened: dict[str, set[int]] = {}  # a centre tap's two windings are on one bus
+    for end in link.terminals:
+        opened[end.bus] = opened.get(end.bus, set(carrying)).intersection(end.opened)
+    numbers = [buses[bus] for bus in opened]
+    if not carrying:
+        return
+    is_winding = first.kv and link.phases == 1
+    phases = phasing.letters(
+        first.bus, first.nodes[:1] if is_winding else [first.nodes[n] for n in carrying]
+    )
+    plain = "secondary" if link.kind in LINES and first.bus in low else link.kind
     line = of_line(None if first.bus in low else link.length_km, link.kind == "underground_line")
-    for bus in dict.fromkeys(end.bus for end in link.terminals if end.bus != first.bus):
-        ends = buses[first.bus], buses[bus]
-        yield Branch(link.name, kind, *ends, phases, opened, line, link.is_breaker)
+    arms = [(numbers[0], numbers[1], set().union(*opened.values()), link.device)]
+    if len(opened) > 2:
+        centre, fused = buses[f"{link.name} (windings)"], link.terminals[link.switched].bus
+        arms = [
+            (buses[bus], centre, own, link.device if bus == fused else None)
+            for bus, own in opened.items()
+        ]
+    for start, finish, own, device in arms:
+        letters = phasing.letters(first.bus, [first.nodes[n] for n in own])
+        letters = "ABC" if len(own) == len(carrying) else letters if letters != phases else ""
+        yield Branch(
+            link.name, device or plain, start, finish, phases, letters, line, link.is_breaker
+        )
+
+
+def _loads(draw: Draw, buses: Buses, phasing: Phasing) -> Iterator[Load]:
+    """The part with no supply is on a bus that nothing reaches."""
+    bus, (live, lost) = draw.terminal.bus, phasing.supplied(draw)
+    for nodes, at in ((lost if lost or live else draw.terminal.nodes, _NOWHERE), (live, bus)):
+        if nodes:
+            kw = draw.kw * len(nodes) / (len(live) + len(lost) or len(nodes))
+            a, b, c = phasing.shares(bus, nodes)
+            customers = draw.customers if at == bus or not live else None
+            yield Load(
+                buses[at], (kw * a, kw * b, kw * c), names=(draw.name, bus), customers=customers
+            )
+
+
+def _left_out(found: Elements, phasing: Phasing, kv: dict[str, float]) -> list[str]:
+    made = [(draw.name, draw.kw) for draw in found.draws if draw.kw < 0]
+    shunts = [
+        (
+            name,
+            1e3
+            * siemens
+            * kv.get(at.bus, 0) ** 2
+            / 3
+            * sum((at.bus, n) in phasing.live for n in at.nodes),
+        )
+        for name, at, siemens in found.shunts
+    ]
+    warnings = power_warnings(generation=made, storage=found.storage, shunts=shunts)
+    stranded = [
+        d.name for d in found.draws if d.terminal.bus in kv and phasing.lacks(*d.terminal[:2])
+    ]
+    cause = f"on a phase that never reaches its bus, so not supplied there: {listed(stranded)}"
+    return warnings + [cause] * bool(stranded)
 
 
 def _meter_hint(circuit: Circuit, found: Elements, buses: Buses) -> list[str]:

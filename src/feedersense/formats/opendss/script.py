@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +14,16 @@ from feedersense.formats.opendss.vocabulary import COMMANDS, OPTIONS, full_word
 from feedersense.wording import quoted
 
 MAX_INCLUDES, MAX_DEPTH, MAX_CHARACTERS = 10_000, 50, 200_000_000
+_MOST_NESTED, _LONGEST_SUM = 3, 100  # variables within variables, and characters
 
 _WORD = re.compile(
     r"""[ \t]*(?:"([^"]*)"?|'([^']*)'?|\(([^)]*)\)?|\[([^\]]*)\]?|\{([^}]*)\}?"""
     r"""|((?:[^ \t,=!/]|/(?!/))*))[ \t]*(=|,|!|//|)"""
 )
+# Most lines have only words and name=value, parted by spaces, and are read at once.
+_BARE = r"""[^\s,=!"'(\[{][^\s,=!]*+"""
+_PLAIN_LINE = re.compile(rf" *+(?:{_BARE}(?:={_BARE})?+(?: ++|\Z))*+", re.ASCII)
+_PLAIN_WORD = re.compile(r"(?:([^ =]++)=)?([^ =]++)")
 _VARIABLE = re.compile(r"@[^.^]*")
 _NAMES_A_FILE = re.compile(r"(?:csv|sng|dbl|pqcsv)?file$", re.IGNORECASE)
 
@@ -42,6 +47,8 @@ class Command(NamedTuple):
 
 def parameters_of(line: str) -> list[Parameter]:
     """A space or a comma parts them. Any kind of quote or bracket holds one value."""
+    if _PLAIN_LINE.fullmatch(line) and "//" not in line:
+        return _PLAIN_WORD.findall(line)
     found: list[Parameter] = []
     name, at = "", 0
     while at < len(line) and (word := _WORD.match(line, at)):
@@ -59,8 +66,11 @@ def parameters_of(line: str) -> list[Parameter]:
 
 
 class Script:
-    def __init__(self, entry: Path, encoding: str | None) -> None:
-        self.entry, self.encoding = entry, encoding
+    def __init__(
+        self, entry: Path, encoding: str | None, has_read: Callable[[int], object] = int
+    ) -> None:
+        """`has_read` is told how many characters there are so far."""
+        self.entry, self.encoding, self._has_read = entry, encoding, has_read
         self.files = [entry]
         self.warnings: list[str] = []
         self._variables: dict[str, str] = {}
@@ -88,6 +98,7 @@ class Script:
             raise LimitError(
                 f"the script is over the limit of {MAX_CHARACTERS:,} characters", stack[-1]
             )
+        self._has_read(self._characters)
         hidden = False
         for number, line in enumerate(text.content.split("\n"), 1):
             if hidden or line.lstrip().startswith("/*"):
@@ -103,7 +114,7 @@ class Script:
         parameters = parameters_of(re.sub(r"^\s*~", "~ ", line) if "~" in line else line)
         if not parameters or parameters[0] == ("", ""):
             return None
-        if "@" in line:
+        if "@" in line and parameters[0][1].lower() != "var":
             parameters = [(name, self._filled(value)) for name, value in parameters]
         name, word = parameters[0]
         if name:  # Class.name.property=value, or a property of the object in hand
@@ -114,7 +125,8 @@ class Script:
         if verb is None:
             raise InputError(f"{quoted(word)} is no OpenDSS command", file, number)
         if verb == "var":
-            self._variables |= {name.lower(): value for name, value in parameters[1:] if name}
+            for name, value in parameters[1:]:
+                self._variables[name.lower()] = value if " " in value else self._filled(value)
             return None
         for name, value in parameters[1:] if verb in ("cd", "set") else ():
             if verb == "cd" or full_word(name, OPTIONS) == "datapath":
@@ -123,10 +135,15 @@ class Script:
         verb = "more" if verb in ("m", "~") else verb
         return Command(verb, parameters[1:], file, number, self._folder)
 
-    def _filled(self, value: str) -> str:
+    def _filled(self, value: str, depth: int = 0) -> str:
+        """A variable may hold a sum of others, which are looked up when it is used."""
         found = _VARIABLE.match(value)
         known = found and self._variables.get(found[0].lower())
-        return (known + value[found.end() :])[:100_000] if found and known else value
+        if found and known:
+            value = (known + value[found.end() :])[: _LONGEST_SUM if depth else None]
+        if "@" in value and " " in value and depth < _MOST_NESTED and len(value) < _LONGEST_SUM:
+            return " ".join(self._filled(word, depth + 1) for word in value.split(" "))
+        return self._filled(value, depth + 1) if known and depth < _MOST_NESTED else value[:100_000]
 
     def _include(self, command: Command, stack: list[Path]) -> Iterator[Command]:
         name = command.parameters[0][1] if command.parameters else ""

@@ -44,7 +44,7 @@ def peak_of(
             own.pop("missing", None)
             peak = max(_values(script, command, name, value, own), key=abs, default=None)
         elif name == "pmax" and peak is None:
-            peak = next(iter(_numbers([value])), None)
+            peak = next(iter(numbers_in([value])), None)
         elif name == "action" and value[:1] in "nN":
             peak = 1.0
     return [] if peak is None else [f"npts=1 mult=[{peak!r}]"]
@@ -56,18 +56,20 @@ def _values(
     count = int(own["npts"]) if re.fullmatch("[0-9]{1,9}", own.get("npts", "")) else None
     named = file_in(name, value)
     if named is None:
-        return _numbers(value.replace(",", " ").split())[:count]
+        return numbers_in(value.replace(",", " ").split())[:count]
     path = script.find(named[1], command)
     if path is None:
         own["missing"] = f"cannot find the file {quoted(named[1], 200)}"
         return ()
-    timed = name == named[0] and _numbers([own.get("interval", "1")]) == [0]  # hours come first
+    timed = name == named[0] and numbers_in([own.get("interval", "1")]) == [0]  # hours come first
     if named[0][:3] in ("sng", "dbl"):
         return _binary(path, "f" if named[0][:3] == "sng" else "d")[timed :: 1 + timed][:count]
     column = re.search(r"\bcol\w*\s*=\s*([0-9]{1,4})", value, re.IGNORECASE)
     at = int(column[1]) - 1 if column else timed
-    rows = (line.replace(",", " ").split() for line in read_text(path).content.split("\n"))
-    return _numbers([row[at] for row in rows if len(row) > at >= 0])[:count]
+    has_header = bool(re.search(r"\bh\w*\s*=\s*[yt]", value, re.IGNORECASE))
+    lines = read_text(path).content.split("\n")[has_header:]
+    rows = (line.replace(",", " ").split() for line in lines)
+    return numbers_in([row[at] for row in rows if len(row) > at >= 0])[:count]
 
 
 def _binary(path: Path, code: str) -> list[float]:
@@ -76,7 +78,7 @@ def _binary(path: Path, code: str) -> list[float]:
     return [value for value in values if math.isfinite(value)]
 
 
-def _numbers(words: Sequence[str]) -> list[float]:
+def numbers_in(words: Sequence[str]) -> list[float]:
     found = []
     for word in words:
         try:

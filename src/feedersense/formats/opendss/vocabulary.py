@@ -157,6 +157,19 @@ PROPERTIES = {
         "usermodel userdata debugtrace kvdc kp pitol safevoltage safemode dynamiceq dynout "
         "controlmode amplimit amplimitgain spectrum basefreq enabled like "
     ),
+    "indmach012": (
+        "phases bus1 kv kw pf conn kva h d purs puxs purr puxr puxm slip maxslip slipoption "
+        "yearly daily duty debugtrace spectrum basefreq enabled like "
+    ),
+    "upfc": (
+        "bus1 bus2 refkv pf frequency phases xs tol1 mode vpqmax losscurve vhlimit vllimit "
+        "climit refkv2 kvarlimit element spectrum basefreq enabled like "
+    ),
+    "fault": (
+        "bus1 bus2 phases r %stddev gmatrix ontime temporary minamps normamps emergamps "
+        "faultrate pctperm repair basefreq enabled like "
+    ),
+    "growthshape": ("npts year mult csvfile sngfile dblfile like "),
 }
 
 
