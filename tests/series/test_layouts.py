@@ -132,6 +132,10 @@ LAYOUTS = {
         pd.concat([by_day(STARTS, 1.5, Category="GC"), by_day(STARTS, 0.5, Category="GG")])
     ),
     "NEM12": nem12(),
+    "NEM12, from a spreadsheet": nem12().replace(",", ";").replace(".", ","),
+    "days as eight digits": text(by_day(STARTS)).replace("2025-03-", "202503"),
+    "a row of dashes": under(",".join(["time", *KW]), ",-,-,-", KW),
+    "units said twice": under("time," + " (kWh),".join(KW) + " (kWh)", ",kWh,kWh,kWh", KW / 2),
     "import and export": text(
         long("time", "meter", "Import kW", "Export kW", kw=LONG["kw"] + 20, back=20)
     ),
@@ -252,11 +256,13 @@ def test_a_file_with_no_name_says_how_to_give_it_one(write):
         (text(KW[:9]) + ",kWh,kWh,kWh\n" + text(KW[9:], header=False), "11: .* is a unit"),
         (text(KW[:9]) + "soon,1,2,3\n" + text(KW[9:], header=False), "11: the time 'soon'"),
         (nem12().replace(",30,", ",15,", 1), "3: expected 96 figures"),
+        (text(LONG.assign(unit="kW")).replace("kW\n", "kWh\n", 1), "2: the unit is 'kWh' here"),
+        (text(by_day(STARTS, Unit="MW")).replace("MW", "MW.", 1), "2: the unit is 'MW.' here"),
         ("100,NEM13,1,A,B\n250,1", "1: this is NEM13"),
         (workbook(Data=[*SHEET[:2], [TIMES[1], 1, "=C2*2", 3]]), "3: the cell C3 is a formula"),
         (zipped(a=text(KW), b=text(KW + 1)), r"b\.csv:2: 'fuse_school' has another figure"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_would_be_misread_is_refused(content, error, write):
     with pytest.raises(InputError, match=error):

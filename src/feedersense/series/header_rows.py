@@ -22,6 +22,7 @@ EXPECTED = "expected the columns time, sensor and flow_kw, or time and one for e
 _MOST_ROWS = 3  # of one header
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 200_000  # by which the columns are told apart
 _WORDS = ("a", "b", "c", "phase a", "phase b", "phase c", "quality", "status", "time", "date")
+_NO_UNIT = "-"
 
 
 def find_header(lines: Sequence[str], path: Path, further: Sequence[str] = ()) -> Header:
@@ -91,7 +92,8 @@ def qualifies(cells: Cells) -> bool:
     return (
         bool(given)
         and all(
-            figures_under(cell) or is_not_power(cell) or cell.lower() in _WORDS for cell in given
+            figures_under(cell) or is_not_power(cell) or cell.lower() in (*_WORDS, _NO_UNIT)
+            for cell in given
         )
         and not any(character.isdigit() for character in cells[0][:1])
     )
@@ -99,7 +101,7 @@ def qualifies(cells: Cells) -> bool:
 
 def qualified(names: Cells, row: Cells) -> list[str]:
     """One row of headings from two. A merged cell has its name in its first column alone."""
-    first, cells = names[0].strip(), [cell.strip(" ()[]") for cell in row]
+    first, cells = names[0].strip(), [cell.strip(f" ()[]{_NO_UNIT}") for cell in row]
     cells += [""] * (len(names) - len(cells))
     found, name = [f"{first} {cells[0]}" if zone_in(cells[0]) else first or cells[0]], ""
     has_phases = "B" in cells or "C" in cells
@@ -107,7 +109,8 @@ def qualified(names: Cells, row: Cells) -> list[str]:
         name = "".join(names[at : at + 1]).strip() or (name if more else "")
         if name and not (has_phases and more in ("A", "B", "C")):
             more = _suffix(more)  # noqa: PLW2901
-        found.append(" ".join(f"{name} {more}".split()) if more else name)
+        is_new = more and not name.lower().endswith(f" {more.lower()}")
+        found.append(" ".join(f"{name} {more}".split()) if is_new else name)
     return found
 
 

@@ -47,6 +47,7 @@ _PLAIN_NUMBER = re.compile(r"[-+\u2212]?[\d.,' \u00a0]*\d\.?(?:e[-+]?\d+)?", re.
 _DIGITS_OF_TIME = re.compile(
     r"(?:199|20\d)\d{5}(?:\d\d){0,3}|1\d{9}(?:\d{3})?|[345]\d{4}(?:\.\d+)?"
 )
+_HOURS, _BEFORE_DATE = 24, 3  # the fewest intervals in a day's row, and the most labels before
 _LOOKED_AT = 12  # columns from each end, in which a time or a name is looked for
 
 
@@ -265,7 +266,11 @@ def _is_figure(cell: str) -> bool:
 
 def is_data(cells: Cells) -> bool:
     ends = [cell.strip() for cell in (*cells[:_LOOKED_AT], *cells[-_LOOKED_AT:])]
-    timed = any(map(is_stamp, ends)) or bool(ends and _DIGITS_OF_TIME.fullmatch(ends[0]))
+    # A day's row may have a name before its date. In a header, such digits are a meter's number.
+    is_day = len(cells) > _HOURS and not all(cell.isdecimal() for cell in ends[1:])
+    is_day = is_day and sum(map(bool, map(_PLAIN_NUMBER.fullmatch, ends))) > _LOOKED_AT
+    leading = ends[: _BEFORE_DATE + 1 if is_day else 1]
+    timed = any(map(is_stamp, ends)) or any(map(_DIGITS_OF_TIME.fullmatch, leading))
     return timed and any(_is_figure(cell.strip()) for cell in cells[1:200])
 
 

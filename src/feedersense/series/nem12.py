@@ -15,7 +15,8 @@ from feedersense.series.intervals import DAY_MINUTES
 from feedersense.series.rows import Rows
 from feedersense.series.units import KW, TOTAL
 
-_SIGN = re.compile(r'\s*(?:"?100"?,"?NEM1[23]|200,\w{10,11},.*\n300,\d{8},)')
+# A spreadsheet may have saved it with another delimiter.
+_SIGN = re.compile(r'\s*(?:"?100"?([,;\t]) ?"?NEM1[23]|200([,;\t])\w{10,11}\2.*\n300\2\d{8}\2)')
 _HEADINGS = ["time", "NMI", "suffix", "unit", "quality", "value"]
 _ACTUAL = "A"
 
@@ -26,8 +27,9 @@ def is_nem(text: str) -> bool:
 
 def nem_rows(text: str, path: Path) -> Rows:
     """Each interval is stamped with its start, in the market's time, which has no summer time."""
-    reader = _Reader()
-    for line, cells in enumerate(csv.reader(text.split("\n")), 1):
+    reader, sign = _Reader(), _SIGN.match(text)
+    delimiter = (sign[1] or sign[2]) if sign else ","
+    for line, cells in enumerate(csv.reader(text.split("\n"), delimiter=delimiter), 1):
         try:
             reader.add([cell.strip() for cell in cells] or [""], line)
         except ValueError as error:
@@ -71,7 +73,7 @@ class _Reader:
         if not self._step:
             raise ValueError("a 300 record needs a 200 record before it")
         count, date = DAY_MINUTES // self._step, "".join(cells[1:2])
-        figures = read_plain([cell or "0" for cell in cells[2 : 2 + count]]) or []
+        figures = read_plain([cell.replace(",", ".") or "0" for cell in cells[2 : 2 + count]]) or []
         flag = "".join(cells[2 + count : 3 + count])[:1]
         if len(figures) != count or not flag.isalpha() or max(map(abs, figures)) > LARGEST:
             raise ValueError(f"expected {count} figures of {self._step} minutes, then a quality")

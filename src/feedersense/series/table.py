@@ -361,7 +361,18 @@ def _scale(rows: Rows, tag: Codes, count: int) -> list[Unit]:
     named = [unit_named(word) if word else units[0] for word in words]
     rows.numbers *= np.array([unit.scale if unit else 1.0 for unit in named])[codes, None]
     last = np.zeros(count, np.int32)
-    last[tag] = codes
+    has_figure = ~np.isnan(rows.numbers).all(axis=1)
+    last[tag[has_figure]] = codes[has_figure]
+    # A meter may go from kW to MW, but not to kWh, nor to a unit that is not known.
+    kinds = [
+        word if unit in (None, AMPS) else unit and unit.energy
+        for word, unit in zip(words, named, strict=True)
+    ]
+    kind = np.array(list(map(kinds.index, kinds)))
+    if (mixed := (kind[codes] != kind[last[tag]]) & has_figure).any():
+        row = int(mixed.argmax())
+        here, later = (quoted(words[code]) for code in (codes[row], last[tag[row]]))
+        raise rows.error(row, f"the unit is {here} here, but {later} later for the same name")
     return [named[code] or Unit(words[code], np.nan) for code in last.tolist()]
 
 

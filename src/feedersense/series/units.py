@@ -22,7 +22,7 @@ _UNITS = {"amp": AMPS, "amps": AMPS} | {
     for hour in ("", "h")
 }
 _NOT_POWER = re.compile(r"[km]?(?:varh?|vah?|v)|volts?|hz|pf|%|°?[cf]|[$€£]", re.IGNORECASE)
-_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[]\s*(\w+)\s*[)\]]|[ _.:/](\w+))", re.DOTALL)
+_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[（]\s*(\w+)\s*[)\]）]|[ _.:/](\w+))", re.DOTALL)
 _IMPORT = "import(?:s|ed)?|delivered|del|forward|fwd|bezug"  # into the customer
 _EXPORT = "export(?:s|ed)?|received|rec|reverse|rev|einspeisung"
 _DIRECTED = re.compile(
