@@ -44,6 +44,7 @@ _FLAGS = {"good": True, "isgood": True, "is_good": True, "valid": True, "questio
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)? *(?:[ap]\.?m\.?)?", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[-+\u2212(\'$]*[.,]?\d|[-+]?inf", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"[-+\u2212]?[\d.,' \u00a0]*\d\.?(?:e[-+]?\d+)?", re.IGNORECASE)
+_DOTTED = re.compile(r"\d{4}\.\d\d?\.\d\d?\.?|\d\d?\. ?\d\d?\. ?\d{2,4}\.?")
 _DIGITS_OF_TIME = re.compile(
     r"(?:199|20\d)\d{5}(?:\d\d){0,3}|1\d{9}(?:\d{3})?|[345]\d{4}(?:\.\d+)?"
 )
@@ -255,7 +256,7 @@ class _Held:
 
 def is_stamp(cell: str) -> bool:
     """A date that is written as one. A bare number may be anything."""
-    return (not _PLAIN_NUMBER.fullmatch(cell) or cell.count(".") == 2) and is_time(cell)
+    return (not _PLAIN_NUMBER.fullmatch(cell) or bool(_DOTTED.fullmatch(cell))) and is_time(cell)
 
 
 def _is_figure(cell: str) -> bool:
