@@ -8,7 +8,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from common import alone, table, timed
+from common import alone, save, table, timed
 
 from feedersense.paper import networks
 from feedersense.study import paths, steps
@@ -57,3 +57,4 @@ if __name__ == "__main__":
     header = "feeders | per feeder (s) | with no server (s) | ratio | second run (s) | "
     header += "aggregate (peak MB) | report (peak MB) | report.html (MB)"
     table("Batches", header, map(batch, map(int, sys.argv[1:] or (240, 2400))))
+    save()

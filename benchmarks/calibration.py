@@ -6,7 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import pandas as pd
-from common import table
+from common import save, table
 
 import feedersense
 from feedersense.feeder import catalog
@@ -81,3 +81,4 @@ if __name__ == "__main__":
     header = "question | load scale | false alarm, stated | counted | miss, stated | counted | "
     with ProcessPoolExecutor() as pool:
         table("All 24 feeders", header + "largest gap (σ)", rows(pool))
+    save()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from pathlib import Path
 
 FIVE = ("R1-12.47-1", "R2-12.47-3", "R5-12.47-1", "R5-12.47-4", "R5-25.00-1")
+_SAID: list[str] = []
 
 
 def taxonomy_models() -> list[Path]:
@@ -42,12 +44,37 @@ def report(result) -> None:
 
 
 def table(title: str, header: str, rows) -> None:
-    """Markdown, a row at a time."""
-    print(f"\n{title}\n\n| {header} |\n|{' --- |' * (header.count('|') + 1)}")
+    """Print Markdown, a row at a time, and keep it for `save`."""
+    _say(f"\n## {title}\n\n| {header} |\n|{' --- |' * (header.count('|') + 1)}")
     for row in rows:
-        print(
-            "|",
-            " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in row),
-            "|",
-            flush=True,
-        )
+        _say(f"| {' | '.join(f'{c:.3g}' if isinstance(c, float) else str(c) for c in row)} |")
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+    _SAID.append(text)
+
+
+def save() -> None:
+    """Write the tables to results/, unless arguments made this another run than the usual one."""
+    from feedersense.files.atomic import write_text
+
+    if sys.argv[1:]:
+        return
+    script = sys.modules["__main__"]
+    name = Path(script.__file__).stem
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    machine = f"{os.cpu_count()} cores ({processor[1] if processor else platform.machine()})"
+    origin = (
+        f"Written by `benchmarks/{name}.py`, on {machine} and Python {platform.python_version()}."
+    )
+    lines = [
+        f"# {name}",
+        "",
+        script.__doc__.split("\n")[0].split(" Usage")[0],
+        "",
+        origin,
+        *_SAID,
+        "",
+    ]
+    write_text(Path(__file__).with_name("results") / f"{name}.md", "\n".join(lines))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import alone, table, timed
+from common import alone, save, table, timed
 
 import feedersense
 from feedersense.paper import networks
@@ -113,3 +113,4 @@ if __name__ == "__main__":
     table("Against the joint detector", header, against_naive())
     sizes = ((nodes, *alone(detect_on_tree, nodes)[::2]) for nodes in (20, 100, 400))
     table("Memory", "nodes | outage sets | peak MB", sizes)
+    save()

@@ -9,7 +9,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from common import table
+from common import save, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
@@ -85,3 +85,4 @@ if __name__ == "__main__":
         table("Against exhaustive search", header, pool.map(compare, CASES))
         accuracy = pool.map(per_phase_accuracy, ("R5-12.47-1", "R2-12.47-3"))
         table("Per-phase errors", "feeder | hypotheses | largest difference", accuracy)
+    save()

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import replay
-from common import table
+from common import save, table
 from real_loads import DEVELOPMENT, HELD_OUT
 from replay import Fault
 
@@ -265,9 +265,10 @@ if __name__ == "__main__":
     table("Named, and extra events for each outage", header, by_loads(results, named_and_extra))
     table("False alarms", header, by_loads(results, lambda counts: f"{counts.alarms:.0f}"))
     ideal = results[results["condition"] == "ideal"]
-    print("\nIn healthy years:", ideal.groupby("loads")["years"].sum().round(2).to_dict())
+    table("Healthy years", "loads | years", ideal.groupby("loads")["years"].sum().items())
     shown = pd.DataFrame([row for case in cases for row in with_hindsight(case)])
     means = shown.groupby("loads")["shown"].mean().map("{:.0%}".format)
     table("One phase from totals, with hindsight", "loads | shown", means.items())
     dutch = (at_no_net_load(case) for case in cases if case.feeder == "star")
     table("Starting at no net load", "outages | found | median delay (readings)", dutch)
+    save()

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from common import alone, table
+from common import alone, save, table
 from monitoring import command
 
 import feedersense
@@ -75,3 +75,4 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as scratch:
         table("A fleet", header, measured(Path(scratch), list(map(int, sys.argv[1:])) or SIZES))
+    save()

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import pandas as pd
 import replay
-from common import FIVE, table, timed
+from common import FIVE, save, table, timed
 from real_loads import HELD_OUT
 
 import feedersense
@@ -70,3 +70,4 @@ if __name__ == "__main__":
         table("All 24, with lines", "error | at their bound | slowest (s)", all_feeders(pool))
         header = "sites | sensors | unsensed located | worst feeder | false alarms"
         table("Measured loads", header, measured_loads(pool))
+    save()

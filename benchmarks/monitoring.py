@@ -9,7 +9,7 @@ import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 
 import pandas as pd
-from common import FIVE, alone, table
+from common import FIVE, alone, save, table
 
 import feedersense
 from feedersense.cli.main import main
@@ -78,3 +78,4 @@ if __name__ == "__main__":
         table("Long series", header, long_series(scratch))
         header = "feeder | edges | days | place (s) | MB | backtest (s) | MB"
         table("From a history", header, planning(scratch))
+    save()

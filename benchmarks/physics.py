@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from common import FIVE, table, taxonomy_models
+from common import FIVE, save, table, taxonomy_models
 from simulator import solved_flows
 
 import feedersense
@@ -101,3 +101,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    save()

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tempfile
 
-from common import alone, table, timed
+from common import alone, save, table, timed
 
 import feedersense
 from feedersense.feeder import catalog
@@ -68,3 +68,4 @@ def best_of(turns: int, *call):
 
 if __name__ == "__main__":
     table("Placement", "case | result | seconds | peak MB", cases())
+    save()

@@ -4,7 +4,7 @@ import random
 from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean
 
-from common import FIVE, table, timed
+from common import FIVE, save, table, timed
 
 import feedersense
 from feedersense import Assumptions
@@ -82,3 +82,4 @@ if __name__ == "__main__":
     header += "proven of 24 | slowest (s)"
     with ProcessPoolExecutor() as pool:
         table("Planning", header, pool.map(answer, QUESTIONS))
+    save()

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from common import alone, table, taxonomy_models, timed
+from common import alone, save, table, taxonomy_models, timed
 
 import feedersense
 
@@ -133,3 +133,4 @@ if __name__ == "__main__":
         "objects | ours (s) | the engine (s) | ratio | without its voltage bases (s) | ratio",
         opendss(),
     )
+    save()

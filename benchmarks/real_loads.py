@@ -9,7 +9,7 @@ from statistics import fmean
 
 import pandas as pd
 import replay
-from common import table
+from common import save, table
 from replay import Case
 
 import feedersense
@@ -172,3 +172,4 @@ if __name__ == "__main__":
     table("Probabilities", "stated | events | mean stated | right", calibration(results))
     rates = ((name, exact[name].sum() / exact["years"].sum()) for name in UNPLANNED)
     table("Not as planned", "case | false alarms a year", rates)
+    save()

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from common import table, taxonomy_models, timed
+from common import save, table, taxonomy_models, timed
 
 from feedersense.files.bundle import BUNDLE
 from feedersense.study import paths
@@ -60,3 +60,4 @@ if __name__ == "__main__":
     header = "models | finding them, first (s) | once seen (s) | dry run (s) | "
     header += "bare Snakefile (s) | ratio | a cluster job's start (s)"
     table("Start-up", header, map(start_up, map(int, sys.argv[1:] or (20, 200, 2000))))
+    save()

@@ -9,7 +9,7 @@ from statistics import fmean
 
 import pandas as pd
 import replay
-from common import FIVE, table, timed
+from common import FIVE, save, table, timed
 from real_loads import DEVELOPMENT, HELD_OUT
 
 import feedersense
@@ -62,3 +62,4 @@ if __name__ == "__main__":
     cases = [c for c in cases if c.loads in ("iowa", "swiss", "cambridge") and c.feeder in chosen]
     header = "loads | question | sensors | stated | located | worst feeder | false alarms"
     table("Measured loads", header, measured(cases))
+    save()
