@@ -147,7 +147,7 @@ def test_hover_shows_a_device_and_names_stay_text(page):
 def test_the_bars_and_the_backtest_are_explained(page):
     assert texts(page, "#bars .bar > span")[1] == "The paper's method, on devices"
     assert texts(page, "#backtests td")[:2] == ["village", "from-history"]
-    assert "simulated history" in texts(page, "#assumes dd")[-1]
+    assert "a simulated history" in texts(page, "#assumes tbody tr")[-1]
 
 
 @pytest.mark.parametrize("width", [375, 720])

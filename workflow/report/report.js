@@ -4,6 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const MOST_ROWS = 300;
+const NAMES = ["Feeder", "Feeders", "Scenario"]; // columns that must not wrap at a hyphen
 const ROW = 25; // pixels
 
 for (const feeder of data.feeders) {
@@ -45,14 +46,14 @@ function button(text, action) {
 
 // A column is [heading, value of a row, optional number format].
 function fillTable(table, columns, rows) {
-  const kind = (format) => (format ? { class: "number" } : {});
+  const kind = (name, format) => (format ? { class: "number" } : NAMES.includes(name) ? { class: "name" } : {});
   table.replaceChildren();
-  table.createTHead().insertRow().append(...columns.map(([name, , format]) => element("th", name, kind(format))));
+  table.createTHead().insertRow().append(...columns.map(([name, , format]) => element("th", name, kind(name, format))));
   const body = table.createTBody();
   for (const row of rows) {
-    body.insertRow().append(...columns.map(([, get, format]) => {
+    body.insertRow().append(...columns.map(([name, get, format]) => {
       const value = get(row) ?? null;
-      return element("td", value === null ? "–" : format ? format(value) : value, kind(format));
+      return element("td", value === null ? "–" : format ? format(value) : value, kind(name, format));
     }));
   }
 }
@@ -152,8 +153,12 @@ function showHeadline() {
   byId("lead").textContent = lead;
   showBars(rows);
   const used = unique(data.feeders.flatMap((feeder) => feeder.plans.map((plan) => plan.scenario)));
-  byId("assumes").replaceChildren(...Object.keys(data.scenarios).filter((name) => used.includes(name))
-    .flatMap((name) => [element("dt", name), element("dd", data.scenarios[name].assumes)]));
+  const scenarios = Object.entries(data.scenarios).filter(([name]) => used.includes(name));
+  const headings = unique(scenarios.flatMap(([, { assumes }]) => Object.keys(assumes).filter((key) => assumes[key])));
+  fillTable(byId("assumes"), [
+    ["Scenario", ([name]) => name],
+    ...headings.map((heading) => [heading, ([, { assumes }]) => assumes[heading] || null]),
+  ], scenarios);
   byId("exceptions").textContent = data.exceptions.join(" ");
   fillTable(byId("headline"), [
     ["Feeders", (row) => row.feeders],

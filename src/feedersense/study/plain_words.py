@@ -26,8 +26,8 @@ _PLAIN = (
 )
 
 
-def in_words(options: Mapping[str, Any]) -> dict[str, str]:
-    """A short `title`, and a line that says what it `assumes`."""
+def in_words(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A short `title`, and what it `assumes`, by the headings of the report's table."""
     phases, noise = bool(options.get("per_phase")), options.get("sensor_error")
     sites = _SITES[options.get("sites", "devices")]
     aim = "mean error" if options.get("objective") == "mean" else "worst error"
@@ -37,25 +37,21 @@ def in_words(options: Mapping[str, Any]) -> dict[str, str]:
     words += ["per phase"] * phases + [f"{100 * (noise or 0):g}% sensor error"] * bool(noise)
     words += ["few false alarms"] * bool(alarm) + ["from a history"] * ("history" in options)
     words += ["within a budget"] * bool(options.get("budgets"))
-    goals = {
-        "targets": f"the fewest sensors for a limit on the {aim}",
-        "budgets": f"the lowest {aim} within a budget",
+    goals = {"targets": "fewest sensors", "budgets": "best within a budget"}
+    history = options.get("history")
+    loads = "a simulated history" if history == "simulated" else "a history"
+    assumes = {
+        "Seeks": ", or ".join(goal for key, goal in goals.items() if options.get(key)),
+        "Judged by": aim,
+        "Search": "the paper's" if greedy else "ours",
+        "Sensors": sites,
+        "They read": "each phase" if phases else "total power",
+        "Sensor error": f"{100 * noise:g}%" if noise else "none",
+        "False alarms": "by the year" if history else f"{100 * alarm:g}%" if alarm else "no limit",
+        "Loads": loads if history else "the paper's model",
+        "Also": "; ".join(f"{k} is {options[k]}" for k in _PLAIN if options.get(k) is not None),
     }
-    sought = ", or ".join(goal for key, goal in goals.items() if options.get(key))
-    facts = [
-        f"{'A greedy search' if greedy else 'A search'} for {sought}",
-        f"sensors {sites} read {'each phase' if phases else 'total power'} "
-        + (f"to {100 * noise:g}%" if noise else "exactly"),
-        f"false alarms are held to {100 * alarm:g}% of snapshots"
-        if alarm
-        else "false alarms are not limited",
-        "loads follow the paper's model",
-    ]
-    if history := options.get("history"):
-        made = "a simulated" if history == "simulated" else "a"
-        facts[2:] = [f"the errors are the monitor's, on {made} history"]
-    facts += [f"{key} is {options[key]}" for key in _PLAIN if options.get(key) is not None]
-    return {"title": ", ".join(words), "assumes": "; ".join(facts) + "."}
+    return {"title": ", ".join(words), "assumes": assumes}
 
 
 def exceptions(options: Mapping[str, Mapping[str, Any]]) -> list[str]:
