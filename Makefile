@@ -8,7 +8,7 @@ RUN := .venv/bin/python -m
 INSTALL := pip install --quiet --constraint constraints.txt
 PINS := pyproject.toml constraints.txt
 
-.PHONY: install study reproduce test test-cluster test-pandapower test-wheel lint format benchmarks
+.PHONY: install study reproduce test test-cluster test-oldest test-wheel lint format benchmarks
 
 install: .venv/installed
 
@@ -25,9 +25,9 @@ test: .venv/installed-test .venv/installed-simulator
 test-cluster: .venv-cluster/installed
 	bash tests/cluster.sh .venv-cluster/bin/python
 
-# So has this, because pandapower needs an older pandas.
-test-pandapower: .venv-pandapower/installed
-	.venv-pandapower/bin/python -m pytest tests/formats/test_against_pandapower.py
+# So has this: the oldest Snakemake that we declare, and the older pandas that pandapower needs.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest tests/formats/test_against_pandapower.py tests/study/test_module.py
 
 test-wheel: .venv/installed
 	bash tests/wheel.sh .venv/bin/python
@@ -70,10 +70,10 @@ benchmarks: .venv/installed-benchmark
 	$(RUN) $(INSTALL) --editable ".[$*]"
 	touch $@
 
-.venv-pandapower/installed: $(PINS)
-	$(PYTHON) -m venv .venv-pandapower
-	.venv-pandapower/bin/python -m pip install --quiet --editable ".[test-pandapower]"
-	.venv-pandapower/bin/python -c 'import geopandas, pandapower'
+.venv-oldest/installed: $(PINS)
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --editable ".[test-oldest]"
+	.venv-oldest/bin/python -c 'import geopandas, pandapower'
 	touch $@
 
 .venv-cluster/installed: $(PINS)

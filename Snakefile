@@ -5,6 +5,10 @@ from snakemake.utils import min_version
 
 min_version("9.10")
 
+from feedersense.study.invocation import Invocation
+
+invocation = Invocation(workflow, workflow.snakefile)
+
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/feeders.smk"

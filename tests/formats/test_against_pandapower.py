@@ -1,5 +1,5 @@
 """Networks that pandapower makes, saves and solves. It needs an older pandas than the other tests
-have, so `make test-pandapower` runs these in an environment of their own."""
+have, so `make test-oldest` runs these in an environment of their own."""
 
 import re
 

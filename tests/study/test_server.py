@@ -41,8 +41,22 @@ def server(monkeypatch):
             yield run
 
 
-def job(code):
-    return subprocess.Popen([sys.executable, "-c", CLIENT, code], text=True, **PIPES)
+def job(code, **options):
+    return subprocess.Popen([sys.executable, "-c", CLIENT, code], text=True, **PIPES, **options)
+
+
+def test_a_job_has_its_own_folder_and_environment(server, tmp_path):
+    own = os.environ | {"TMPDIR": str(tmp_path), "LONG": "é" * 60_000, "TZ": "XYZ-3"}
+    del own["PATH"]
+    seen = "os.getcwd(), tempfile.gettempdir(), len(os.environ['LONG']), os.getenv('PATH')"
+    code = f"import os, tempfile, time; print({seen}, time.tzname[0], os.umask(0), flush=True)"
+    printed = job(code, cwd=tmp_path, env=own, umask=0o27).communicate()
+    assert printed == (f"{tmp_path} {tmp_path} 60000 None XYZ {0o27}\n0\n", "")
+
+
+def test_a_job_that_would_load_other_code_does_its_own_work(server, tmp_path):
+    own = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert job("pass", env=own).communicate() == ("None\n", "")
 
 
 def test_a_job_has_its_own_streams_and_status(server):

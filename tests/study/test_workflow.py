@@ -20,7 +20,6 @@ from feedersense.files.bundle import BUNDLE
 from feedersense.formats import kinds
 from feedersense.study.aggregation import read_frame
 from feedersense.study.jobs import Study
-from feedersense.study.locking import lock
 
 ODD = '=l\'été "2" {x} $(y)'
 CONFIG = """
@@ -80,7 +79,7 @@ def test_the_tables(done):
     saved = json.loads((folder / "results/placements/007/optimal/target-0.1.json").read_text())
     assert saved["assumptions"]["load_scale"] == 2
     report = (folder / "results/report.html").read_text()
-    assert "A search for the lowest worst error within a budget; sensors" in report
+    assert "best within a budget" in report
     assert "For 007, load_scale is the feeder" in report
 
 
@@ -300,31 +299,6 @@ def test_a_feeder_with_a_history_is_backtested(write, tmp_path):
     (row,) = read_frame(tmp_path / "results/density_vs_error.csv").itertuples()
     assert row.measured_error == pytest.approx(expected["measured"].mean())
     assert "For mine, the errors are the monitor" in (tmp_path / "results/report.html").read_text()
-
-
-def snakemake(folder, *arguments):
-    command = [sys.executable, "-m", "snakemake", "-c2", *map(str, arguments)]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-
-
-def test_the_workflow_is_a_module_with_a_prefix(write, tmp_path):
-    shutil.copy(catalog.examples()["village"], tmp_path / "mine.glm")
-    config = {"feeders": ["mine.glm"], "targets": [0.1], "scenarios": {"optimal": {}}}
-    module = f'snakefile: "{BUNDLE / "Snakefile"}"\n    config: {config}\n    prefix: "grid"'
-    write("Snakefile", f"module sensors:\n    {module}\n\nuse rule * from sensors as sensors_*\n")
-    result = snakemake(tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert list(read_frame(tmp_path / "grid/results/density_vs_error.csv")["sensors"]) == [7]
-    assert '"drawing"' in (tmp_path / "grid/results/report.html").read_text()
-    assert not (tmp_path / "results").exists()
-
-
-def test_a_plain_snakemake_does_not_run_beside_a_study(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with lock():
-        result = snakemake(tmp_path, "-s", BUNDLE / "Snakefile", "--config", "feeders=[campus]")
-    assert "another study is running" in result.stderr
-    assert not (tmp_path / "results").exists()
 
 
 def test_snakemakes_text_is_shown_on_a_failure(tmp_path):

@@ -7,7 +7,7 @@ from feedersense.errors import FeedersenseError
 from feedersense.study import server
 from feedersense.study.config import read_config
 from feedersense.study.jobs import Study
-from feedersense.study.shell import allow_retries, command, contained, named_inputs
+from feedersense.study.shell import command, contained, named_inputs
 from feedersense.study.sources import note
 from feedersense.study.locking import hold_for_this_process
 from feedersense.study.paths import EXPERIMENT_FIGURES, EXPERIMENT_TABLES
@@ -18,28 +18,26 @@ gc.set_threshold(100_000)
 # This reads config/config.yaml, applies --config and --configfile, and checks the result
 # against workflow/schemas/config.schema.yaml.
 try:
-    for path in workflow.overwrite_configfiles or ():
+    for path in invocation.config_files:
         read_config(path)
-    jobs = workflow.dag_settings.target_jobs or () if workflow.dag_settings else ()
-    keys = [job.wildcards_dict.get("feeder") for job in jobs]
-    study = Study.load(config, keys=keys if all(keys) else ())
+    study = Study.load(config, keys=invocation.feeders)
 except FeedersenseError as error:
     raise WorkflowError(str(error)) from None
-study.prefixed = bool(getattr(workflow.modifier.path_modifier, "prefix", None))
+for path, warning in {} if invocation.is_a_job else study.warnings.items():
+    logger.warning(f"{path}: {warning}")
 
 
-onstart:
-    try:
-        hold_for_this_process()
-    except FeedersenseError as error:
-        raise WorkflowError(str(error)) from None
-    allow_retries(workflow.execution_settings.retries)
-    if workflow.non_local_exec:
-        note(study.sources.values())
-    else:
-        server.start()
-    for path, warning in study.warnings.items():
-        logger.warning(f"{path}: {warning}")
+if not invocation.is_imported:
+
+    onstart:
+        try:
+            hold_for_this_process()
+        except FeedersenseError as error:
+            raise WorkflowError(str(error)) from None
+        if invocation.submits:
+            note(study.sources.values())
+        else:
+            server.start()
 
 
 wildcard_constraints:
@@ -55,8 +53,3 @@ def megabytes(base):
 
 def minutes(base):
     return lambda wildcards, attempt: base * attempt
-
-
-def attempt_number(wildcards, attempt):
-    """As text, which a group of jobs does not add up."""
-    return str(attempt)

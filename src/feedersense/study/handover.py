@@ -1,7 +1,9 @@
 """Give a job to the study's `server`, and wait for it. Every job imports this, so it is light."""
 
+import json
 import os
 import socket
+import sys
 from collections.abc import Sequence
 
 ADDRESS = "FEEDERSENSE_SERVER"
@@ -15,7 +17,12 @@ def hand_over(arguments: Sequence[str]) -> int | None:
         address = os.environ[ADDRESS]
         server = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         server.connect(address)
-        socket.send_fds(server, [os.fsencode("\0".join(arguments))], STREAMS)
+        os.umask(mask := os.umask(0o077))
+        # In a file, since an environment may be longer than a message.
+        with open(os.memfd_create("job"), "w") as file:
+            json.dump([list(arguments), os.getcwd(), dict(os.environ), mask], file)
+            file.flush()
+            socket.send_fds(server, [os.fsencode(sys.executable)], [*STREAMS, file.fileno()])
         taken = server.recv(16)
     except (KeyError, OSError):
         return None

@@ -6,6 +6,7 @@ that job alone, and a job that finds no server does its own work: see `handover`
 
 import atexit
 import gc
+import json
 import os
 import select
 import shutil
@@ -15,8 +16,9 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import count
 from typing import NoReturn
@@ -28,6 +30,8 @@ from feedersense.study.handover import ADDRESS, STREAMS
 _JOBS_BEFORE_NUMBA = 16  # a smaller study may never need it
 # As Snakemake sets them for a job. A process with threads must not fork.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+# These are read as Python or a library loads, so a job that has others does its own work.
+_READ_ONCE = ("PYTHON", "NUMBA_", "MPL", "LD_", "LC_", "LANG")
 
 
 def start() -> None:
@@ -79,17 +83,36 @@ def _load(kernel: bool) -> None:
 def _work(client: socket.socket, run: Callable[..., int]) -> NoReturn:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        arguments, streams, *_ = socket.recv_fds(client, 1 << 16, len(STREAMS))
+        python, (*streams, request), *_ = socket.recv_fds(client, 1 << 16, len(STREAMS) + 1)
+        with open(request) as file:
+            file.seek(0)
+            arguments, folder, environment, mask = json.load(file)
+        if os.fsdecode(python) != sys.executable or _at_start(environment) != _at_start(os.environ):
+            os._exit(0)
+        _become(folder, environment, mask)
         for stream, number in zip(streams, STREAMS, strict=True):
             os.dup2(stream, number)
         client.send(b"taken")
         threading.Thread(target=_end_with, args=[client], daemon=True).start()
-        status = run(*os.fsdecode(arguments).split("\0"))
+        status = run(*arguments)
         client.send(bytes([status]))
     except Exception:
         traceback.print_exc()
     finally:
         os._exit(0)
+
+
+def _at_start(environment: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environment.items() if name.startswith(_READ_ONCE)}
+
+
+def _become(folder: str, environment: Mapping[str, str], mask: int) -> None:
+    os.chdir(folder)
+    os.umask(mask)
+    os.environ.clear()
+    os.environ.update(environment)
+    tempfile.tempdir = None
+    time.tzset()
 
 
 def _end_with(client: socket.socket) -> None:

@@ -5,8 +5,6 @@ import os
 import sys
 from typing import Any
 
-_RETRIES = "FEEDERSENSE_RETRIES"
-
 
 def command(step: str) -> str:
     """Its task and inputs go in on standard input, which has no size limit."""
@@ -16,19 +14,13 @@ def command(step: str) -> str:
     return f'trap "" INT; {_job(step)}'
 
 
-def allow_retries(retries: int) -> None:
-    """Through the environment, since a cluster job is itself started with none."""
-    os.environ[_RETRIES] = str(retries)
-
-
 def contained(step: str) -> str:
     """If the step dies on its last attempt, that is recorded as its feeder's failure.
 
     Were the job to fail, so would every feeder that shares a cluster job with it. Being told to
     stop (statuses 130 and 143) is no crash.
     """
-    is_last = "[ {resources.attempt} -gt ${{" + _RETRIES + ":-0}} ]"
-    crashed = f"case $? in 130|143) false;; *) {is_last};; esac"
+    crashed = "case $? in 130|143) false;; *) {resources.last_attempt};; esac"
     return f"{command(step)} || ({crashed} && {_job(f'{step}_crashed')})"
 
 
