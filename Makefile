@@ -5,21 +5,25 @@
 
 PYTHON ?= python3
 RUN := .venv/bin/python -m
-INSTALL := pip install --quiet --constraint constraints.txt
+INSTALL := pip install --quiet --no-compile --constraint constraints.txt
+PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PINS := pyproject.toml constraints.txt
 
-.PHONY: install study reproduce test test-cluster test-oldest test-wheel lint format benchmarks
+.PHONY: install study reproduce test test-long test-cluster test-oldest test-wheel lint format benchmarks
 
-install: .venv/installed
+install: .venv/compiled
 
-study: .venv/installed
+study: .venv/compiled
 	$(RUN) feedersense study $(ARGS)
 
-reproduce: .venv/installed
+reproduce: .venv/compiled
 	$(RUN) feedersense study --fetch $(if $(MIRROR),--mirror "$(MIRROR)") $(ARGS)
 
-test: .venv/installed-test .venv/installed-simulator
-	$(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+test: .venv/compiled .venv/installed-test .venv/installed-simulator
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: .venv/compiled .venv/installed-test .venv/installed-simulator
+	$(PYTEST) -m long $(ARGS)
 
 # It has an environment of its own, because Snakemake's Slurm plugin calls Slurm at every start.
 test-cluster: .venv-cluster/installed
@@ -45,20 +49,25 @@ format: .venv/installed-lint
 	$(RUN) ruff format .
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
-benchmarks: .venv/installed-benchmark
-	for name in reading placement planning lines exactness calibration detection monitoring real_loads field weights fleet physics batch startup; do \
+benchmarks: .venv/compiled .venv/installed-benchmark
+	for name in reading placement planning lines exactness calibration detection monitoring real_loads field weights fleet physics batch startup first_run; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
+# Python byte-compiles what it imports, which is far less than pip would.
 .venv/installed: $(PINS)
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "The pinned versions need Python 3.11 to 3.13; set PYTHON=")'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	$(RUN) $(INSTALL) --editable .
-	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || echo "Going on without OpenDSS"
-	$(RUN) compileall -q src
+	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || \
+		{ echo "Going on without OpenDSS"; $(RUN) $(INSTALL) --editable .; }
+	touch $@
+
+# Side by side. Otherwise each of the first jobs would compile the same ones.
+VILLAGE := import feedersense as f; v = f.read_feeder("village"); d = f.simulate_days(v, 8, reading_days=1)
+.venv/compiled: .venv/installed
 	@echo "Compiling the numerical kernels, once"
 	@.venv/bin/python -c 'import feedersense as f; f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean")' & \
-	.venv/bin/python -c 'import feedersense as f; v = f.read_feeder("village"); \
-		days = f.simulate_days(v, 8, reading_days=1); f.monitor(v, days.readings, days.history)' && wait $$!
+	.venv/bin/python -c '$(VILLAGE); f.evaluate(v, [], history=d.history)' & \
+	.venv/bin/python -c '$(VILLAGE); f.monitor(v, d.readings, d.history)' && wait
 	touch $@
 
 # GridLAB-D has no wheel for some systems. The tests that compare with it then say that they skip.
@@ -72,7 +81,7 @@ benchmarks: .venv/installed-benchmark
 
 .venv-oldest/installed: $(PINS)
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --editable ".[test-oldest]"
+	.venv-oldest/bin/python -m pip install --quiet --no-compile --editable ".[test-oldest]"
 	.venv-oldest/bin/python -c 'import geopandas, pandapower'
 	touch $@
 

@@ -7,6 +7,8 @@ import replay
 
 from feedersense import place
 
+pytestmark = pytest.mark.long
+
 
 def test_stated_errors_hold_in_later_weeks(data):
     feeder, history, loads = replay.prepare(replay.Case("iowa", "R1-12.47-4", 5, 10, 18))

@@ -12,6 +12,7 @@ LAMP = feeder_of(("head", None, 100), ("fuse_lamp", "head", 0.2))
 
 @pytest.mark.parametrize(("scale", "prior"), [(1, None), (1, 0.003), (0.2, 0.003)])
 @pytest.mark.parametrize("name", catalog.taxonomy())
+@pytest.mark.long
 def test_on_real_feeders(name, scale, prior):
     plan = place(read_feeder(name), 0.2, assumptions=Assumptions(load_scale=scale, prior=prior))
     alarms, misses = counted(plan, 3000, 20)
@@ -19,6 +20,7 @@ def test_on_real_feeders(name, scale, prior):
     assert max(count.surprise for count in misses) < 4.5
 
 
+@pytest.mark.long
 def test_misses_in_all_on_a_real_feeder():
     """Twenty trials of each outage show a gross fault, but not a bias of a tenth."""
     _, misses = counted(place(read_feeder("R5-12.47-1"), 0.3), 1, 1000)

@@ -27,10 +27,12 @@ def check(stated, right):
         assert right[some].mean() == pytest.approx(stated[some].mean(), abs=within), (low, high)
 
 
+@pytest.mark.long
 def test_on_made_up_loads():
     check(*claims(VILLAGE, SENSORS[::2], HISTORY, LATER, 300))
 
 
+@pytest.mark.long
 def test_on_measured_loads(data):
     feeder, history, loads = replay.prepare(replay.Case("iowa", "R1-12.47-4", 5, 10, 18))
     check(*claims(feeder, place(feeder, 0.1, history=history).sensors[::2], history, loads, 60))

@@ -154,6 +154,7 @@ def test_the_stated_share_is_what_the_detector_locates(options):
     assert 1 - fmean(shares, weights) == pytest.approx(plan.weighted_error, abs=0.015)
 
 
+@pytest.mark.long
 def test_a_history_states_what_the_backtest_counts():
     whole = HISTORY.combine_first(LATER)[-24 * DAY :]
     asked = {"weight": "outages", "faults": logged(VILLAGE, 1), "until": LATER.index[4 * DAY]}

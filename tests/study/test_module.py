@@ -1,4 +1,4 @@
-"""What depends on Snakemake's version. `make test-oldest` runs this on the oldest that we declare."""
+"""What depends on Snakemake's version. `make test-oldest` runs it on the oldest that we declare."""
 
 import re
 import shutil

@@ -83,6 +83,7 @@ def test_the_tables(done):
     assert "For 007, load_scale is the feeder" in report
 
 
+@pytest.mark.long
 def test_only_what_changed_is_made_again(done, tmp_path):
     folder = shutil.copytree(done[0], tmp_path / "moved")
     before = stamps(folder)
@@ -103,6 +104,7 @@ def test_only_what_changed_is_made_again(done, tmp_path):
     assert all("my_site" in name for name in per_feeder)
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_bytes(done, tmp_path):
     folder = prepare(tmp_path / "killed")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -115,6 +117,7 @@ def test_a_killed_run_resumes_to_the_same_bytes(done, tmp_path):
     assert results(folder) == done[1]
 
 
+@pytest.mark.long
 def test_a_broken_feeder_does_not_cost_the_others(write, tmp_path):
     shutil.copy(catalog.examples()["village"], tmp_path / "good.glm")
     write("bad.glm", '\n#include "rest.glm"\n')
@@ -150,6 +153,7 @@ def test_a_study_in_which_every_feeder_fails_still_says_why(write, tmp_path):
     assert "bad.glm:1" in study(tmp_path, "bad.glm", status=2).stdout
 
 
+@pytest.mark.long
 def test_a_model_is_obtained_from_a_mirror_and_then_preferred(data, tmp_path):
     study(tmp_path, "GC-12.47-1", "--mirror", str(data / "taxonomy"), *QUICK)
     assert "glm: 1" in study(tmp_path, "GC-12.47-1", *QUICK).stdout
@@ -158,6 +162,7 @@ def test_a_model_is_obtained_from_a_mirror_and_then_preferred(data, tmp_path):
     ].read_bytes()
 
 
+@pytest.mark.long
 def test_a_model_that_is_there_is_never_replaced(write, tmp_path):
     edited = catalog.examples()["village"].read_bytes()
     model = write("feeders/taxonomy/GC-12.47-1.glm", edited)
@@ -167,6 +172,7 @@ def test_a_model_that_is_there_is_never_replaced(write, tmp_path):
         assert "checksum differs" in result.stderr
 
 
+@pytest.mark.long
 def test_what_has_left_the_study_is_removed_and_nothing_else(write, tmp_path):
     table = "device\tparent\tload_kw\nh\t\t50\na\th\t9\n"
     for name in ("stays.tsv", "goes.txt", "edited.csv"):
@@ -199,6 +205,7 @@ def test_what_has_left_the_study_is_removed_and_nothing_else(write, tmp_path):
 
 
 @pytest.mark.parametrize("sign", [".snakemake/feedersense/recorded", "logs/place"])
+@pytest.mark.long
 def test_ctrl_c_stops_a_study_without_a_traceback(tmp_path, sign):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen([*STUDY, "campus"], cwd=tmp_path, start_new_session=True, **pipes) as run:
@@ -259,6 +266,7 @@ def test_a_wrong_config_is_refused(write, tmp_path, monkeypatch, text, cause):
         Study.load()
 
 
+@pytest.mark.long
 def test_other_formats_are_dropped_in_and_an_include_reruns(tmp_path):
     pytest.importorskip("dss")
     shutil.copytree(catalog.examples()["harbour"].parent, tmp_path / "feeders/port")
@@ -284,6 +292,7 @@ def test_other_formats_are_dropped_in_and_an_include_reruns(tmp_path):
     assert '"map":{"lines"' in (tmp_path / "results/report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_feeder_with_a_history_is_backtested(write, tmp_path):
     write("feeders/meters.csv", HISTORY.rename(columns={"fuse_dairy": "dairy"}).to_csv())
     shutil.copy(catalog.examples()["village"], tmp_path / "feeders/mine.glm")
@@ -323,6 +332,7 @@ def test_a_model_is_not_read_again_until_it_or_an_include_changes(write, tmp_pat
     assert read[2:] == ["a.glm", "later.glm"]
 
 
+@pytest.mark.long
 def test_a_crash_costs_one_feeder_and_is_tried_again(write, tmp_path, monkeypatch):
     """The process that places on `campus` kills itself as it opens its log."""
     opens_log = "event == 'open' and about[:2] == ('logs/place/campus/optimal.log', 'w')"

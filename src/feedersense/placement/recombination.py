@@ -135,10 +135,14 @@ def _prune(labels: list[_Label], goal: Goal, limited: bool) -> list[_Label]:
     uses_mean, uses_alarm = goal.uses_mean, goal.alarm < math.inf
     kept: list[_Label] = []
     rivals: dict[int, list[tuple[float, float]]] = {}  # the mean also depends on the area count
-    for label in sorted(labels, key=lambda x: (x.cost, round(x.total * uses_mean, 12), x.alarm)):
-        if label.cost > budget or label.alarm > goal.alarm:
-            continue
-        total, alarm = round(label.total * uses_mean, 12), label.alarm * uses_alarm
+    ranked = sorted(
+        (label.cost, round(label.total * uses_mean, 12), label.alarm, at)
+        for at, label in enumerate(labels)
+        if label.cost <= budget and label.alarm <= goal.alarm
+    )
+    for _, total, _, at in ranked:
+        label = labels[at]
+        alarm = label.alarm * uses_alarm
         others = rivals.setdefault(label.areas * uses_mean, [])
         if not any(t <= total and a <= alarm for t, a in reversed(others)):
             others.append((total, alarm))

@@ -42,6 +42,7 @@ def test_cases(row):
         assert phases(feeder) == pytest.approx(list(map(float, row["phase_kw"].split())), abs=1e-3)
 
 
+@pytest.mark.long
 def test_published_models(data):
     index = rows(data / "opendss/index.csv")
     assert len(index) >= 16
