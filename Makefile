@@ -6,6 +6,8 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 INSTALL := pip install --quiet --no-compile --constraint constraints.txt
+# In place of pip's own byte-compiling, which uses one core and spends half its time on tests.
+BYTECODE = $(@D)/bin/python -m compileall -qq -j0 -x /tests/ $(@D)/lib src > /dev/null 2>&1 || true
 PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PINS := pyproject.toml constraints.txt
 
@@ -53,12 +55,12 @@ benchmarks: .venv/compiled .venv/installed-benchmark
 	for name in reading placement planning lines exactness calibration detection monitoring real_loads field weights fleet physics batch startup first_run; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
-# Python byte-compiles what it imports, which is far less than pip would.
 .venv/installed: $(PINS)
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "The pinned versions need Python 3.11 to 3.13; set PYTHON=")'
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	$(RUN) $(INSTALL) --only-binary dss-python-backend --editable ".[opendss]" || \
 		{ echo "Going on without OpenDSS"; $(RUN) $(INSTALL) --editable .; }
+	@$(BYTECODE)
 	touch $@
 
 # Side by side. Otherwise each of the first jobs would compile the same ones.
@@ -77,15 +79,18 @@ VILLAGE := import feedersense as f; v = f.read_feeder("village"); d = f.simulate
 
 .venv/installed-%: .venv/installed
 	$(RUN) $(INSTALL) --editable ".[$*]"
+	@$(BYTECODE)
 	touch $@
 
 .venv-oldest/installed: $(PINS)
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet --no-compile --editable ".[test-oldest]"
+	@$(BYTECODE)
 	.venv-oldest/bin/python -c 'import geopandas, pandapower'
 	touch $@
 
 .venv-cluster/installed: $(PINS)
 	$(PYTHON) -m venv .venv-cluster
 	.venv-cluster/bin/python -m $(INSTALL) --editable ".[slurm]"
+	@$(BYTECODE)
 	touch $@

@@ -139,6 +139,13 @@ def test_the_search_widens_when_dark_sensors_need_it():
     assert "widened" in snapshot.notes[0]
 
 
+def test_a_search_that_cannot_be_widened_says_so(monkeypatch):
+    monkeypatch.setattr("feedersense.detection.decision.MAX_GROUP", 1)
+    feeder = feeder_of(("h", None, 90), ("x", "h", 50), ("a", "x", 70), ("b", "h", 80))
+    (snapshot,) = detect(feeder, {"h": 90, "a": 0, "b": 0}).snapshots
+    assert [problem.kind for problem in snapshot.problems] == ["too_many_hypotheses"]
+
+
 @pytest.mark.parametrize(
     ("readings", "kind"),
     [

@@ -131,3 +131,16 @@ def test_json_from_before_version_2(write):
     feeder = read_feeder(write("net.json", text))
     assert (feeder.load_kw, feeder.devices) == (150, 3)
     assert feeder.warnings[0].startswith("50.0 kW of generation is left out, and will lower")
+
+
+def test_a_slack_generator_is_a_source_and_three_windings_conduct():
+    net = NET | {
+        "ext_grid": NET["ext_grid"][:0],
+        "gen": pd.DataFrame({"bus": [0], "p_mw": [1.0], "slack": [True]}),
+        "trafo": NET["trafo"][:0],
+        "trafo3w": pd.DataFrame({"hv_bus": [0], "mv_bus": [1], "lv_bus": [4]}),
+        "line": NET["line"][:2],
+        "switch": NET["switch"][1:2],
+    }
+    zones = [(zone.device, round(zone.load_kw)) for zone in read_feeder(net).zones]
+    assert zones == [("head", 30), ("west", 400)]

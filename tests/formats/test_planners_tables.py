@@ -137,3 +137,35 @@ def test_a_glm_has_assumed_fuses_and_coordinates(model):
     assert feeder.zones[-1].kind == "assumed fuse"
     with pytest.raises(InputError, match="no coordinates"):
         place(VILLAGE, 0.1).plot(layout="map")
+
+
+@pytest.mark.parametrize(
+    ("unit", "km"), [("km", 2), ("m", 0.002), ("mi", 3.218688), ("kft", 0.6096), ("ft", 0.0006096)]
+)
+@pytest.mark.parametrize(
+    "table", ["from,to,device,load_kw,{}\nsub,a,F,5,2", "device,parent,load_kw,{}\nh,,1,\nF,h,5,2"]
+)
+def test_a_length_in_each_unit(table, unit, km, write):
+    feeder = read_feeder(write("f.csv", table.format(f"length_{unit}")))
+    assert feeder.zones[-1].exposure.length_km == pytest.approx(km)
+
+
+def test_a_table_says_how_much_is_buried(write):
+    table = "device,parent,load_kw,length_km,underground_km\nh,,1,,\nF,h,5,3,2"
+    exposure = read_feeder(write("f.csv", table)).zones[-1].exposure
+    assert exposure.faults_per_year == pytest.approx(1 * 0.1 + 2 * 0.03)
+
+
+@pytest.mark.parametrize(
+    ("heading", "closed", "opened"),
+    [
+        ("status", "NC", "NO"),
+        ("status", "", "open"),
+        ("open", "no", "yes"),
+        ("closed", "yes", "no"),
+    ],
+)
+def test_each_way_to_say_that_a_branch_is_open(heading, closed, opened, write):
+    table = f"from,to,device,load_kw,{heading}\nsub,a,F,5,{closed}\na,b,G,7,{opened}"
+    feeder = read_feeder(write("f.csv", table))
+    assert (feeder.load_kw, feeder.unserved_kw) == (5, 7)

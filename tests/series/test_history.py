@@ -11,6 +11,8 @@ from feedersense import (
     evaluate,
     inspect_history,
 )
+from feedersense.series.history import read_meters
+from feedersense.series.tags import Conventions
 
 
 def loads(history, **options):
@@ -71,3 +73,14 @@ def test_inspect_recovers_a_known_law():
     draws = means + sigma * np.random.default_rng(0).standard_normal(HISTORY.shape)
     report = inspect_history(VILLAGE, pd.DataFrame(draws, HISTORY.index, HISTORY.columns))
     assert (report.law_a, report.law_b) == pytest.approx((2000 * 8 / 7, 10 * 8 / 7), rel=0.08)
+
+
+def test_names_may_give_each_tag_a_phase(write):
+    rows = "".join(f"2024-01-01 {hour:02}:00,10,20,30\n" for hour in range(24))
+    names = write(
+        "names.csv", "tag,name,phase\n" + "".join(f"T{p},fuse_school,{p}\n" for p in "CAB")
+    )
+    meters = read_meters(
+        VILLAGE, write("h.csv", f"time,TC,TA,TB\n{rows}"), Conventions(names)
+    ).meters
+    assert sum(meter.phases[0] for meter in meters).tolist() == [20, 30, 10]

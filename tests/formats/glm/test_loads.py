@@ -246,3 +246,8 @@ def test_wrong_meter_figures_name_their_row(model, write, rows, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         model(METERED, loads=write("loads.csv", f"name,load_kw\n{rows}\n"))
     assert refusal.value.line == 3
+
+
+def test_an_eventgen_opens_nothing(model):
+    events = 'object eventgen { fault_type "SW-ABC"; manual_outages "main,2020-06-03,2020-06-04"; }'
+    assert model(three_phase("constant_power_A 5000;") + events).load_kw == 5

@@ -249,3 +249,39 @@ def test_whatever_the_script_the_engine_is_told_only_what_is_listed(tmp_path_fac
                 kind = rest.pop(0)[1].partition(".")[0]
             if verb in ("new", "edit", "more") and rest:
                 assert {name for name, _ in rest} <= ALLOWED[kind] | {"npts", "mult"}
+
+
+def test_load_from_energy_and_a_line_of_a_buried_type(write):
+    text = (
+        "New Line.u bus1=a bus2=b length=2 units=km linetype=ug\n"
+        "New Load.l bus1=b kwh=7200 kwhdays=30 cfactor=4"
+    )
+    feeder = read_feeder(write("m.dss", START + text))
+    assert feeder.load_kw == pytest.approx(7200 / (30 * 24) * 4)
+    assert feeder.zones[-1].exposure.underground_km == 2
+
+
+@pytest.mark.parametrize(
+    "command", ["BusCoords xy.csv", "LatLongCoords yx.csv", "SetBusXY bus=src x=7.5 y=48.25"]
+)
+def test_each_way_to_give_a_position(command, write):
+    write("xy.csv", "src,7.5,48.25")
+    write("yx.csv", "src,48.25,7.5")
+    feeder = read_feeder(write("m.dss", f"{START}New Load.l bus1=a kw=9\n{command}"))
+    feeder.save(table := write("table.csv", ""), spans=True)
+    assert ",7.5,48.25," in table.read_text()
+
+
+def test_what_is_skipped_is_named(write):
+    commands = ["AllocateLoads", "Reduce", "Remove", "Rephase", "MakePosSeq", "Distribute"]
+    lines = ["New Load.l bus1=a kw=9", "New Isource.i bus1=a amps=5", *commands]
+    feeder = read_feeder(write("m.dss", START + "\n".join(lines)))
+    said = " ".join(feeder.warnings)
+    assert all(f"{command.lower()} was skipped" in said for command in commands)
+    assert (feeder.load_kw, "isource.i" in said) == (9, True)
+
+
+def test_a_fuse_that_closes_its_line_again_gets_a_warning(write):
+    text = "New Load.l bus1=a kw=9\nOpen Line.Main 1\nNew Fuse.f monitoredobj=Line.Main"
+    feeder = read_feeder(write("m.dss", START + text))
+    assert (feeder.load_kw, "closes line.main again" in feeder.warnings[0]) == (9, True)
