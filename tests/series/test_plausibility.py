@@ -62,6 +62,13 @@ def test_a_mornings_rise_is_no_register_but_a_net_one_is_if_its_heading_says_so(
     np.testing.assert_allclose(power_of(net, HOURS, 0.5)[1:], 2 * (KWH - 38))
 
 
+@pytest.mark.parametrize("decimals", [2, 12])
+def test_a_stuck_meter_with_a_filled_gap_is_no_register_but_a_steady_load_has_one(decimals):
+    filled = np.concatenate([np.full(130, 93.1), np.linspace(46.5, 58.1, 71)]).round(decimals)
+    assert not is_register(filled, HOURS, "")
+    assert is_register(15.0 * np.arange(201), HOURS, "")
+
+
 def test_an_empty_houses_register_is_no_load():
     counts = ((LOADS / 4).cumsum() + 50_000).assign(fuse_dairy=50_000.0)
     assert inspect_history(VILLAGE, counts).to_dict()["dead_meters"] == ["fuse_dairy"]

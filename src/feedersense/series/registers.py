@@ -13,6 +13,7 @@ _DAY_H = 23.0  # no load rises for this long
 _RISES_PER_FALL = 10  # an hourly register that is reset each night has 23, and a load about 1
 _FEWEST_RISES = 8
 _FAR_ABOVE = 1000  # times its own steps: a load that moved so little would be a constant
+_DECIMALS = 6  # of a kWh; beyond them, steps differ only by arithmetic
 _JUMP = 30  # times the largest usual step: the meter was changed
 _USUAL = 0.95  # the quantile of the steps that is the largest usual one
 
@@ -30,9 +31,10 @@ def is_register(counts: Floats, hours: Floats, heading: str) -> bool:
         return True
     if len(rises) < max(_FEWEST_RISES, _RISES_PER_FALL * int(np.sum(steps < 0))):
         return False
-    return bool(
-        np.ptp(hours[given]) >= _DAY_H or counts[given].min() > _FAR_ABOVE * np.median(rises)
-    )
+    # A gap that was filled by a straight line rises too, by one step, or by two if it is rounded.
+    is_filled = len(rises) < len(steps) / 2 and len(np.unique(rises.round(_DECIMALS))) <= 2
+    is_long = np.ptp(hours[given]) >= _DAY_H and not is_filled
+    return bool(is_long or counts[given].min() > _FAR_ABOVE * np.median(rises))
 
 
 def never_falls(counts: Floats) -> bool:
