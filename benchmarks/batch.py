@@ -14,6 +14,7 @@ from feedersense.paper import networks
 from feedersense.study import paths, steps
 from feedersense.study.jobs import Study
 
+MOST_WITH_NO_SERVER = 500  # feeders; more would take a long time
 CONFIG = "feeders: [local]\ntargets: [0.05, 0.1, 0.3]\nscenarios: {optimal: {}}\n"
 
 
@@ -47,10 +48,13 @@ def batch(count: int) -> list:
         Path(folder, paths.CONFIG).write_text(CONFIG)
         shutil.copytree(folder, twin, dirs_exist_ok=True)
         seconds, again = run_study(folder), run_study(folder)
-        unserved = run_study(twin, "--no-hooks")  # it is a hook that starts the server
+        peer = ["", ""]
+        if count <= MOST_WITH_NO_SERVER:
+            unserved = run_study(twin, "--no-hooks")  # it is a hook that starts the server
+            peer = [unserved / count, seconds / unserved]
         memory = [alone(run_step, folder, step)[2] for step in ("aggregate", "report")]
         size = Path(folder, paths.REPORT).stat().st_size / 1e6
-    return [count, seconds / count, unserved / count, seconds / unserved, again, *memory, size]
+    return [count, seconds / count, *peer, again, *memory, size]
 
 
 if __name__ == "__main__":

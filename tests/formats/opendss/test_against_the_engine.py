@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from feedersense import read_feeder
@@ -127,6 +127,13 @@ def conductors(draw):
 
 @settings(max_examples=300)
 @given(conductors())
+@example(
+    [
+        "New Line.s bus1=a bus2=b switch=y",
+        "New Load.l phases=1 bus1=b.1.2 conn=delta kv=12.47 kw=50 model=2",
+        "Open Line.s 2 1",
+    ]
+)
 def test_supply_goes_where_the_engines_does(both, lines):
     feeder, solved_kw = both(lines)
     assert feeder.load_kw == pytest.approx(solved_kw, abs=1)
