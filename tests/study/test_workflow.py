@@ -79,7 +79,7 @@ def test_the_tables(done):
     saved = json.loads((folder / "results/placements/007/optimal/target-0.1.json").read_text())
     assert saved["assumptions"]["load_scale"] == 2
     report = (folder / "results/report.html").read_text()
-    assert "best within a budget" in report
+    assert "worst error, within a budget" in report
     assert "For 007, load_scale is the feeder" in report
 
 

@@ -37,12 +37,10 @@ def in_words(options: Mapping[str, Any]) -> dict[str, Any]:
     words += ["per phase"] * phases + [f"{100 * (noise or 0):g}% sensor error"] * bool(noise)
     words += ["few false alarms"] * bool(alarm) + ["from a history"] * ("history" in options)
     words += ["within a budget"] * bool(options.get("budgets"))
-    goals = {"targets": "fewest sensors", "budgets": "best within a budget"}
     history = options.get("history")
     loads = "a simulated history" if history == "simulated" else "a history"
     assumes = {
-        "Seeks": ", or ".join(goal for key, goal in goals.items() if options.get(key)),
-        "Judged by": aim,
+        "Judged by": aim + ", within a budget" * bool(options.get("budgets")),
         "Search": "the paper's" if greedy else "ours",
         "Sensors": sites,
         "They read": "each phase" if phases else "total power",
