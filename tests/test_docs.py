@@ -53,9 +53,15 @@ def rows(name):
         return list(csv.DictReader(file))
 
 
+def on_the_five():
+    return {
+        row["scenario"]: row for row in rows("headline.csv") if row["feeders"] == "paper's five"
+    }
+
+
 @pytest.fixture
 def default_study():
-    if not any(row["feeders"] == "paper's five" for row in rows("headline.csv")):
+    if not on_the_five():
         pytest.skip("results/ holds another study than the default one")
 
 
@@ -63,21 +69,29 @@ def test_the_results_page_has_the_committed_figures(default_study):
     page = (ROOT / "docs/results.md").read_text()
     for row in rows("claims.csv"):
         assert f"| {' | '.join(row.values())} |" in page
-    for row in rows("sensitivity.csv"):
-        scale, *densities = row.values()
-        assert f"| {scale} | {' | '.join(f'{float(d):.1%}' for d in densities)} |" in page
-    for row in rows("headline.csv"):
-        assert f"| {row['feeders']} | {row['scenario']} | {float(row['density']):.1%} |" in page
+    formats = {"density": ".1%", "mean_error": ".2f", "max_error": ".2f", "false_alarm": ".1%"}
+    for scenario, row in on_the_five().items():
+        cells = (format(float(row[key]), spec) for key, spec in formats.items())
+        assert f"| {scenario} | {' | '.join(cells)} |" in page
+    assert f"it needs {float(on_the_five()['greedy']['interpolated_density']):.1%}" in page
 
 
 def test_the_readme_has_the_committed_headline(default_study):
     page = (ROOT / "README.md").read_text()
-    shown = re.findall(r"^\| `([\w-]+)` \|[^|]*\| ([\d.]+%) \| ([\d.]+%) \|", page, re.MULTILINE)
-    ours = {
-        row["scenario"]: row for row in rows("headline.csv") if row["feeders"] == "paper's five"
-    }
-    assert len(shown) >= 4
-    for scenario, *figures in shown:
-        assert figures == [
-            f"{float(ours[scenario][key]):.1%}" for key in ("density", "false_alarm")
-        ]
+    shown = re.findall(r"\| ([\d.]+%) \| ([\d.]+%) \|", page)
+    assert shown == [
+        tuple(f"{float(on_the_five()[scenario][key]):.1%}" for key in ("density", "false_alarm"))
+        for scenario in ("greedy", "mean-quiet", "per-phase-mean")
+    ]
+
+
+def test_the_manual_stays_short():
+    words = {page.name: len(page.read_text().split()) for page in PAGES}
+    assert max(words.values()) <= 2000, words
+    assert sum(words.values()) <= 18_900, words
+
+
+def test_each_benchmark_has_its_tables_and_a_page_that_leads_to_them():
+    scripts = [path for path in ROOT.glob("benchmarks/*.py") if "__name__ ==" in path.read_text()]
+    linked = re.findall(r"benchmarks/results/(\w+)\.md", "".join(map(Path.read_text, PAGES)))
+    assert set(linked) == {script.stem for script in scripts}
