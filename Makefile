@@ -67,9 +67,9 @@ benchmarks: .venv/compiled .venv/installed-benchmark
 VILLAGE := import feedersense as f; v = f.read_feeder("village"); d = f.simulate_days(v, 8, reading_days=1)
 .venv/compiled: .venv/installed
 	@echo "Compiling the numerical kernels, once"
-	@.venv/bin/python -c 'import feedersense as f; f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean")' & \
-	.venv/bin/python -c '$(VILLAGE); f.evaluate(v, [], history=d.history)' & \
-	.venv/bin/python -c '$(VILLAGE); f.monitor(v, d.readings, d.history)' && wait
+	@.venv/bin/python -c 'import feedersense as f; f.place(f.read_feeder("R4-25.00-1"), 0.1, objective="mean")' & one=$$!; \
+	.venv/bin/python -c '$(VILLAGE); f.evaluate(v, [], history=d.history)' & two=$$!; \
+	.venv/bin/python -c '$(VILLAGE); f.monitor(v, d.readings, d.history)' && wait $$one && wait $$two
 	touch $@
 
 # GridLAB-D has no wheel for some systems. The tests that compare with it then say that they skip.
