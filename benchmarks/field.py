@@ -6,6 +6,7 @@ Each condition changes one thing in the ideal replay. Pass `development` for the
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -23,6 +24,7 @@ CONDITIONS = {
     "ideal": {},
     "partial": {},
     "one phase": {"per_phase": True},
+    "one phase, own meters": {"per_phase": True},
     "one phase, totals": {},
     "silent": {"silence": "dead"},
     "by exception": {"silence": "unchanged"},
@@ -93,11 +95,11 @@ def _rows(loads, hours):
     return round(pd.Timedelta(hours=hours) / (loads.index[1] - loads.index[0]))
 
 
-def sent(condition, feeder, sensors, loads, outages):
+def sent(condition, feeder, sensors, loads, outages, phase_kw=None):
     """What the sensors send, as a table for `monitor`."""
     random, flows = np.random.default_rng(3), replay.readings(feeder, sensors, loads, outages)
-    if condition == "one phase":
-        phases = replay.by_phase(feeder, sensors, loads, outages).round(6)
+    if CONDITIONS[condition].get("per_phase"):
+        phases = replay.by_phase(feeder, sensors, loads, outages, phase_kw).round(6)
         parts = (
             pd.DataFrame(kw, flows.index, flows.columns + f".{p}")
             for p, kw in zip("ABC", phases, strict=True)
@@ -162,9 +164,9 @@ def naming(events, outages, times):
     ]
 
 
-def measured(condition, feeder, history, loads, plan):
+def measured(condition, feeder, history, loads, plan, phase_kw=None):
     def events(outages):
-        readings = sent(condition, feeder, plan.sensors, loads, outages)
+        readings = sent(condition, feeder, plan.sensors, loads, outages, phase_kw)
         if condition == "late":
             return live(feeder, readings, history, plan)
         return feedersense.monitor(feeder, readings, history, placement=plan).events
@@ -182,16 +184,18 @@ def measured(condition, feeder, history, loads, plan):
 
 def one_case(case):
     feeder, history, loads = replay.prepare(case)
-    plans, rows = {}, []
-    for condition, told in CONDITIONS.items():
+
+    @cache
+    def placed(model, **told):
         assumptions = feedersense.Assumptions(**told)
-        if assumptions.per_phase and not any(zone.phase_kw for zone in feeder.zones):
+        return feedersense.place(model, 0.1, history=history, assumptions=assumptions)
+
+    rows = []
+    for condition, told in CONDITIONS.items():
+        if told.get("per_phase") and not any(zone.phase_kw for zone in feeder.zones):
             continue
-        if assumptions not in plans:
-            plans[assumptions] = feedersense.place(
-                feeder, 0.1, history=history, assumptions=assumptions
-            )
-        found = measured(condition, feeder, history, loads, plans[assumptions])
+        model, kw = replay.on_single_phases(case) if "own" in condition else (feeder, None)
+        found = measured(condition, model, history, loads, placed(model, **told), kw)
         rows.append({"loads": case.loads, "condition": condition, **found})
     return rows
 

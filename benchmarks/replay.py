@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -113,8 +114,30 @@ def splits(feeder) -> pd.DataFrame:
     return table.div(table.sum(axis=1), axis=0).fillna(0.0)
 
 
-def by_phase(feeder, sensors, loads: pd.DataFrame, outages=()) -> np.ndarray:
+def on_single_phases(case: Case):
+    """The feeder, and the later loads by phase, reading and zone, with each meter on one phase."""
+    feeder, history, loads = prepare(case)
+    metered, shares = meters(case.loads), splits(feeder)
+    before, kw = metered.loc[history.index], np.zeros((3, *loads.shape))
+    given = {zone: np.zeros(3) for zone in loads}
+    for meter, zone in assign(feeder, before).items():
+        lacks = shares.loc[zone] * history[zone].abs().mean() - given[zone]
+        phase = lacks.where(shares.loc[zone] > 0).argmax()
+        given[zone][phase] += before[meter].abs().mean()
+        kw[phase, :, loads.columns.get_loc(zone)] += metered.loc[loads.index, meter]
+    zones = (
+        replace(z, phase_kw=tuple(z.load_kw * given[z.device] / given[z.device].sum()))
+        if z.device in given
+        else z
+        for z in feeder.zones
+    )
+    return feedersense.Feeder(tuple(zones), feeder.name), kw
+
+
+def by_phase(feeder, sensors, loads: pd.DataFrame, outages=(), kw=None) -> np.ndarray:
     """By phase, reading and sensor, with the head first: the sum of the lit loads below."""
+    if kw is None:
+        kw = loads.to_numpy() * splits(feeder).loc[loads.columns].to_numpy().T[:, None]
     fed = feeds(feeder).loc[loads.columns]
     lit = np.ones((3, *loads.shape))
     for outage in (Fault(*outage) for outage in outages):
@@ -122,8 +145,7 @@ def by_phase(feeder, sensors, loads: pd.DataFrame, outages=()) -> np.ndarray:
         left[[0, -1]] = 1 - outage.first, 1 - outage.last
         for phase in map("ABC".index, outage.phases):
             lit[phase, outage.start : outage.end][:, fed[outage.device] > 0] *= left[:, None]
-    lit *= loads.to_numpy() * splits(feeder).loc[loads.columns].to_numpy().T[:, None]
-    return lit @ fed[[feeder.zones[0].device, *sensors]].to_numpy()
+    return lit * kw @ fed[[feeder.zones[0].device, *sensors]].to_numpy()
 
 
 def readings(feeder, sensors, loads: pd.DataFrame, outages=(), gain=0.0, noise=0.0):

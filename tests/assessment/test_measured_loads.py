@@ -5,7 +5,7 @@ import pytest
 import real_loads
 import replay
 
-from feedersense import place
+from feedersense import Assumptions, place
 
 pytestmark = pytest.mark.long
 
@@ -29,6 +29,17 @@ def test_in_the_field(data, condition):
     plan = place(feeder, 0.1, history=history, **field.CONDITIONS[condition])
     found = field.measured(condition, feeder, history, loads, plan)
     assert found["named"] >= 0.95 * found["outages"] > 100
+    assert found["extra"] <= 0.05 * found["outages"]
+    assert found["alarms"] <= 12 * found["years"]
+
+
+@pytest.mark.parametrize(("condition", "least"), [("one phase", 0.95), ("storm", 0.93)])
+def test_in_the_field_on_a_feeder_with_phases(data, condition, least):
+    feeder, history, loads = replay.prepare(replay.Case("iowa", "R1-12.47-4", 5, 10, 18))
+    assumptions = Assumptions(**field.CONDITIONS[condition])
+    plan = place(feeder, 0.1, history=history, assumptions=assumptions)
+    found = field.measured(condition, feeder, history, loads, plan)
+    assert found["named"] >= least * found["outages"] > 100
     assert found["extra"] <= 0.05 * found["outages"]
     assert found["alarms"] <= 12 * found["years"]
 

@@ -154,6 +154,17 @@ def test_an_outage_within_another_stays_one_event(lower):
     assert spans(monitor(VILLAGE, flows(outages), HISTORY).events) == outages
 
 
+@pytest.mark.parametrize("opened", [["mill"], ["farm"], ["farm", "mill"]])
+def test_two_in_one_area_are_raised_together_whatever_sensors_lie_below(opened):
+    taps = [f"tap_{n}" for n in range(8)]
+    zones = ("h", None, 300), ("mill", "h", 900), ("farm", "h", 500)
+    feeder = feeder_of(*zones, *((tap, "h", 200) for tap in taps))
+    days = simulate_days(feeder, 28, taps, [device + AT for device in opened])
+    events = monitor(feeder, days.readings, days.history).events
+    assert sorted((e.device, e.start, e.end) for e in events) == sorted(days.outages)
+    assert len({(event.raised, event.probability) for event in events}) == 1
+
+
 def test_storms():
     """Each takes about half of the village's devices, several in one area and at one reading."""
     storms = [watched((), conditions="storm", seed=seed) for seed in range(10)]
@@ -168,6 +179,16 @@ def test_load_that_goes_for_good_expires_and_is_learnt():
     events = monitor(VILLAGE, flows([outage], loads), HISTORY, longest_outage=24).events
     assert spans(events) == [("fuse_dairy", 300, 300 + DAY), outage]
     assert [event.ended_by for event in events] == ["expired", "restored"]
+
+
+@pytest.mark.parametrize("readings", [1, 2, 8])
+@pytest.mark.parametrize("times", [2, 5, 30])
+def test_the_end_of_a_surge_in_load_is_no_outage(times, readings):
+    loads = LATER[: 7 * DAY].copy()
+    for start, zone in ((300, "fuse_dairy"), (400, "fuse_sawmill"), (500, "switch_upper")):
+        loads.iloc[start : start + readings, loads.columns.get_loc(zone)] *= times
+    outage = ("fuse_sawmill", 430, 435)
+    assert spans(monitor(VILLAGE, flows([outage], loads), HISTORY).events) == [outage]
 
 
 def test_load_that_is_picked_up_and_given_back():

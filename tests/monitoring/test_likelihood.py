@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from feedersense.monitoring.likelihood import Spread, corrected, log_density, predicted, unseen
-from feedersense.monitoring.parameters import NU
+from feedersense.monitoring.parameters import NU, SURGE
 
 
 @pytest.mark.parametrize(
@@ -31,3 +31,9 @@ def test_one_reading_given_the_one_before(seed, lit):
 
 def test_the_density_is_students():
     assert log_density(7.0, 9.0) == pytest.approx(stats.t.logpdf(7, NU, scale=3))
+
+
+def test_a_surge_favours_no_variance_but_a_fall_does():
+    miss = 5 * SURGE
+    assert log_density(miss, 9.0) == pytest.approx(log_density(miss, 1.0))
+    assert log_density(-miss, 1.0) == pytest.approx(stats.t.logpdf(miss, NU))

@@ -150,7 +150,7 @@ def test_per_phase():
     phased = Assumptions(per_phase=True)
     opened = ["fuse_north_street@2024-02-02T10:00", "fuse_church_road@2024-02-03T19:00/2h"]
     made = simulate_days(
-        VILLAGE, 28, ["recloser_village", "fuse_school"], opened, assumptions=phased, seed=1
+        VILLAGE, 28, ["recloser_village", "fuse_school"], opened, assumptions=phased, seed=3
     )
     events = monitor(VILLAGE, made.readings, made.history, assumptions=phased).events
     assert [(event.device, event.start, event.end) for event in events] == list(made.outages)

@@ -11,6 +11,7 @@ import numpy as np
 from feedersense.model.forecast import Ints
 from feedersense.model.jit import Records, in_place, records
 from feedersense.monitoring import parameters as p
+from feedersense.monitoring.balance import load_likelihood
 from feedersense.monitoring.filtering import AREA, FIT, follow
 from feedersense.monitoring.likelihood import tempered
 from feedersense.monitoring.load_model import LoadModel, phase_correlation
@@ -55,9 +56,9 @@ def empty_cusum(outages: Records, edges: int, channels: int) -> Cusum:
         evidence,
         records(AREA, channels, p.WINDOW, edges),
         records(FIT, edges + 1, channels),
-        records(AREA, p.WINDOW, edges),
+        records(AREA, channels, p.WINDOW, edges),
         records(EVIDENCE, 1),
-        records(SIGNS, edges),
+        records(SIGNS, channels, edges),
         np.zeros((p.WINDOW - 1, len(outages)), np.int64),  # a change needs a reading before it
     )
 
@@ -66,8 +67,16 @@ def empty_cusum(outages: Records, edges: int, channels: int) -> Cusum:
 def follow_all(window: Window, cusum: Cusum, since: int) -> None:
     """With no change. The filter's earlier readings stand, unless an event has altered them."""
     for edge in range(len(window.edges)):
-        for channel in range(len(cusum.areas) if window.edges[edge].block == edge else 0):
-            follow(window, edge, channel, cusum.areas[channel], cusum.fits[edge, channel], since)
+        if window.edges[edge].block == edge:
+            _fit(window, edge, cusum.areas, cusum.fits[edge], since)
+
+
+@in_place
+def _fit(window: Window, block: int, areas: Records, fits: Records, since: int) -> None:
+    for channel in range(len(areas)):
+        follow(window, block, channel, areas[channel], fits[channel], since)
+    if fits[0].whole:
+        fits[0].load = load_likelihood(window, block, areas)
 
 
 @in_place
@@ -100,9 +109,8 @@ def _try(window: Window, model: LoadModel, cusum: Cusum, change: Change, at: int
     found, best = cusum.trial[0], cusum.evidence[at]
     for below in range(change.edge, window.edges[change.edge].end):
         block = window.edges[below].block
-        for channel in range(len(cusum.areas) if not cusum.fits[block, 0].whole else 0):
-            null = cusum.fits[block, channel]
-            follow(window, block, channel, cusum.trial_areas, null, oldest(window))
+        if not cusum.fits[block, 0].whole:
+            _fit(window, block, cusum.trial_areas, cusum.fits[block], oldest(window))
     apply(window, change, 1)
     compare(window, model, cusum, change, found)
     apply(window, change, -1)
@@ -120,8 +128,11 @@ def _try(window: Window, model: LoadModel, cusum: Cusum, change: Change, at: int
 
 @in_place
 def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, found: Any) -> None:
-    """The window as it now is, against no change, in the blocks that a change touches."""
-    edges, fit, settings = window.edges, cusum.fits[-1, 0], window.settings[0]
+    """The window as it now is, against no change, in the blocks that a change touches.
+
+    Their fits must be of the whole window.
+    """
+    edges, settings = window.edges, window.settings[0]
     edge, correlation = change.edge, phase_correlation(model)
     loads = darkness = silence = ranked = capped_loads = 0.0
     areas = 0
@@ -129,18 +140,15 @@ def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, foun
         block = edges[below].block
         if below != edge and block != below:
             continue
-        load = dark = capped = 0.0
-        changed = darkened = 0
+        _fit(window, block, cusum.trial_areas, cusum.fits[-1], oldest(window))
+        load = cusum.fits[-1, 0].load - cusum.fits[block, 0].load
+        dark, capped, darkened = 0.0, 0.0, 0
         for channel in range(len(cusum.areas)):
-            null = cusum.fits[block, channel]
-            follow(window, block, channel, cusum.trial_areas, fit, oldest(window))
-            load += fit.load - null.load
+            fit, null = cusum.fits[-1, channel], cusum.fits[block, channel]
             dark += fit.dark - null.dark
             capped += fit.capped - null.capped
             silence += fit.silence - null.silence
-            changed += abs(fit.load - null.load) > _ROUNDING
             darkened += fit.dark != null.dark
-        load = tempered(load, changed, correlation)
         loads, capped_loads, areas = loads + load, capped_loads + min(load, p.ONE_AREA), areas + 1
         darkness += tempered(dark, darkened, correlation)
         ranked += tempered(capped, darkened, correlation)

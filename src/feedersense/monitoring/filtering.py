@@ -39,6 +39,9 @@ AREA = [
     ("variance", float),
     ("miss", float),  # kW by which Δs missed the prediction; with the areas that are joined to it
     ("miss_variance", float),
+    ("noise", float),  # kW² of that, from the sensors
+    ("joined", bool),  # some area is
+    ("weighed", bool),  # the miss is evidence about loads
     ("fall", float),  # the log-odds that its sensor's line has just died, if it is taken to be lit
     ("band", int),  # of its sensor's last reading
     ("dead", bool),  # its line was taken to be dead then
@@ -47,7 +50,7 @@ AREA = [
 ]
 # The log-likelihood of one block's window.
 FIT = [
-    ("load", float),
+    ("load", float),  # of all the channels together, and kept with the first
     ("dark", float),  # from the readings that are in the dead band, or should be
     ("silence", float),
     ("capped", float),  # those two, with no sensor counted for more than an outage of its own
@@ -59,7 +62,7 @@ FIT = [
 def follow(window: Window, block: int, channel: int, areas: Records, fit: Any, since: int) -> None:
     """Run the filter over one block, from an age on. It fills in `areas`, by reading and edge."""
     edges, first = window.edges, oldest(window)
-    fit.load = fit.dark = fit.silence = fit.capped = 0.0
+    fit.dark = fit.silence = fit.capped = 0.0
     fit.whole = since == first
     for age in range(since, -1, -1):
         at, before = row(window, age), areas[row(window, age + 1)]
@@ -74,8 +77,9 @@ def follow(window: Window, block: int, channel: int, areas: Records, fit: Any, s
                     flow = window.flows[at, edge, channel]  # an earlier fall has been paid for
                     area.band, area.blanks = flow.band, flow.blanks
                 if tops[edge] == edge:
-                    area.miss, area.miss_variance = zone.drawn, zone.noise
+                    area.miss, area.miss_variance, area.noise = zone.drawn, zone.noise, zone.noise
                 if tops[edge] >= 0:
+                    now[tops[edge]].joined = tops[edge] != edge
                     now[tops[edge]].miss -= area.expected + area.kw
                     now[tops[edge]].miss_variance += area.variance + area.slack
             edge = edges[edge].next
@@ -150,16 +154,16 @@ def _weigh_sensor(window: Window, at: int, edge: int, channel: int, area: Any, f
     flow, zone = window.flows[at, edge, channel], window.zones[at, edge, channel]
     believed, fallen = window.tops[at, edge] == edge, area.band
     area.band = flow.band if believed else area.band
+    area.weighed = False
     if zone.dead:
         if believed and flow.live and zone.partial > p.LEAST_ERROR:
-            fit.load += log_density(area.miss, area.miss_variance)
+            area.weighed = True
         elif believed and (flow.live or (area.dead and fallen < flow.band)):
             odds = p.IMPOSSIBLE if flow.live else -math.log(p.UNLIKE_OTHERS) * (fallen == SMALL)
             fit.dark, fit.capped = fit.dark - odds, fit.capped - odds
         area.blanks, area.paid = 0, 0.0
     elif believed and flow.band == LIVE:
-        fit.load += log_density(area.miss, area.miss_variance)
-        area.blanks, area.paid = 0, 0.0
+        area.weighed, area.blanks, area.paid = True, 0, 0.0
     elif believed and zone.through:
         density, area.blanks = log_density(area.miss, area.miss_variance), 0
         if area.dead or flow.band > fallen:

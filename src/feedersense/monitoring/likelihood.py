@@ -68,8 +68,10 @@ def unseen(spread: Spread) -> Estimate:
 def predicted(last: Estimate, before: Spread, now: Spread, persistence: float) -> Estimate:
     was = unseen(before).variance
     kept = _covariance(before, now, persistence) / was
-    variance = unseen(now).variance - kept * kept * (was - last.variance)
-    return Estimate(kept * last.kw, max(variance, TINY))
+    # Load beyond the usual deviations is as likely to be gone at the next reading as to last.
+    excess = max(last.kw - p.USUAL_RISE * math.sqrt(was), 0.0)
+    variance = unseen(now).variance - kept * kept * (was - last.variance - excess * excess / 4)
+    return Estimate(kept * (last.kw - excess / 2), max(variance, TINY))
 
 
 @inner
@@ -87,8 +89,20 @@ def partly(kw: float) -> Estimate:
 
 @inner
 def log_density(miss: float, variance: float) -> float:
-    """Of the Student t."""
-    return _LOG_PEAK - math.log(variance * (1 + miss * miss / (p.NU * variance)) ** (p.NU + 1)) / 2
+    return joint_log_density(miss * miss / variance, variance, 1, miss > 0)
+
+
+@inner
+def joint_log_density(square: float, determinant: float, count: int, rose: bool) -> float:
+    """Of `count` misses that are √`square` standard deviations from 0, with one Student t's tails.
+
+    Past a surge it has no scale, so that no hypothesis gains from having the wider variance.
+    """
+    within = min(square, p.SURGE**2) if rose else square
+    beyond = (square / within) ** count if square > within else 1.0
+    return (
+        count * _LOG_PEAK - math.log(determinant * beyond * (1 + within / p.NU) ** (p.NU + 1)) / 2
+    )
 
 
 _LOG_PEAK = math.lgamma((p.NU + 1) / 2) - math.lgamma(p.NU / 2) - math.log(p.NU * math.pi) / 2

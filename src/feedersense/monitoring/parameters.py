@@ -20,6 +20,8 @@ LEARNING_DAYS = 3.0  # before an outage is judged by its load alone: each slot h
 MOSTLY = 0.75  # the part of a load that must be known, for all of it to count as known
 OUTLIER = 3.0  # standard deviations, at which a miss is cut, so that a spike is not learnt
 NU = 5  # degrees of freedom of deviations; measured loads have an excess kurtosis of up to 4
+USUAL_RISE = 3.0  # standard deviations, past which a rise in load may end at any reading
+SURGE = 8.0  # standard deviations upward, past which a miss says nothing about what is lit
 FIRST_PERSISTENCE = 0.5  # of a deviation, left at the next reading: between homes' and feeders'
 MOST_PERSISTENCE = 0.98  # or else a reading could be predicted exactly
 FIRST_ERROR = 0.1  # of a model's load, added to the forecast law, since the model has no profile
@@ -31,6 +33,14 @@ SWING_PASSES = 4  # of reweighting, after which the estimate hardly moves
 HELD_SWING = 0.8  # of its last weight, that an area keeps at each reading that it cannot be used at
 SHARE_ERROR = 0.12  # of a zone's load: how far its share of an area is from a history's
 MODEL_SHARE_ERROR = 0.25  # the same, where only the model gives it
+
+# The balance of an area's phases
+
+FIRST_BALANCE = 0.5  # their correlation, until it has been seen: between homes' and a factory's
+BALANCE_READINGS_ASSUMED = 2.0  # for which that is taken to have been seen
+BALANCE_READINGS = 1000.0  # that it averages
+MOST_BALANCE = 0.98  # or else one phase could be predicted exactly from another
+CHANGED_BALANCE = 0.5  # of the doubt that an outage adds, since its split among phases is unsure
 
 # Sensors
 

@@ -27,6 +27,7 @@ _HABIT = [
     ("least_step", float),  # kW, between two of them
     ("blanks", float, p.BLANKS + 1),  # how many readings were due after 0, 1, 2 … blanks
     ("band", float),  # relative: how far its flow moves before it reports by exception
+    ("products", float, 3),  # of its area's miss and each phase's, in standard deviations
     ("resumed", float),  # how many reports ended a silence
     ("resumed_near", float),  # how many of those had hardly moved
 ]

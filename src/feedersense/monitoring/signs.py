@@ -9,6 +9,7 @@ from typing import Any
 from feedersense.model.forecast import Ints
 from feedersense.model.jit import Records, in_place, inner
 from feedersense.monitoring import parameters as p
+from feedersense.monitoring.balance import correlation
 from feedersense.monitoring.filtering import estimate_of, spread_of
 from feedersense.monitoring.likelihood import predicted, unseen
 from feedersense.monitoring.outages import ALL
@@ -25,6 +26,8 @@ SIGNS = [
     ("flat", bool),  # that area draws nothing
     ("change", float),  # kW, in that area, since before the start
     ("variance", float),  # of that
+    ("imbalance", float),  # the change, less what another phase's would lead one to expect
+    ("imbalance_variance", float),
     ("lower_change", float),
     ("lower_variance", float),
     ("fell", int),  # their opening would explain a sensor that went dark or silent at the start
@@ -40,16 +43,19 @@ def look(
     """`shown` is by age and outage. It is above 0 if the outage may have started then."""
     ages = min(oldest(window) + 1, len(shown))
     for channel in range(len(areas)):
-        _sum_loads(window, loads, channel, signs)
-        for age in range(ages):
-            _sum_changes(window, areas[channel], channel, age, signs)
+        _sum_loads(window, loads, channel, signs[channel])
+    for age in range(ages):
+        for channel in range(len(areas)):
+            _sum_changes(window, areas[channel], channel, age, signs[channel])
+        for channel in range(len(areas)):
+            _set_against_others(window, channel, signs)
             for at in range(len(outages)):
                 edge, phases = outages[at].edge, outages[at].phases
                 shown[age, at] *= channel > 0
-                if signs[edge].live >> phases & 1:
+                if signs[channel, edge].live >> phases & 1:
                     shown[age, at] = _RULED_OUT
                 else:
-                    shown[age, at] += _shows(window, signs, edge, phases)
+                    shown[age, at] += _shows(window, signs[channel], edge, phases)
 
 
 @inner
@@ -141,6 +147,21 @@ def _add_change(window: Window, areas: Records, edge: int, age: int, top: Any) -
     top.variance += prior.variance + area.slack
 
 
+@in_place
+def _set_against_others(window: Window, channel: int, signs: Records) -> None:
+    """Each area's change, given that of the phase which it follows most closely."""
+    tops = window.tops[row(window, 0)]
+    for edge in range(len(tops)):
+        own, closest = signs[channel, edge], p.FIRST_BALANCE
+        own.imbalance = 0.0
+        for other in range(len(signs) if tops[edge] == edge else 0):
+            if other != channel and correlation(window, edge, channel, other) > closest:
+                closest, given = correlation(window, edge, channel, other), signs[other, edge]
+                slope = closest * math.sqrt(own.variance / given.variance)
+                own.imbalance = own.change - slope * given.change
+                own.imbalance_variance = own.variance * (1 - closest * closest)
+
+
 @inner
 def _shows(window: Window, signs: Records, edge: int, phases: int) -> bool:
     own, at = signs[edge], window.tops[row(window, 0), edge]
@@ -159,4 +180,5 @@ def _shows(window: Window, signs: Records, edge: int, phases: int) -> bool:
         return False
     # Under solar there may be no net load to lose, but an area that is all out stays flat at 0.
     emptied = phases == ALL and top.flat and own.own_variance > p.MOSTLY * top.own_variance
-    return emptied or is_missing(top.change, top.variance, own_kw)
+    lacks = is_missing(top.change, top.variance, own_kw)
+    return emptied or lacks or is_missing(top.imbalance, top.imbalance_variance, own_kw)

@@ -7,6 +7,7 @@ import numpy as np
 from feedersense.model.forecast import Flags, Floats
 from feedersense.model.jit import Kernel, Records, in_place, jitable
 from feedersense.monitoring import parameters as p
+from feedersense.monitoring.balance import learn_balance
 from feedersense.monitoring.clock import Now
 from feedersense.monitoring.cusum import Cusum, compare, follow_all, weigh
 from feedersense.monitoring.load_model import LoadModel, add_swing, expect, learn
@@ -126,6 +127,7 @@ def _finish(window: Window, model: LoadModel, cusum: Cusum, now: Now, calm: Flag
             zone = window.zones[at, edge, channel]
             healthy[tops[edge]] &= zone.lit == 1 and abs(zone.partial) < p.LEAST_ERROR
     learn(model, now, window.zones[at], tops, healthy)
+    learn_balance(window, cusum.areas, healthy)
     learn_habits(window)
 
 

@@ -201,6 +201,7 @@ class Tracker:
         ]
         pair: tuple[int, ...] = ()
         most = self.evidence[best].total + self.window.settings[0].least
+        self._run(REFILTER)  # the areas further down may have a fit of the latest reading only
         for both in combinations(sorted(alike) if len(alike) <= p.MOST_PAIRED else (), 2):
             if edge[both[1]] >= self._end[edge[both[0]]]:
                 changes = [self._change(each, 1, *start) for each in both]
