@@ -6,7 +6,6 @@ Each condition changes one thing in the ideal replay. Pass `development` for the
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -25,6 +24,7 @@ CONDITIONS = {
     "partial": {},
     "one phase": {"per_phase": True},
     "one phase, own meters": {"per_phase": True},
+    "one phase, own meters, history by phase": {"per_phase": True},
     "one phase, totals": {},
     "silent": {"silence": "dead"},
     "by exception": {"silence": "unchanged"},
@@ -99,12 +99,8 @@ def sent(condition, feeder, sensors, loads, outages, phase_kw=None):
     """What the sensors send, as a table for `monitor`."""
     random, flows = np.random.default_rng(3), replay.readings(feeder, sensors, loads, outages)
     if CONDITIONS[condition].get("per_phase"):
-        phases = replay.by_phase(feeder, sensors, loads, outages, phase_kw).round(6)
-        parts = (
-            pd.DataFrame(kw, flows.index, flows.columns + f".{p}")
-            for p, kw in zip("ABC", phases, strict=True)
-        )
-        return pd.concat(parts, axis=1)
+        phases = replay.by_phase(feeder, sensors, loads, outages, phase_kw)
+        return replay.wide(phases.round(6), flows)
     if condition == "silent":
         flows = flows.mask((flows == 0) | (random.random(flows.shape) < 0.02))
     if condition == "late, past the wait":
@@ -183,19 +179,19 @@ def measured(condition, feeder, history, loads, plan, phase_kw=None):
 
 
 def one_case(case):
-    feeder, history, loads = replay.prepare(case)
-
-    @cache
-    def placed(model, **told):
-        assumptions = feedersense.Assumptions(**told)
-        return feedersense.place(model, 0.1, history=history, assumptions=assumptions)
-
-    rows = []
+    feeder, totals, loads = replay.prepare(case)
+    plans, rows = {}, []
     for condition, told in CONDITIONS.items():
-        if told.get("per_phase") and not any(zone.phase_kw for zone in feeder.zones):
+        assumptions = feedersense.Assumptions(**told)
+        if assumptions.per_phase and not any(zone.phase_kw for zone in feeder.zones):
             continue
-        model, kw = replay.on_single_phases(case) if "own" in condition else (feeder, None)
-        found = measured(condition, model, history, loads, placed(model, **told), kw)
+        model, phased, kw = (
+            replay.on_single_phases(case) if "own meters" in condition else (feeder, None, None)
+        )
+        history = phased if "history" in condition else totals
+        if (key := (assumptions, condition.partition("own meters")[1:])) not in plans:
+            plans[key] = feedersense.place(model, 0.1, history=history, assumptions=assumptions)
+        found = measured(condition, model, history, loads, plans[key], kw)
         rows.append({"loads": case.loads, "condition": condition, **found})
     return rows
 

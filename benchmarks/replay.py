@@ -115,23 +115,31 @@ def splits(feeder) -> pd.DataFrame:
 
 
 def on_single_phases(case: Case):
-    """The feeder, and the later loads by phase, reading and zone, with each meter on one phase."""
+    """With each meter on one phase: the feeder, its history by phase, and `by_phase`'s `kw`."""
     feeder, history, loads = prepare(case)
     metered, shares = meters(case.loads), splits(feeder)
-    before, kw = metered.loc[history.index], np.zeros((3, *loads.shape))
+    before, times = metered.loc[history.index], history.index.append(loads.index)
+    kw = np.zeros((3, len(times), loads.shape[1]))
     given = {zone: np.zeros(3) for zone in loads}
     for meter, zone in assign(feeder, before).items():
         lacks = shares.loc[zone] * history[zone].abs().mean() - given[zone]
         phase = lacks.where(shares.loc[zone] > 0).argmax()
         given[zone][phase] += before[meter].abs().mean()
-        kw[phase, :, loads.columns.get_loc(zone)] += metered.loc[loads.index, meter]
+        kw[phase, :, loads.columns.get_loc(zone)] += metered.loc[times, meter]
     zones = (
         replace(z, phase_kw=tuple(z.load_kw * given[z.device] / given[z.device].sum()))
         if z.device in given
         else z
         for z in feeder.zones
     )
-    return feedersense.Feeder(tuple(zones), feeder.name), kw
+    phased = wide(kw[:, : len(history)], history)
+    return feedersense.Feeder(tuple(zones), feeder.name), phased, kw[:, len(history) :]
+
+
+def wide(phases: np.ndarray, totals: pd.DataFrame) -> pd.DataFrame:
+    """A column for each phase of each column of the totals."""
+    columns = [f"{name}.{phase}" for phase in "ABC" for name in totals]
+    return pd.DataFrame(np.hstack(phases), totals.index, columns)
 
 
 def by_phase(feeder, sensors, loads: pd.DataFrame, outages=(), kw=None) -> np.ndarray:
