@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feedersense.model.forecast import Flags, Forecast, Ints
+from feedersense.model.forecast import Flags, Floats, Forecast, Ints
 from feedersense.model.jit import Records, in_place, inner, records
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Now
@@ -93,6 +93,15 @@ def forget(loads: Records, zones: Flags) -> None:
     """Their load has changed for good. Its profile is taken anew from the next readings."""
     loads.visits[zones], loads.days[zones] = 0, 0
     loads.level[zones], loads.share_error[zones] = 0, p.MODEL_SHARE_ERROR
+
+
+def shed(loads: Records, gone: Floats) -> None:
+    """These parts of the zones' loads have stayed away, so the rest of their area is as it was."""
+    kept = np.maximum(1 - gone, p.LEFT_AT_EXPIRY)
+    for name in ("profile", "weekend"):
+        loads[name] *= kept[..., None]
+    for name in ("typical", "variance"):
+        loads[name] *= kept
 
 
 def change_step(loads: Records, old: float, new: float) -> None:

@@ -33,6 +33,7 @@ SWING_PASSES = 4  # of reweighting, after which the estimate hardly moves
 HELD_SWING = 0.8  # of its last weight, that an area keeps at each reading that it cannot be used at
 SHARE_ERROR = 0.12  # of a zone's load: how far its share of an area is from a history's
 MODEL_SHARE_ERROR = 0.25  # the same, where only the model gives it
+LEFT_AT_EXPIRY = 0.1  # of an expired event's load: enough for its zones to go on learning
 
 # The balance of an area's phases
 

@@ -16,7 +16,7 @@ from feedersense.model.jit import records
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Now
 from feedersense.monitoring.cusum import empty_cusum
-from feedersense.monitoring.load_model import LoadModel, forget, rescale
+from feedersense.monitoring.load_model import LoadModel, forget, rescale, shed
 from feedersense.monitoring.outages import ALL, Outages
 from feedersense.monitoring.rule import has_ended, is_event, reached
 from feedersense.monitoring.screening import BELOW
@@ -105,7 +105,10 @@ class Tracker:
 
     def give_up(self, track: Track, why: str) -> None:
         """End an event that is taken to be a change of load, which is then learnt anew."""
+        lit = self.latest(self.window.zones).lit.copy()
         self._close(track, min(self.count - 1 - track.start, p.WINDOW - 1), partial=False)
+        if why == "expired":  # a dismissed event may have named the wrong zones
+            shed(self.model.loads, self.latest(self.window.zones).lit - lit)
         self._run(REFILTER)
         track.end, track.ended_by = self.count - 1, why
         areas = self.window.edges.area
