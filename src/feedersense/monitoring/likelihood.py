@@ -1,6 +1,6 @@
 """How likely an area's reading is, given the readings before and which zones were lit at each.
 
-The monitor and its stated errors both use this, and no other model.
+The monitor and its stated errors both use this. Only the monitor adds the `balance` of phases.
 
 What the lit zones draw differs from what was expected in two ways. Their deviations persist from
 one reading to the next. And sensors show an area's total, not how it is split among the zones, so
