@@ -5,7 +5,7 @@ import pytest
 import real_loads
 import replay
 
-from feedersense import Assumptions, place
+from feedersense import Assumptions, monitor, place
 
 pytestmark = pytest.mark.long
 
@@ -53,3 +53,15 @@ def test_large_errors_are_stated_truly_too(data):
     assert stated > 0.25
     # Iowa's homes drift less than the buildings that stated errors allow for.
     assert stated - 0.1 < located < stated + 0.02
+
+
+@pytest.mark.parametrize(
+    "case", [("swiss", "R5-12.47-4", 0, 2, 5), ("cambridge", "R3-12.47-2", 7, 13, 19)]
+)
+def test_a_history_of_totals_for_customers_on_single_phases(data, case):
+    """These development weeks have the most phases that are unlike their zone's total."""
+    _, totals, loads = replay.prepare(case := replay.Case(*case))
+    feeder, _, kw = replay.on_single_phases(case)
+    plan = place(feeder, 0.1, history=totals, assumptions=Assumptions(per_phase=True))
+    readings = field.sent("one phase", feeder, plan.sensors, loads, (), kw)
+    assert len(monitor(feeder, readings, totals, placement=plan).events) <= 4

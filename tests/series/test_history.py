@@ -8,8 +8,10 @@ import pytest
 from metered import DAY, HISTORY, SENSORS, VILLAGE
 
 from feedersense import (
+    Assumptions,
     evaluate,
     inspect_history,
+    read_feeder,
 )
 from feedersense.series.history import read_meters
 from feedersense.series.tags import Conventions
@@ -84,3 +86,19 @@ def test_names_may_give_each_tag_a_phase(write):
         VILLAGE, write("h.csv", f"time,TC,TA,TB\n{rows}"), Conventions(names)
     ).meters
     assert sum(meter.phases[0] for meter in meters).tolist() == [20, 30, 10]
+
+
+def test_a_meter_is_on_the_phases_of_its_own_object(write):
+    model = """
+        object node { name source; phases ABCN; bustype SWING; nominal_voltage 7200; }
+        object node { name lane; phases ABCN; nominal_voltage 7200; }
+        object fuse { name tap; from source; to lane; phases ABCN; }
+        object load { name barn; parent lane; phases AN; constant_power_A 20000; }
+        object load { name shop; parent lane; phases BCN;
+            constant_power_B 5000; constant_power_C 15000; }
+    """
+    history = pd.DataFrame({"barn": HISTORY["fuse_dairy"], "shop": HISTORY["fuse_orchard"]})
+    feeder, phased = read_feeder(write("lane.glm", model)), Assumptions(per_phase=True)
+    fitted = evaluate(feeder, [], history=history, assumptions=phased).feeder
+    barn, shop = history.mean()
+    assert fitted.zones[-1].phase_kw == pytest.approx((barn, shop / 4, shop * 3 / 4))

@@ -14,6 +14,7 @@ from feedersense.model.forecast import Flags
 from feedersense.model.jit import Records, in_place, inner
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.likelihood import TINY, joint_log_density, log_density
+from feedersense.monitoring.sensor_health import LIVE
 from feedersense.monitoring.window import Window, oldest, row
 
 
@@ -25,6 +26,16 @@ def correlation(window: Window, edge: int, one: int, other: int) -> float:
     square = (first[one] + second[other]) / 2 + p.BALANCE_READINGS_ASSUMED
     found: float = p.MOST_BALANCE * product / square
     return found
+
+
+@inner
+def in_step(window: Window, edge: int, channel: int) -> float:
+    """A phase's highest correlation with one that now carries power. It may be as much as 1."""
+    flows, highest = window.flows[row(window, 0), edge], 0.0
+    for other in range(len(flows)):
+        if flows[other].band == LIVE:
+            highest = max(highest, correlation(window, edge, channel, other) / p.MOST_BALANCE)
+    return highest
 
 
 @in_place

@@ -16,6 +16,7 @@ from feedersense.model.forecast import Flags, Floats, Forecast, Ints
 from feedersense.model.jit import Records, in_place, inner, records
 from feedersense.monitoring import parameters as p
 from feedersense.monitoring.clock import Now
+from feedersense.monitoring.likelihood import TINY
 
 LOAD = [
     ("profile", float, p.SLOTS),  # kW
@@ -93,6 +94,19 @@ def forget(loads: Records, zones: Flags) -> None:
     """Their load has changed for good. Its profile is taken anew from the next readings."""
     loads.visits[zones], loads.days[zones] = 0, 0
     loads.level[zones], loads.share_error[zones] = 0, p.MODEL_SHARE_ERROR
+
+
+def doubt_split(loads: Records, edges: list[int]) -> None:
+    """A history gave only these zones' totals, in which each phase looks as calm as the whole.
+
+    The phases may have customers of their own. So each starts with its share of the variance, as
+    by the forecast law, and the sensors soon outweigh the history.
+    """
+    typical = loads.typical[edges]
+    shares = typical / np.maximum(typical.sum(axis=1, keepdims=True), TINY)
+    loads.variance[edges] /= np.maximum(shares, p.LEAST_SHARE)
+    loads.days[edges] = np.minimum(loads.days[edges], p.LEARNING_DAYS)
+    loads.visits[edges] = np.minimum(loads.visits[edges], 1)
 
 
 def shed(loads: Records, gone: Floats) -> None:

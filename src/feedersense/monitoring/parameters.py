@@ -42,6 +42,11 @@ BALANCE_READINGS_ASSUMED = 2.0  # for which that is taken to have been seen
 BALANCE_READINGS = 1000.0  # that it averages
 MOST_BALANCE = 0.98  # or else one phase could be predicted exactly from another
 CHANGED_BALANCE = 0.5  # of the doubt that an outage adds, since its split among phases is unsure
+APART = 0.1  # 1 - their correlation, from which one falls to 0 alone as readily as with the others
+LEAST_APART = 0.003  # the same, at the least: such a fall is then a thousand times rarer
+LEAST_SHARE = 0.1  # of a zone's load; a phase with less is taken to vary no more for its size
+UNSEEN_FALLS = 0.005  # of its readings, at first, on a few homes: just too many for an event
+UNSEEN_READINGS = 24.0  # over which that fades by e: a home that reads 0 does so within a day
 
 # Sensors
 

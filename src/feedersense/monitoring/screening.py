@@ -6,8 +6,9 @@ These functions are compiled (see `jit`).
 import math
 
 from feedersense.model.forecast import Floats
-from feedersense.model.jit import Records, in_place
+from feedersense.model.jit import Records, in_place, inner
 from feedersense.monitoring import parameters as p
+from feedersense.monitoring.balance import in_step
 from feedersense.monitoring.likelihood import sensor_noise
 from feedersense.monitoring.sensor_health import (
     FAULTY,
@@ -17,6 +18,8 @@ from feedersense.monitoring.sensor_health import (
     SMALL,
     STUCK,
     ZERO,
+    bands_of,
+    fell_alone,
     is_stuck,
     note_flow,
     take_flow,
@@ -51,8 +54,8 @@ def screen(window: Window, loads: Records, below: Records, kw: Floats) -> None:
                 state = MISSING
             elif flow.band == LIVE:
                 moving, stale = moving or not flow.run, stale or is_stuck(flow, habit)
-            elif flow.band == SMALL and below[edge, channel].zeroed:
-                flow.if_dead *= p.UNLIKE_OTHERS
+        if edges[edge].installed:
+            _set_against_others(window, below, edge)
         state = window.states[now, edge] = STUCK if stale and not moving else state
         for channel in range(kw.shape[1]):
             own, zone, flow = (
@@ -76,6 +79,21 @@ def screen(window: Window, loads: Records, below: Records, kw: Floats) -> None:
                 above.zeroed |= own.zeroed or (
                     state == FINE and flow.band == ZERO and zone.through > 0
                 )
+
+
+@inner
+def _set_against_others(window: Window, below: Records, edge: int) -> None:
+    """What a sensor's other phases, and the sensors below it, say of a reading in the dead band."""
+    flows = window.flows[row(window, 0), edge]
+    best, worst = bands_of(flows, window.zones[row(window, 0), edge])
+    for channel in range(len(flows)):
+        flow = flows[channel]
+        if flow.band == SMALL and (worst == ZERO or below[edge, channel].zeroed):
+            flow.if_dead *= p.UNLIKE_OTHERS
+        if flow.band > best == LIVE:
+            # With edges below, an outage of one of those would take a phase alone too.
+            is_last = window.edges[edge].end == edge + 1
+            fell_alone(flow, window.habits[edge, channel], in_step(window, edge, channel) * is_last)
 
 
 @in_place
@@ -136,4 +154,6 @@ def learn_habits(window: Window) -> None:
                 lower = window.zones[at, below, channel]
                 out = out or (lower.dead and lower.through > 0)
             if not math.isnan(last.kw) and (not out or (unknown and not flow.blanks)):
-                note_flow(habit, flow, last)
+                note_flow(
+                    habit, flow, last, bands_of(window.flows[at, edge], window.zones[at, edge])[0]
+                )

@@ -20,6 +20,8 @@ _ROUNDING = 1e-6
 _HABIT = [
     ("readings", float),
     ("falls", float, 3),  # how many of them came down to SMALL, and to ZERO
+    ("lone_falls", float),  # how many of the latter left another phase carrying power
+    ("unseen", float),  # the chance of one more, which a history of totals would have hidden
     ("stays", float),  # how many stayed down
     ("crossings", float),  # per kW: the sum of one over the step, at each change of sign
     ("watched", float),  # how many were the sensor's own, and not a history's
@@ -64,6 +66,16 @@ def band_of(kw: float, typical_kw: float) -> int:
 
 
 @inner
+def bands_of(flows: Records, zones: Records) -> tuple[int, int]:
+    """Of a sensor's channels that have load: the liveliest one's, and the darkest one's."""
+    best, worst = ZERO, LIVE
+    for channel in range(len(flows)):
+        if zones[channel].through:
+            best, worst = min(best, flows[channel].band), max(worst, flows[channel].band)
+    return best, worst
+
+
+@inner
 def held_error(band: float) -> float:
     """The standard deviation of a flow that is anywhere within so much of its last report."""
     return band / math.sqrt(3)
@@ -98,6 +110,20 @@ def take_flow(flow: Any, last: Any, habit: Any, kw: float, typical_kw: float, ho
     falls = habit.falls[SMALL] + habit.falls[ZERO]
     tells = flow.band == ZERO and typical_kw > p.FEW_HOMES_KW
     flow.staying = (habit.stays + p.FIRST_STAYS) / (habit.stays + falls + 1) if tells else 1.0
+
+
+@inner
+def fell_alone(flow: Any, habit: Any, in_step: float) -> None:
+    """A phase is in the band while another, with which its correlation is `in_step`, is not.
+
+    Phases that move as one feed the same machines, and when those stop they fall together. So a
+    lit phase reads exactly 0 alone more rarely than with the rest, unless it has been seen to.
+    """
+    apart = max(1 - in_step, p.LEAST_APART) if flow.band == ZERO else 1.0
+    rarer = max(p.APART / apart, 1.0) ** 2
+    seen = habit.lone_falls / (habit.readings + 1)
+    flow.by_habit += (habit.unseen + (rarer - 1) * seen) / flow.within
+    flow.if_dead *= rarer
 
 
 @inner
@@ -141,27 +167,29 @@ def is_stuck(flow: Any, habit: Any) -> bool:
 
 
 @inner
-def note_band(habit: Any, band: int, last_band: int, kw: float, last_kw: float) -> None:
-    """Count a lit line's reading, whether it is a sensor's or a history's."""
+def note_band(habit: Any, band: int, last_band: int, kw: float, last_kw: float, best: int) -> None:
+    """Count a lit line's reading, a sensor's or a history's. `best` is as in `bands_of`."""
     keep = 1 - 1 / p.HABIT_READINGS
     crossed = kw * last_kw < 0 and band == last_band == LIVE
     habit.crossings = keep * habit.crossings + (1 / abs(kw - last_kw) if crossed else 0.0)
     habit.readings = keep * habit.readings + 1
     habit.stays = keep * habit.stays + (LIVE < band <= last_band)
+    habit.lone_falls = keep * habit.lone_falls + (last_band < band == ZERO and best == LIVE)
     for each in (SMALL, ZERO):
         habit.falls[each] = keep * habit.falls[each] + (last_band < band == each)
 
 
 @inner
-def note_flow(habit: Any, flow: Any, last: Any) -> None:
+def note_flow(habit: Any, flow: Any, last: Any, best: int) -> None:
     """Count what a lit line's sensor did next."""
     keep, step = 1 - 1 / p.HABIT_READINGS, abs(flow.kw - last.kw)
     for blanks in range(p.BLANKS + 1):
         habit.blanks[blanks] = keep * habit.blanks[blanks] + (flow.blanks == blanks)
     if flow.blanks and not flow.error:
         return
+    habit.unseen *= 1 - 1 / p.UNSEEN_READINGS
     if flow.error or flow.run <= p.NATURAL_RUN:
-        note_band(habit, flow.band, last.band, flow.kw, last.kw)
+        note_band(habit, flow.band, last.band, flow.kw, last.kw, best)
         habit.watched, habit.repeats = (
             keep * habit.watched + 1,
             keep * habit.repeats + (flow.run > 0),

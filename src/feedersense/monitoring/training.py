@@ -20,6 +20,7 @@ from feedersense.monitoring.load_model import (
     ZONE,
     LoadModel,
     add_swing,
+    doubt_split,
     expect,
     from_forecast,
     learn,
@@ -125,6 +126,9 @@ class Training:
                 early, np.array(nows[first:], float), zones.drawn.astype(np.float32)
             )
         _fill_slots(loads)
+        doubt_split(loads, guessed := self.edge_loads.guessed_splits(history))
+        few_homes = flows(self.tree, loads.typical)[guessed] < p.FEW_HOMES_KW
+        self.habits.unseen[guessed] = p.UNSEEN_FALLS * few_homes
         loads[~metered] = unlearnt[~metered]  # what it learnt there was made up
         for edge in self.edge_loads.empty_leaves():
             self.habits.falls[edge, :, ZERO] = p.EMPTY_FALLS * self.habits.readings[edge]
@@ -205,8 +209,7 @@ def _study(
             for channel in range(series.shape[2]):
                 zone = zones[kept, edge, channel]
                 zone.lit, zone.drawn, zone.noise = 1.0, series[at, edge, channel], p.LEAST_VARIANCE
-                pair = through[at, edge, channel], through[max(at - 1, 0), edge, channel]
-                _note(habits[edge, channel], pair[0], pair[1], typical[edge, channel])
+            _note(habits[edge], through[at, edge], through[max(at - 1, 0), edge], typical[edge])
         add_swing(model, zones[kept], tops, metered)
         for edge in range(len(model.swings)):
             own, seen = swings[kept, edge], model.swings[edge]
@@ -215,9 +218,15 @@ def _study(
 
 
 @jitable
-def _note(habit: Any, kw: float, last_kw: float, typical: float) -> None:
-    if not np.isnan(kw + last_kw):
-        note_band(habit, band_of(kw, typical), band_of(last_kw, typical), kw, last_kw)
+def _note(habits: Records, flow: Floats, last: Floats, typical: Floats) -> None:
+    """Of one edge, by channel."""
+    best = ZERO
+    for at in range(len(flow)):
+        best = min(best, band_of(flow[at], typical[at]))
+    for at in range(len(flow)):
+        if not np.isnan(flow[at] + last[at]):
+            band, last_band = band_of(flow[at], typical[at]), band_of(last[at], typical[at])
+            note_band(habits[at], band, last_band, flow[at], last[at], best)
 
 
 _KERNEL = Kernel(_study)

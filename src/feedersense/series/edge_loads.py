@@ -49,6 +49,12 @@ class EdgeLoads:
             )
         return series
 
+    def guessed_splits(self, history: History) -> list[int]:
+        """For sensors on each phase, the edges with a meter that gives only a total of several."""
+        meters = history.meters if self._assumptions.per_phase else ()
+        totals = (m for m in meters if m.phases is None and np.count_nonzero(history.shares(m)) > 1)
+        return sorted({edge for meter in totals for edge in self._edges_of(meter)})
+
     def empty_leaves(self) -> list[int]:
         """The edges with none below, whose meters have only ever read 0."""
         edges = (self._tree.index.get(self._feeder.zones[at].device) for at in self._empty)

@@ -11,7 +11,7 @@ import numpy as np
 from feedersense.errors import InputError
 from feedersense.feeder.circuit import Bus
 from feedersense.feeder.feeder import Feeder, customers_of, tree_of
-from feedersense.feeder.zones import spread
+from feedersense.feeder.zones import Phases, spread
 from feedersense.files.text import FilePath
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.forecast import Floats, Ints
@@ -39,6 +39,7 @@ class Meter(NamedTuple):
     sigma: Floats | None
     bus: Bus | None = None  # if it is named for an object of the model
     is_bare: bool = True  # nothing says that it is in another unit than kW
+    model_kw: Phases = (0.0, 0.0, 0.0)  # that object's load by phase, in the model
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,12 @@ def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions)
     objects = named - zones.keys()
     whole = {zones[name] for name in named & zones.keys()}
     replaced_kw: dict[int, float] = defaultdict(float)
+    model_kw: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
     inside = set()  # of a zone or an object that has a series too
     for load in customers.loads if objects else ():
         if owners := [name for name in load.names if name in objects]:
             replaced_kw[zones[customers.zone_at(load.bus) or ""]] += sum(load.phase_kw)
+            model_kw[owners[-1]] += load.phase_kw
             inside.update(owners[:-1])
     meters, unserved, covered = [], [], []
     for name, tag, values, _, is_bare in found:
@@ -84,12 +87,11 @@ def read_meters(feeder: Feeder, source: HistorySource, conventions: Conventions)
         elif name in inside or (name in objects and zones[device] in whole):
             covered.append(name)
         else:
-            meter = _meter(series.tags[tag], zones[device], values)
-            meters.append(
-                meter._replace(
-                    bus=None if name in zones else customers.objects[name], is_bare=is_bare
-                )
-            )
+            meter = _meter(series.tags[tag], zones[device], values)._replace(is_bare=is_bare)
+            if name in objects:
+                a, b, c = model_kw[name].tolist()
+                meter = meter._replace(bus=customers.objects[name], model_kw=(a, b, c))
+            meters.append(meter)
     replaced_kw |= {zone: feeder.zones[zone].load_kw for zone in whole}
     if unserved:
         warnings.append(f"skipped, because the source does not reach it: {listed(unserved)}")
@@ -220,14 +222,18 @@ class History:
                 usual = np.bincount(hours[~gap], load[~gap], 24) / np.maximum(counts, 1)
                 load = np.where(gap, np.where(counts, usual, load[~gap].mean())[hours], load)
                 missing[key] += gap * size
-            shares = spread(1.0, self.original.zones[meter.zone].phase_kw) if per_phase else [1.0]
-            phased = load[:, None] * shares
+            phased = load[:, None] * (self.shares(meter) if per_phase else [1.0])
             if per_phase and meter.phases is not None:
                 phased = np.where(np.isnan(meter.phases), phased, meter.phases)
             sums[key] = sums[key] + phased if key in sums else phased
         for key, gaps in missing.items():
             sums[key][gaps > sizes[key] / 2] = np.nan
         return sums
+
+    def shares(self, meter: Meter) -> Phases:
+        """Of its total, by the model: those of its own object, or else of its zone."""
+        own = min(meter.model_kw) >= 0 < sum(meter.model_kw)
+        return spread(1.0, meter.model_kw if own else self.original.zones[meter.zone].phase_kw)
 
     def unmetered_kw(self, zone: int) -> float:
         """Of the model's load there, what no meter covers."""
