@@ -1,6 +1,8 @@
 """Files that earlier releases wrote. Each numbered folder holds one version of the formats."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from feedersense import Zone, detect, evaluate, events, monitor, read_feeder
@@ -47,6 +49,20 @@ def test_state_1_opens_whole_and_goes_on(tmp_path):
     assert [(e.device, e.start[8:13], e.end[8:13]) for e in result.events[1:]] == [
         ("mill", "15T20", "16T04"),
         ("farms", "16T12", "16T16"),
+    ]
+    with closing(sqlite3.connect(state)) as database:  # so that an earlier release refuses it
+        assert database.execute("PRAGMA user_version").fetchone()[0] > 1
+
+
+def test_state_2_opens_whole_and_goes_on(tmp_path):
+    """It has one open phase, and knows that the mill's total never steps. Never regenerate it."""
+    folder = Path(__file__).parent / "state-2"
+    state = shutil.copy(folder / "state.db", tmp_path)
+    assert [(e.device, e.ended_by) for e in events(state).events] == [("mill", None)]
+    result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
+    assert [(e.device, e.start[8:13], e.end[8:13]) for e in result.events] == [
+        ("mill", "15T19", "16T02"),
+        ("mill", "16T12", "16T17"),
     ]
 
 

@@ -170,7 +170,7 @@ def test_a_state_that_is_not_for_this_monitor_is_refused_and_kept(state):
     refused(state, "differs at fuse_quarry", replace(VILLAGE, zones=VILLAGE.zones[:-1]))
     refused(state, "without --per-phase", assumptions=Assumptions(per_phase=True))
     with closing(sqlite3.connect(state)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     refused(state, "needs a newer")
 
 

@@ -18,6 +18,7 @@ from feedersense.monitoring.load_model import LoadModel, phase_correlation
 from feedersense.monitoring.outages import ALL
 from feedersense.monitoring.rule import reached
 from feedersense.monitoring.signs import SIGNS, look
+from feedersense.monitoring.steps import AGE, explains_a_step
 from feedersense.monitoring.window import Change, Window, apply, oldest, phases_out, row
 
 EVIDENCE = [
@@ -83,7 +84,7 @@ def _fit(window: Window, block: int, areas: Records, fits: Records, since: int) 
 def weigh(window: Window, model: LoadModel, cusum: Cusum, anew: bool) -> None:
     """Unless it starts `anew`, an old start is tried only if the last reading had evidence."""
     look(window, model.loads, cusum.areas, cusum.outages, cusum.signs, cusum.shown)
-    staggered = window.settings[0].staggered
+    staggered, stepped = window.settings[0].staggered, window.settings[0].stepped
     for at in range(len(cusum.outages)):
         outage, best = cusum.outages[at], cusum.evidence[at]
         best.total = best.reached = best.confirmed = best.rank = -np.inf
@@ -91,8 +92,10 @@ def weigh(window: Window, model: LoadModel, cusum: Cusum, anew: bool) -> None:
         sign, out_now = -1 if best.open_for else 1, phases_out(window, row(window, 0), outage.edge)
         for age in range(min(oldest(window) + 1, len(cusum.shown))):
             out = phases_out(window, row(window, age), outage.edge) | out_now
-            wanted = cusum.shown[age, at] > 0 and outage.phases & ~out > 0
-            wanted = wanted and (age < 2 or anew or best.earlier > 0)
+            wanted = cusum.shown[age, at] > 0 and (age < 2 or anew or best.earlier > 0)
+            if stepped and age == AGE and cusum.shown[age, at] >= 0:
+                wanted = wanted or not outage.phases & (outage.phases - 1)
+            wanted = wanted and outage.phases & ~out > 0
             wanted = age + 1 < best.open_for if best.open_for else wanted
             for partial in range((2 if age else 1) if wanted else 0):
                 change = Change(outage.edge, outage.phases, sign, age, partial > 0, False)
@@ -161,6 +164,9 @@ def compare(window: Window, model: LoadModel, cusum: Cusum, change: Change, foun
         found.rank = min(loads, tempered(loads, areas, p.AREAS_TOGETHER))
         found.total = min(capped_loads, tempered(capped_loads, areas, p.AREAS_TOGETHER))
         found.rank, found.total = found.rank + p.UNSEEN_PHASE, found.total + p.UNSEEN_PHASE
+        if change.age == AGE and not change.partial and explains_a_step(window):
+            # The other outages of that size explain it too, so it adds nothing to the rank.
+            found.rank, found.total = loads + p.UNSEEN_PHASE, loads + p.STEP
     found.rank, found.total = found.rank + ranked, found.total + darkness
 
 

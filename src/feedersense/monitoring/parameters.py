@@ -129,6 +129,17 @@ MOST_PAIRED = 40  # edges, among which two outages at once are looked for; the w
 FALSE_AT_THRESHOLD = -2.0  # the log-odds that an event which only just passes is a false alarm
 MOST_SURE = 0.999  # the highest probability that is stated, since the model is not exact
 
+# Steps in a total, as logarithms of the ratio between flows
+
+STEEPER = 2.5  # times the steepest in `STEEPER_DAYS`, which adds about one false alarm a year
+STEEPER_DAYS = 28.0
+STEP_TAIL = 3.0  # the power of its size by which a step gets rarer, on measured loads
+LEAST_STEP = 0.2  # half of what one phase in three takes: even a steady load may shift by less
+STEP_LEFT = 0.02  # by an outage that explains it
+STEP = 6.5  # nats that this adds: about the threshold, so the loads need only agree
+LEAST_LEVEL = 0.1  # of a typical flow; ratios of smaller ones, as under solar, mean nothing
+MAIN = 0.25  # of the feeder's load, from which a step moves the common swing
+
 # Histories
 
 LEAST_DAYS = 7.0  # to set thresholds and state errors from: each day of the week once

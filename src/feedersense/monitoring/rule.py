@@ -38,6 +38,12 @@ def headroom(alarms_per_year: float, days: float, risky_edges: int = 0) -> float
     return math.log(max(risky_edges, p.RISKY_EDGES) * 365.25 / days / alarms_per_year) / p.TAIL
 
 
+def step_margin(alarms_per_year: float, days: float) -> float:
+    """Times the steepest step in so many healthy days."""
+    rarer = p.STEEPER_DAYS / days * p.ALARMS_PER_YEAR / alarms_per_year
+    return max(p.STEEPER * math.pow(rarer, 1 / p.STEP_TAIL), 1.0)
+
+
 @inner
 def load_threshold(least: float, healthy: float) -> float:
     """For one that darkens none. `healthy` is the history's peak, with its headroom."""

@@ -23,6 +23,7 @@ from feedersense.model.assumptions import Assumptions, assumptions_in
 from feedersense.monitoring.clock import Clock
 from feedersense.monitoring.load_model import LoadModel, from_forecast
 from feedersense.monitoring.run import Run
+from feedersense.monitoring.sensor_health import ZERO
 from feedersense.monitoring.tracker import Track
 from feedersense.monitoring.training import Healthy, Training
 from feedersense.series.tags import Conventions
@@ -180,7 +181,12 @@ class Saved:
             run.open[track], run.tracker.open[track.outage] = own, track
         for tag in record["phased_tags"]:
             run.reader.meaning(tag)
-        if (assumptions, alarms_per_year) != (self.assumptions, basis["false_alarms_per_year"]):
+        # Format 1 has no steps, and does not say which falls were of one phase alone.
+        if is_old := "rare_step" not in self.arrays["habits"].dtype.names:
+            habits = run.tracker.window.habits
+            habits.lone_falls = habits.falls[..., ZERO]
+        then = self.assumptions, basis["false_alarms_per_year"]
+        if is_old or (assumptions, alarms_per_year) != then:
             run.install([], anew=True)
         return run
 

@@ -30,6 +30,8 @@ _HABIT = [
     ("blanks", float, p.BLANKS + 1),  # how many readings were due after 0, 1, 2 … blanks
     ("band", float),  # relative: how far its flow moves before it reports by exception
     ("products", float, 3),  # of its area's miss and each phase's, in standard deviations
+    ("steepest", float),  # the largest step down that its total has made
+    ("rare_step", float),  # one that it would hardly make in years; 0 if that is not known
     ("resumed", float),  # how many reports ended a silence
     ("resumed_near", float),  # how many of those had hardly moved
 ]

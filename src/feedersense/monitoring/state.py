@@ -19,7 +19,7 @@ from feedersense.files.text import FilePath
 from feedersense.monitoring.events import EVENTS_KEPT, Event, EventLog, event_from
 from feedersense.wording import quoted
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 _APPLICATION = int.from_bytes(b"fdsn")
 _MARK = b"SQLite format 3\0"
 _BUSY_S = 30.0  # for which one writer waits for another
@@ -190,6 +190,8 @@ class State(Database):
 
     def save(self, entries: Iterable[Entry], events: Iterable[Event], told: bool) -> None:
         with self._writing():
+            if self._one("PRAGMA user_version") < STATE_FORMAT:
+                self._db.execute(f"PRAGMA user_version = {STATE_FORMAT}")
             for feeder, time, basis, progress in entries:
                 if basis is not None:
                     row = feeder, basis, zlib.crc32(basis)

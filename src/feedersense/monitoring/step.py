@@ -14,6 +14,7 @@ from feedersense.monitoring.load_model import LoadModel, add_swing, expect, lear
 from feedersense.monitoring.rule import has_ended
 from feedersense.monitoring.screening import difference, find_glitch, learn_habits, screen
 from feedersense.monitoring.sensor_health import FAULTY, LIVE
+from feedersense.monitoring.steps import find_steps
 from feedersense.monitoring.window import Change, Window, advance, apply, find_blocks, oldest, row
 
 TAKE, WEIGH_AGAIN, FINISH, APPLY, UNDO, COMPARE, REFILTER = range(7)
@@ -39,6 +40,9 @@ def _step(
         return True
     if stage == TAKE:
         advance(window)
+        settings = window.settings[0]
+        is_regular = now.steps == 1 and abs(now.step / settings.history_step - 1) < p.SAME_STEP
+        settings.regular = settings.regular + 1 if is_regular else 0
         for found in cusum.evidence:
             found.open_for += found.open_for > 0
         expect(model.loads, now, window.zones[row(window, 0)])
@@ -84,7 +88,7 @@ def _explain(
         difference(window)
         add_swing(model, window.zones[at], window.tops[at], usable)
         find_blocks(window)
-        follow_all(window, cusum, 0 if new else oldest(window))
+        follow_all(window, cusum, oldest(window) if find_steps(window) or not new else 0)
         wrong = find_glitch(window, cusum.areas, below) if left else -1
         if wrong < 0:
             break

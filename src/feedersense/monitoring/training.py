@@ -26,7 +26,7 @@ from feedersense.monitoring.load_model import (
     learn,
 )
 from feedersense.monitoring.outages import ALL, outages_of
-from feedersense.monitoring.rule import headroom, least_threshold, load_threshold
+from feedersense.monitoring.rule import headroom, least_threshold, load_threshold, step_margin
 from feedersense.monitoring.sensor_health import ZERO, band_of, no_habits, note_band
 from feedersense.monitoring.tracker import Tracker
 from feedersense.monitoring.window import empty_window
@@ -153,6 +153,7 @@ class Training:
     def settle(self, tracker: Tracker) -> None:
         settings, silence = tracker.window.settings[0], self.assumptions.silence
         settings.least, settings.sensor_error = self.least, self.assumptions.sensor_error
+        settings.history_step = self.step
         settings.silent_if_dead = silence == "dead"
         settings.silent_if_unchanged = silence == "unchanged"
 
@@ -168,13 +169,23 @@ class Training:
                 replay.step(Now(hour, bool(weekend), *steps), flow)
             peaks = replay.evidence.peak
             risky = len(set(self.outages.table.edge[peaks > 0]))
-            healthy = peaks + headroom(self.alarms_per_year, len(sent) * self.step / 24, risky)
+            days = len(sent) * self.step / 24
+            healthy = peaks + headroom(self.alarms_per_year, days, risky)
+            tracker.window.habits.rare_step = self._rare_steps(replay, days)
         # A load that has fallen by one phase's worth may as well fall by another's.
         edge, some = self.outages.table.edge, self.outages.table.phases != ALL
         highest = np.full(len(self.tree), -np.inf)
         np.maximum.at(highest, edge[some], healthy[some])
         healthy[some] = highest[edge[some]]
         tracker.evidence.threshold = [load_threshold(self.least, each) for each in healthy]
+
+    def _rare_steps(self, replay: Tracker, days: float) -> Floats:
+        """Only of flows that the history shows: the rest of it was made up."""
+        loads, steepest = replay.model.loads, replay.window.habits.steepest
+        metered = flows(self.tree, loads.typical * (loads.share_error == p.SHARE_ERROR))
+        known = (metered > p.MOSTLY * flows(self.tree, loads.typical)) & (steepest > 0)
+        rare = np.maximum(step_margin(self.alarms_per_year, days) * steepest, p.LEAST_STEP)
+        return np.where(known, rare, 0.0)
 
     def readings(self, drawn: Floats, installed: Flags) -> Floats:
         """What sensors on some edges would have sent, by reading, edge and channel."""

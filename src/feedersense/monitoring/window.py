@@ -23,6 +23,7 @@ EDGE = [
     ("area", int),  # the nearest edge at or above it that has one
     ("block", int),
     ("next", int),  # edge of its block, or -1
+    ("stepped", bool),  # its sensor's total has just stepped down as it never does
 ]
 SETTINGS = [
     ("latest", int),  # the latest reading's number
@@ -31,6 +32,9 @@ SETTINGS = [
     ("silent_if_dead", bool),
     ("silent_if_unchanged", bool),
     ("silence_doubt", float),  # nats of silence that count for nothing, since readings get lost
+    ("history_step", float),  # hours
+    ("regular", int),  # readings in a row that came at that step
+    ("stepped", bool),  # some edge has
     ("staggered", bool),  # the sensors are not read at the same time
 ]
 
