@@ -47,6 +47,14 @@ def test_a_partial_reading_names_no_smaller_outage(device, first):
     assert event.raised <= LATER.index[366].isoformat()
 
 
+@pytest.mark.parametrize("row", [364, 366])
+@pytest.mark.parametrize("left", [0.01, 0.015, 0.03])
+def test_a_partial_reading_that_leaves_only_small_laterals_dark(left, row):
+    lit, readings = flows(), flows([("head", 364, 367)])
+    readings.iloc[row] = left * lit.iloc[row]
+    assert [event.device for event in monitor(VILLAGE, readings, HISTORY).events] == ["head"]
+
+
 @pytest.mark.parametrize("phases", ["A", "B", "C", "AC"])
 @pytest.mark.parametrize("device", ["head", "recloser_village", "fuse_school", "fuse_sawmill"])
 def test_some_phases_with_sensors_on_each(device, phases):

@@ -20,7 +20,7 @@ from feedersense.monitoring.load_model import LoadModel, forget, rescale, shed
 from feedersense.monitoring.outages import ALL, Outages
 from feedersense.monitoring.rule import has_ended, is_event, reached
 from feedersense.monitoring.screening import BELOW
-from feedersense.monitoring.sensor_health import FINE, MISSING
+from feedersense.monitoring.sensor_health import FINE, MISSING, SMALL
 from feedersense.monitoring.step import (
     APPLY,
     COMPARE,
@@ -156,6 +156,7 @@ class Tracker:
         weighed = np.flatnonzero((evidence["total"] > -np.inf) & (evidence["open_for"] == 0))
         found = {at: evidence[at] for at in weighed.tolist()}
         rank = dict(zip(found, evidence["rank"][weighed].tolist(), strict=True))
+        has_closed = any(track.end is not None for track in changed)
         for at in sorted(
             found.keys() - {t.outage for t in changed}, key=lambda at: (-rank[at], at)
         ):
@@ -163,7 +164,7 @@ class Tracker:
             dark, age = own.dark, int(own.age)
             threshold = settings.least if dark else own.threshold
             at_once = own.confirmed <= threshold
-            if own.reached <= threshold:
+            if own.reached <= threshold or ((at_once or has_closed) and self._may_be_partial(at)):
                 continue
             rivals = [other for other in found if self._compete(at, other, found[other].dark)]
             others = [
@@ -177,6 +178,12 @@ class Tracker:
                 odds = {other: rank[other] - rank[at] for other in rivals}
                 return [self._open(self._widest(at, rivals, threshold), start, odds, false)]
         return []
+
+    def _may_be_partial(self, outage: int) -> bool:
+        """A reading that is small but not 0 may be the first or the last of a larger outage."""
+        below = slice(self._edge[outage], self._end[self._edge[outage]])
+        believed = self.latest(self.window.states)[below] == FINE
+        return bool((self.latest(self.window.flows).band[below][believed] == SMALL).any())
 
     def _compete(self, outage: int, other: int, is_dark: bool) -> bool:
         """Whether another outage would explain the same readings."""
