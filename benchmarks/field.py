@@ -218,30 +218,6 @@ def at_no_net_load(case):
     return len(delays), f"{delays.notna().mean():.1%}", delays.median()
 
 
-def with_hindsight(case):
-    """How much totals can show of one open phase, by a test that owes nothing to the monitor.
-
-    Each three-phase edge has a sensor of its own. Its flow, over its usual one at that time of day,
-    is averaged over three readings and divided by that of the three before. The threshold is the
-    least that this reaches in these very weeks, so each edge is at the brink of a false alarm.
-    """
-    feeder, history, loads = replay.prepare(case)
-    if not any(zone.phase_kw for zone in feeder.zones):
-        return []
-    devices = [zone.device for zone in feeder.zones[1:]]
-    phases = replay.by_phase(feeder, devices, pd.concat([history, loads]))[:, :, 1:]
-    total = pd.DataFrame(phases.sum(axis=0), history.index.append(loads.index))
-    usual = total.groupby([total.index.time, total.index.day_of_week > 4]).transform("mean")
-    level = (total / usual).rolling(3).mean()
-    ratio = (level / level.shift(3))[len(history) :]
-    shares = np.abs(phases).mean(axis=1) / np.abs(phases).mean(axis=1).sum(axis=0).clip(1e-9)
-    return [
-        {"loads": case.loads, "shown": (ratio[edge] * (1 - share) < ratio[edge].min()).mean()}
-        for edge in np.flatnonzero((shares > 0).all(axis=0) & (total > 0).all().to_numpy())
-        for share in shares[:, edge]
-    ]
-
-
 def by_loads(results, figure):
     """A row for each condition, with a column for each set of loads."""
     sums = results.groupby(["condition", "loads"], sort=False).sum()
@@ -266,9 +242,6 @@ if __name__ == "__main__":
     table("False alarms", header, by_loads(results, lambda counts: f"{counts.alarms:.0f}"))
     ideal = results[results["condition"] == "ideal"]
     table("Healthy years", "loads | years", ideal.groupby("loads")["years"].sum().items())
-    shown = pd.DataFrame([row for case in cases for row in with_hindsight(case)])
-    means = shown.groupby("loads")["shown"].mean().map("{:.0%}".format)
-    table("One phase from totals, with hindsight", "loads | shown", means.items())
     dutch = (at_no_net_load(case) for case in cases if case.feeder == "star")
     table("Starting at no net load", "outages | found | median delay (readings)", dutch)
     save()
