@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from metered import DAY, HISTORY, LATER, spans
 
-from feedersense import Feeder, Zone, monitor
+from feedersense import Assumptions, Feeder, Zone, monitor
 
 PLANTS = [f"plant_{n}" for n in range(6)]
 FEEDER = Feeder(
@@ -25,13 +25,13 @@ def steady():
     return pd.DataFrame(noise * [300, 150, *[300] * 6], TIMES, ["main", "side", *PLANTS])
 
 
-def events(loads, zones, left, known=slice(None)):
+def events(loads, zones, left, known=slice(None), assumptions=None):
     """From `START` to `END`, some zones draw only the part that is `left`."""
     history, later = loads[: len(HISTORY)], loads[len(HISTORY) :].copy()
     later.loc[later.index[START:END], zones] *= left
     main = later[["main", *PLANTS]].sum(axis=1)
     readings = later.assign(main=main, h=main + later["side"])
-    return spans(monitor(FEEDER, readings, history.loc[:, known]).events)
+    return spans(monitor(FEEDER, readings, history.loc[:, known], assumptions=assumptions).events)
 
 
 def test_a_steady_load_shows_one_open_phase():
@@ -39,7 +39,8 @@ def test_a_steady_load_shows_one_open_phase():
 
 
 def test_one_phase_of_the_main_is_not_taken_for_weather():
-    assert events(steady(), ["main", *PLANTS], 2 / 3) == [("main", START, END)]
+    weather = 1 + 0.2 * np.sin(np.arange(len(TIMES)) / 17)[:, None]
+    assert events(steady() * weather, ["main", *PLANTS], 2 / 3) == [("main", START, END)]
 
 
 @pytest.mark.parametrize("left", [0.5, 0.78])
@@ -60,4 +61,6 @@ def test_nor_is_a_shift_that_does_not_start():
 
 
 def test_a_load_with_no_history_is_not_known_to_be_steady():
-    assert not events(steady(), ["plant_1"], 2 / 3, known=["main", "side", *PLANTS[2:]])
+    """Not even if the forecast law, which stands in for its history, says so."""
+    known, calm = ["main", "side", *PLANTS[2:]], Assumptions(law_a=1, law_b=1)
+    assert not events(steady(), ["plant_1"], 2 / 3, known, calm)
