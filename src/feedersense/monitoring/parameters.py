@@ -131,7 +131,7 @@ MOST_SURE = 0.999  # the highest probability that is stated, since the model is 
 
 # Steps in a total, as logarithms of the ratio between flows
 
-STEEPER = 2.5  # times the steepest in `STEEPER_DAYS`, which adds about one false alarm a year
+STEEPER = 2.5  # times the steepest in `STEEPER_DAYS`, which adds 1 or 2 false alarms a year
 STEEPER_DAYS = 28.0
 STEP_TAIL = 3.0  # the power of its size by which a step gets rarer, on measured loads
 LEAST_STEP = 0.2  # half of what one phase in three takes: even a steady load may shift by less
