@@ -168,7 +168,7 @@ def _shows(window: Window, signs: Records, edge: int, phases: int) -> bool:
     fell = bool(own.fell >> phases & 1)
     alone = at == edge and window.edges[edge].end == edge + 1
     if fell or (phases != ALL and window.zones.shape[2] == 1 and (alone or phases & (phases - 1))):
-        return fell  # by totals alone, these could never be raised
+        return fell  # by totals alone, only a step could raise these
     own_kw = lower_kw = 0.0
     for phase in range(3):
         own_kw += own.own_kw[phase] * (phases >> phase & 1)
