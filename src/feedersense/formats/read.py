@@ -22,7 +22,7 @@ from feedersense.files.tables import Table, frame_table, read_table
 from feedersense.files.text import FilePath
 from feedersense.formats import branches, kinds, pandapower
 from feedersense.formats.building import distinct_names, metered
-from feedersense.formats.glm.glmanip import Dictionary, from_dictionary, to_dictionary
+from feedersense.formats.glm.glmanip import Dictionary, from_glmanip, to_dictionary
 from feedersense.formats.glm.model import Model
 from feedersense.formats.glm.parser import read_model
 from feedersense.formats.glm.reader import sort_meters, to_circuit
@@ -52,7 +52,7 @@ def read_feeder(
     assume_fuses: bool | None = None,
 ) -> Feeder:
     """Read a GridLAB-D, OpenDSS or pandapower model, a branch list, a feeder table, or a bundled
-    feeder by name. It may also be a DataFrame, a pandapower net or a glmanip dictionary.
+    feeder by name. It may also be a DataFrame, a pandapower net, or what glmanip's `parse` returns.
 
     `define` sets macro variables, `at` is the time for schedules and players, and `house_kw` is the
     load of one house; those are for `.glm`. `head` names the source bus, and `devices` chooses the
@@ -64,8 +64,6 @@ def read_feeder(
         define, at, head, devices, house_kw, loads, encoding, device_names, assume_fuses
     )
     meters, warnings = ({}, []) if loads is None else read_meters(loads, encoding)
-    if isinstance(source, tuple) and source:  # all that glmanip's `parse` returns
-        source = source[0]
     if isinstance(source, str | os.PathLike):
         path = locate(source)
         with _no_collection():
@@ -74,7 +72,9 @@ def read_feeder(
         circuit = pandapower.read_circuit(source, None if head is None else str(head))
         feeder = _from_circuit(circuit, str(source.get("name") or "feeder"), options, meters)
     elif isinstance(source, Mapping):
-        feeder = _from_model(from_dictionary(source, define), "feeder", options, meters)
+        feeder = _from_model(from_glmanip([source], define), "feeder", options, meters)
+    elif isinstance(source, tuple) and source:
+        feeder = _from_model(from_glmanip(source, define), "feeder", options, meters)
     elif not isinstance(source, tuple) and hasattr(source, "columns"):
         headings = set(branches.LAYOUT.columns(map(str, source.columns)))
         if {"from", "to"} <= headings and "parent" not in headings:

@@ -57,6 +57,14 @@ def preprocess(
     return expander.source
 
 
+def preprocess_text(name: Path, content: str, variables: Mapping[str, str] | None) -> Source:
+    """Apply the macros of some text that is no file. `name` stands for the text in messages."""
+    expander = _Expander(name, variables or {}, None)
+    expander.expand(name, content)
+    expander.source.text = "".join(expander.parts)
+    return expander.source
+
+
 def files_used(
     entry: Path, define: Mapping[str, str] | None = None, encoding: str | None = None
 ) -> list[Path]:
@@ -120,14 +128,18 @@ class _Expander:
         if first_time:
             self.source.files.append(path)
         text = read_text(path, self.encoding)
-        self._grow(len(text.content))
-        self.variables.note(text.content)
         for warning in text.guess_warnings(comment="//") if first_time else ():
             self.source.warn("encoding", warning)
+        self.expand(path, text.content)
+
+    def expand(self, path: Path, content: str) -> None:
+        """Apply the macros of one file, and add what remains to the model's text."""
+        self._grow(len(content))
+        self.variables.note(content)
         self.open_files.append(path.resolve())
         branches: list[_Branch] = []
         line = 1
-        for stretch, special in _stretches(text.content):
+        for stretch, special in _stretches(content):
             self.file, self.line = path, line
             if special and (macro := _MACRO.match(_MACRO_COMMENT.sub(_uncommented, stretch))):
                 # An indented "# text" is a schedule's comment.

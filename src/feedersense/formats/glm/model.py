@@ -52,6 +52,8 @@ class Model:
     source: Source
     objects: list[Object] = field(default_factory=list)
     schedules: dict[str, tuple[int, str]] = field(default_factory=dict)  # offset and body
+    # Why a schedule cannot be used, by its name. That is an error only if a load needs it.
+    unusable_schedules: dict[str, str] = field(default_factory=dict)
     settings: dict[str, Object] = field(default_factory=dict)  # the clock and each module
     warnings: list[str] = field(default_factory=list)
     modified: dict[tuple[Object, str], int] = field(default_factory=dict)  # offsets of `modify`

@@ -36,7 +36,11 @@ _ACTIVE = {"script", "import", "export", "link", "extern", "instance", "gui", "i
 def read_model(
     path: Path, define: Mapping[str, str] | None = None, encoding: str | None = None
 ) -> Model:
-    return _Parser(preprocess(path, define, encoding)).parse()
+    return parse(preprocess(path, define, encoding))
+
+
+def parse(source: Source) -> Model:
+    return _Parser(source).parse()
 
 
 class _Parser:

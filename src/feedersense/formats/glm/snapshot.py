@@ -196,6 +196,8 @@ class Snapshot:
             self.warn(
                 "unit", f"schedule_skew {skew} is read as written; GridLAB-D ignores its unit"
             )
+        if name in self.model.unusable_schedules:
+            raise InputError(self.model.unusable_schedules[name], self.model.source.entry)
         if (name, time) not in self._schedules:
             value = schedule_value(self.model.source, *self.model.schedules[name], time)
             self._schedules[name, time] = value
