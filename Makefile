@@ -1,7 +1,9 @@
 # Each target sets up what it needs in .venv, at the versions in constraints.txt.
-#   make study                 the case study, with no network
+#   make paper                 the paper's table and figure, in results/paper/
+#   make study                 everything that config/config.yaml asks for, with no network
 #   make reproduce             the same from PNNL's .glm files; MIRROR=FOLDER avoids the download
 #   make study ARGS="-- -n"    pass arguments to `feedersense study`
+#   make publish               copy the tables and figures that the docs show to results/published/
 
 PYTHON ?= python3
 RUN := .venv/bin/python -m
@@ -11,15 +13,23 @@ BYTECODE = $(@D)/bin/python -m compileall -qq -j0 -x /tests/ $(@D)/lib src > /de
 PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PINS := pyproject.toml constraints.txt
 
-.PHONY: install study reproduce test test-long test-cluster test-oldest test-wheel lint format benchmarks
+.PHONY: install paper study reproduce publish lint format benchmarks
+.PHONY: test test-long test-cluster test-conda test-oldest test-wheel
 
 install: .venv/compiled
+
+# The paper's method needs few of the kernels, so this does not wait for all of them to compile.
+paper: .venv/installed
+	$(RUN) snakemake --cores all paper $(ARGS)
 
 study: .venv/compiled
 	$(RUN) feedersense study $(ARGS)
 
 reproduce: .venv/compiled
 	$(RUN) feedersense study --fetch $(if $(MIRROR),--mirror "$(MIRROR)") $(ARGS)
+
+publish: study
+	cp results/headline.csv results/claims.csv results/sensitivity.csv results/figures/*.png results/published/
 
 test: .venv/compiled .venv/installed-test .venv/installed-simulator
 	$(PYTEST) -m "not long" $(ARGS)
@@ -34,6 +44,10 @@ test-cluster: .venv-cluster/installed
 # So has this: the oldest Snakemake that we declare, and the older pandas that pandapower needs.
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest tests/formats/test_against_pandapower.py tests/study/test_module.py
+
+# This needs micromamba, mamba or conda.
+test-conda:
+	bash tests/conda.sh
 
 test-wheel: .venv/installed
 	bash tests/wheel.sh .venv/bin/python

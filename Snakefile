@@ -1,23 +1,7 @@
-# The case study: obtain models -> reduce -> place -> aggregate -> plot and report.
-# Run it with `make study` or `feedersense study`. The settings are in config/config.yaml.
+# The workflow is workflow/Snakefile. This file is another way into it, for the workflows that
+# import "feedersense/Snakefile" as a module.
 
-from snakemake.utils import min_version
+entry_snakefile = workflow.snakefile
 
-min_version("9.10")
-
-from feedersense.study.invocation import Invocation
-
-invocation = Invocation(workflow, workflow.snakefile)
-
-
-include: "workflow/rules/common.smk"
-include: "workflow/rules/feeders.smk"
-include: "workflow/rules/results.smk"
-include: "workflow/rules/experiments.smk"
-
-
-rule all:
-    default_target: True
-    input:
-        rules.check.output,
-    localrule: True
+# An `include:` directive would not let the included file set the default target.
+workflow.include("workflow/Snakefile", overwrite_default_target=True)

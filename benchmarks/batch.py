@@ -1,6 +1,6 @@
 """The workflow on many generated feeders. Usage: batch.py [COUNT ...], by default 240 and 2400."""
 
-import json
+import re
 import shutil
 import subprocess
 import sys
@@ -10,29 +10,19 @@ from pathlib import Path
 
 from common import alone, save, table, timed
 
+from feedersense.cli import worker
 from feedersense.paper import networks
-from feedersense.study import paths, steps
-from feedersense.study.jobs import Study
+from feedersense.study import paths
 
 MOST_WITH_NO_SERVER = 500  # feeders; more would take a long time
 CONFIG = "feeders: [local]\ntargets: [0.05, 0.1, 0.3]\nscenarios: {optimal: {}}\n"
 
 
 def run_step(folder: str, step: str) -> None:
-    """One step again, alone in a process, for its memory."""
+    """Run one step again, alone in a process, to measure its memory."""
     with chdir(folder):
-        study = Study.load()
-        files = {"summaries": study.summaries(), "placements": study.placements()}
-        if step == "aggregate":
-            task = study.aggregate_task()
-            outputs = paths.FEEDER_LIST, paths.DENSITIES, paths.RESULTS / "backtests.csv"
-        else:
-            task, outputs = study.report_task(), (paths.REPORT,)
-            files |= {"sites": study.drawn_sites(), "placements": study.drawn_placements()}
-            files |= {"feeders": [paths.FEEDER_LIST], "densities": [paths.DENSITIES]}
-            files |= {"headline": [paths.HEADLINE], "curves": [paths.CURVES]}
-        inputs = {name: list(map(Path, some)) for name, some in files.items()}
-        list(getattr(steps, step)(json.loads(task), inputs, *outputs))
+        command = re.search(rf"cli\.job ({step} .*)", Path("first_run.log").read_text())
+        assert worker.run(command[1].split()) == 0
 
 
 def run_study(folder: str, *options: str) -> float:
@@ -47,7 +37,9 @@ def batch(count: int) -> list:
         Path(folder, "config").mkdir()
         Path(folder, paths.CONFIG).write_text(CONFIG)
         shutil.copytree(folder, twin, dirs_exist_ok=True)
-        seconds, again = run_study(folder), run_study(folder)
+        seconds = run_study(folder, "--printshellcmds")
+        Path(folder, paths.LOG).rename(Path(folder, "first_run.log"))
+        again = run_study(folder)
         peer = ["", ""]
         if count <= MOST_WITH_NO_SERVER:
             unserved = run_study(twin, "--no-hooks")  # it is a hook that starts the server

@@ -10,9 +10,9 @@ from pathlib import Path
 from common import save, table, taxonomy_models, timed
 
 from feedersense.files.bundle import BUNDLE
-from feedersense.study import paths
-from feedersense.study.jobs import Study
-from feedersense.study.sources import note
+from feedersense.study import jobs, loading, paths
+from feedersense.study.config import folder_settings
+from feedersense.study.definition import Study
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--dry-run", "--cores=2", "--scheduler=greedy"]
 # As many jobs as the default scenarios make, with no options, logs or resources.
@@ -29,7 +29,11 @@ rule place:
     shell: "true"
 """
 # How an executor starts Snakemake for one feeder's steps.
-ONE_JOB = ["--target-jobs=place:feeder=f0,scenario=optimal", "--allowed-rules", "reduce", "place"]
+ONE_JOB = [
+    "--mode=remote",
+    "--target-jobs=place:feeder=f0,scenario=optimal",
+    *("--allowed-rules", "reduce", "place"),
+]
 
 
 def seconds(*command: str, turns: int = 3) -> float:
@@ -47,12 +51,18 @@ def start_up(count: int) -> list:
             Path(f"feeders/f{n}.glm").hardlink_to(copies[n % len(copies)])
         paths.CONFIG.write_text("feeders: [local]")
         Path("bare.smk").write_text(BARE)
-        first, study = timed(Study.load)
-        again = timed(Study.load)[0]
-        note(study.sources.values())
+        first, study = timed(Study.load, folder_settings())
+        again = timed(Study.load, folder_settings())[0]
         ours = seconds(sys.executable, "-m", "feedersense", "study", "--", "--dry-run")
         bare = seconds(*SNAKEMAKE, "--snakefile=bare.smk", "--config", f"count={count}")
-        job = seconds(*SNAKEMAKE, f"--snakefile={BUNDLE / 'Snakefile'}", *ONE_JOB)
+        run = {"retries": 0, "required_files": [], "study": loading.snapshot(study)}
+        job = seconds(
+            "env",
+            f"{jobs.RUN_VARIABLE}={jobs.store(run)}",
+            *SNAKEMAKE,
+            f"--snakefile={BUNDLE / 'Snakefile'}",
+            *ONE_JOB,
+        )
     return [count, first, again, ours, bare, ours / bare, job]
 
 

@@ -87,7 +87,9 @@ fetch=()
 study local "${fetch[@]}"
 # The first step that places sensors is killed, which fails its Slurm job, and that must be retried.
 (until pkill -KILL --oldest --full '^[^ ]*python[^ ]* -P -m feedersense.cli.job place '; do sleep 0.05; done) &
-study "on slurm" --slurm "${fetch[@]}"
+# The short waits are safe here only because this Slurm remembers a finished job for five minutes.
+short_waits=(--slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 5)
+study "on slurm" --slurm "${fetch[@]}" -- "${short_waits[@]}"
 [ "$(scontrol --oneliner show jobs | grep -c JobState=FAILED)" = 1 ]
 grep -q "Trying to restart" logs/snakemake.log
 

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from feedersense.files.bundle import BUNDLE
+
 SOURCE = """
 clock { timezone EST+5EDT; starttime '2020-06-03 14:30:00'; stoptime '2020-06-03 14:30:00'; }
 module powerflow { solver_method NR; }
@@ -29,3 +31,14 @@ def study(folder, *arguments, status=0):
     )
     assert result.returncode == status, result.stderr
     return result
+
+
+def snakemake_in(folder, *arguments, status=0):
+    """Run plain Snakemake in a folder, on the folder's Snakefile or else on ours."""
+    command = [sys.executable, "-m", "snakemake", *map(str, arguments), "--cores=2"]
+    if not (folder / "Snakefile").exists():
+        command.append(f"--snakefile={BUNDLE / 'workflow/Snakefile'}")
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    printed = result.stdout + result.stderr
+    assert result.returncode == status, printed
+    return printed

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from feedersense import InputError, inspect_history, read_feeder
-from feedersense.study.jobs import Study
+from feedersense.study.config import folder_settings
+from feedersense.study.definition import Study
 from feedersense.study.sources import Finder
 
 XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -46,8 +47,8 @@ def test_a_model_that_only_mentions_one_is_read(model):
 def test_a_study_says_what_it_ignores(write, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("feeders/grid.xml", FILES["grid.xml"][0])
-    finder = Finder({"scenarios": {}}, remember=False)
-    assert not finder.local()
+    finder = Finder({"scenarios": {}})
+    assert not finder.local
     assert "a CIM model" in finder.ignored["feeders/grid.xml"]
 
 
@@ -57,8 +58,8 @@ def test_a_study_takes_no_stub_for_a_folders_entry(write, tmp_path, monkeypatch)
     write("north/north.dss", circuit)
     write("north/north_full.dss", circuit + "Redirect parts.dss")
     write("north/parts.dss", "New Line.s1 bus1=sub bus2=a switch=yes\nNew Load.a bus1=a kw=90")
-    (source,) = Finder({"scenarios": {}}, remember=False).resolve("north")
+    (source,) = Finder({"scenarios": {}}).resolve("north")
     assert source.problem.endswith("options.north.entry to one of north.dss, north_full.dss")
     write("north/north.dss", circuit + "Redirect parts.dss")
-    ((path, warning),) = Study.load({"feeders": ["north"]}).warnings.items()
+    ((path, warning),) = Study.load(folder_settings({"feeders": ["north"]})).warnings.items()
     assert (path, "and not north_full.dss" in warning) == ("north/north.dss", True)

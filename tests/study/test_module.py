@@ -1,5 +1,7 @@
 """What depends on Snakemake's version. `make test-oldest` runs it on the oldest that we declare."""
 
+import json
+import os
 import re
 import shutil
 import subprocess
@@ -13,7 +15,7 @@ from support import study
 from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
 from feedersense.study.aggregation import read_frame
-from feedersense.study.locking import lock
+from feedersense.study.locking import lock_folder
 
 ROOT = Path(__file__).parents[2]
 CONFIG = {"feeders": ["local"], "targets": [0.1], "scenarios": {"optimal": {}}}
@@ -78,8 +80,44 @@ def test_as_a_module_a_crash_on_the_last_attempt_fails_its_feeder(snakemake, wri
     assert list(read_frame(tmp_path / "grid/results/feeders.csv")["status"]) == ["failed"]
 
 
+def test_as_a_module_it_reads_no_config_of_its_host(snakemake, write, tmp_path):
+    write("config/config.yaml", "samples: [x, y]\nload_scale: 5")
+    write("Snakefile", f'configfile: "config/config.yaml"\n{USERS_OWN}')
+    placement = "grid/results/placements/mine/optimal/target-0.1.json"
+    result = snakemake(placement)
+    assert result.returncode == 0, result.stderr
+    assert json.loads((tmp_path / placement).read_text())["assumptions"]["load_scale"] == 1
+
+
+def test_as_a_module_it_leaves_the_default_target_to_its_host(snakemake, write, tmp_path):
+    write("Snakefile", f'rule first:\n    output: touch("first")\n{USERS_OWN}')
+    assert snakemake().returncode == 0
+    assert (tmp_path / "first").exists()
+    assert not (tmp_path / "grid").exists()
+
+
+def test_a_scenario_with_other_goals_and_an_unlisted_target_have_rules(snakemake, write, tmp_path):
+    write("config/config.yaml", str(CONFIG | {"scenarios": {"a": {}, "b": {"budgets": [2]}}}))
+    files = [f"results/placements/mine/{name}.json" for name in ("b/budget-2", "a/target-0.2")]
+    result = snakemake(*files, "-s", BUNDLE / "Snakefile")
+    assert result.returncode == 0, result.stderr
+    assert [json.loads((tmp_path / file).read_text())["target"] for file in files] == [None, 0.2]
+
+
+def test_a_feeder_that_is_named_like_a_number_keeps_its_name(snakemake, write, tmp_path):
+    for name in ("1203", "0417"):
+        shutil.copy(tmp_path / "feeders/mine.glm", tmp_path / f"feeders/{name}.glm")
+    config = write("config/config.yaml", "feeders: [1203, 0417]\nscenarios: {a: {budgets: [1]}}")
+    snakemake("results/feeders.csv", "-s", BUNDLE / "Snakefile")
+    assert list(read_frame(tmp_path / "results/feeders.csv")["feeder"]) == ["0417", "1203"]
+    # Snakemake's own parser has lost the spelling by the time that we see this config.
+    assert "so quote it" in snakemake("-s", BUNDLE / "Snakefile", "--configfile", config).stderr
+
+
 def test_a_study_has_a_server_and_retries(snakemake, write, tmp_path, monkeypatch):
-    write("config/config.yaml", str(CONFIG))
+    # Only a run of many jobs starts a server.
+    scenarios = CONFIG["scenarios"] | {f"other{number}": {} for number in range(12)}
+    write("config/config.yaml", str(CONFIG | {"scenarios": scenarios}))
     monkeypatch.setenv("CRASHES", "1")
     study(tmp_path, "--", "--retries", "1")
     assert (tmp_path / "attempts").read_text().split() == [str(sys.platform == "linux")] * 2
@@ -87,8 +125,9 @@ def test_a_study_has_a_server_and_retries(snakemake, write, tmp_path, monkeypatc
 
 def test_a_plain_snakemake_does_not_run_beside_a_study(snakemake, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with lock():
-        result = snakemake("-s", BUNDLE / "Snakefile", "--config", "feeders=[campus]")
+    lock = lock_folder()
+    result = snakemake("-s", BUNDLE / "Snakefile", "--config", "feeders=[campus]")
+    os.close(lock)
     assert "another study is running" in result.stderr
     assert not (tmp_path / "results").exists()
 
@@ -103,4 +142,4 @@ def test_the_declared_range_ends_where_the_tests_do():
     oldest = re.search(r"snakemake==(9\.\d+)\.0", str(project["optional-dependencies"]))[1]
     newest = re.search(r"snakemake==9\.(\d+)", (ROOT / "constraints.txt").read_text())[1]
     assert f"snakemake>={oldest},<9.{int(newest) + 1}" in project["dependencies"]
-    assert f'min_version("{oldest}")' in (ROOT / "Snakefile").read_text()
+    assert f'min_version("{oldest}")' in (ROOT / "workflow/Snakefile").read_text()

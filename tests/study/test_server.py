@@ -8,7 +8,7 @@ import tempfile
 
 import pytest
 
-from feedersense.study.handover import ADDRESS
+from feedersense.study.handover import SERVER_VARIABLE
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the server")
 
@@ -16,13 +16,13 @@ SERVER = """
 import sys
 from feedersense.study.server import serve
 
-def run(code):
-    exec(code, found := {})
+def run(arguments):
+    exec(arguments[0], found := {})
     return found.get("status", 0)
 
 serve(int(sys.argv[1]), run)
 """
-CLIENT = "import sys, feedersense.study.handover as h; print(h.hand_over(sys.argv[1:]))"
+CLIENT = "import sys, feedersense.study.handover as h; print(h.run_on_server(sys.argv[1:]))"
 PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
 
 
@@ -30,10 +30,10 @@ PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
 def server(monkeypatch):
     with (
         tempfile.TemporaryDirectory() as folder,  # pytest's paths are too long for a socket
-        socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener,
+        socket.socket(socket.AF_UNIX) as listener,
     ):
-        monkeypatch.setenv(ADDRESS, f"{folder}/jobs")
-        listener.bind(os.environ[ADDRESS])
+        monkeypatch.setenv(SERVER_VARIABLE, f"{folder}/jobs")
+        listener.bind(os.environ[SERVER_VARIABLE])
         listener.listen()
         command = [sys.executable, "-c", SERVER, str(listener.fileno())]
         with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()]) as run:

@@ -19,7 +19,8 @@ from feedersense.feeder import catalog
 from feedersense.files.bundle import BUNDLE
 from feedersense.formats import kinds
 from feedersense.study.aggregation import read_frame
-from feedersense.study.jobs import Study
+from feedersense.study.config import folder_settings
+from feedersense.study.definition import Study
 
 ODD = '=l\'été "2" {x} $(y)'
 CONFIG = """
@@ -34,6 +35,10 @@ options:
 """
 
 QUICK = ("--", "--config", "targets=[0.1]", "scenarios={optimal: {}}")
+
+
+def load_study(*overrides):
+    return Study.load(folder_settings(*overrides))
 
 
 def prepare(folder):
@@ -232,16 +237,16 @@ def test_files_that_serve_a_feeder_are_not_feeders(write, tmp_path, monkeypatch)
         "b/two.glm",
     ):
         write(f"feeders/{name}", "")
-    found = Study.load({"feeders": ["local"], "options": {"a": {"loads": "feeders/meters.csv"}}})
+    found = load_study({"feeders": ["local"], "options": {"a": {"loads": "feeders/meters.csv"}}})
     assert list(found.sources) == ["a", "b"]
-    assert [Path(name).name for name in found.reduce_inputs("a")] == [
+    assert [Path(name).name for name in found.model_files("a")] == [
         "a.glm",
         "part.glm",
         "x.glm",
         "kw.csv",
         "meters.csv",
     ]
-    assert list(found.ignored) == ["feeders/notes.txt"]
+    assert list(found.warnings) == ["feeders/notes.txt"]
     assert "options.b.entry" in found.sources["b"].problem
 
 
@@ -263,7 +268,7 @@ def test_a_wrong_config_is_refused(write, tmp_path, monkeypatch, text, cause):
     monkeypatch.chdir(tmp_path)
     write("config/config.yaml", text)
     with pytest.raises(InputError, match=cause):
-        Study.load()
+        load_study()
 
 
 @pytest.mark.long
@@ -325,10 +330,10 @@ def test_a_model_is_not_read_again_until_it_or_an_include_changes(write, tmp_pat
         kinds, "files_used", lambda path, *rest: read.append(path.name) or real(path, *rest)
     )
     for _ in range(2):
-        Study.load({"feeders": ["local"]})
+        load_study({"feeders": ["local"]})
     assert read == ["a.glm", "b.glm"]
     write("feeders/later.glm", "")
-    assert len(Study.load({"feeders": ["local"]}).reduce_inputs("a")) == 2
+    assert len(load_study({"feeders": ["local"]}).model_files("a")) == 2
     assert read[2:] == ["a.glm", "later.glm"]
 
 

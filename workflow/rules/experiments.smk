@@ -2,56 +2,65 @@
 
 
 rule experiment:
+    input:
+        local(str(RECORDS_MARK)),
     output:
-        "results/experiments/{experiment}.csv",
+        table="results/experiments/{experiment}.csv",
     log:
         "logs/experiments/{experiment}.log",
+    benchmark:
+        "logs/benchmarks/experiments/{experiment}.tsv"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.task(name=wildcards.experiment, seed=study.seed),
+        **wiring.params(experiment, study),
     message:
         "Run the experiment {wildcards.experiment}"
     shell:
-        command("experiment")
+        "{params.command} {log:q}"
 
 
 rule sensitivity:
     input:
-        tables=study.paper_tables(),
+        summaries=[str(paths.summary(name)) for name in published.FEEDERS],
+        tables=[str(paths.table(name)) for name in published.FEEDERS],
     output:
-        "results/sensitivity.csv",
+        table=report(
+            "results/sensitivity.csv", "../report/sensitivity_table.rst", category="Experiments"
+        ),
     log:
         "logs/sensitivity.log",
+    benchmark:
+        "logs/benchmarks/sensitivity.tsv"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.task(),
+        **wiring.params(sensitivity, study),
     message:
         "Vary what the paper leaves open"
     shell:
-        command("sensitivity")
+        "{params.command} {log:q}"
 
 
 rule claims:
     input:
-        tables=[f"results/{name}.csv" for name in EXPERIMENT_TABLES],
+        tables=EXPERIMENT_TABLES,
     output:
-        "results/claims.csv",
-        expand("results/figures/{name}.png", name=EXPERIMENT_FIGURES),
+        table=report("results/claims.csv", "../report/claims.rst", category="Experiments"),
+        figures=[
+            report(file, f"../report/experiments/{name}.rst", category="Experiments")
+            for name, file in zip(claims.FIGURES, EXPERIMENT_FIGURES)
+        ],
     log:
         "logs/claims.log",
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.task(),
+        **wiring.params(claims, study),
     message:
         "Plot the experiments and test the paper's claims"
     shell:
-        command("claims")
+        "{params.command} {log:q}"

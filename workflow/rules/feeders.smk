@@ -1,10 +1,33 @@
-# One feeder at a time. Neither bad input nor a crash fails these jobs: they record the cause, so
-# that the other feeders finish, even those that share a cluster job. The rule `check` then fails.
+# The rules that work on one feeder.
+#
+# Neither bad input nor a crash fails `reduce` or `place`. Such a job writes the cause in place of its
+# results, so that the other feeders finish, and the rule `check` fails at the end. But the job does
+# fail if the user, or a user's rule, asked for one of its files by name.
+
+
+# Snakemake deletes a job's outputs before the job runs. So this rule matches only the models that
+# are missing, and a model that is there, edited or not, is no rule's output.
+rule obtain:
+    output:
+        model=local("feeders/taxonomy/{feeder}.glm"),
+    log:
+        "logs/obtain/{feeder}.log",
+    wildcard_constraints:
+        feeder=any_of(study.models_to_obtain),
+    # Compute nodes often have no network.
+    localrule: True
+    params:
+        **wiring.params(obtain, study),
+    message:
+        "Obtain {wildcards.feeder}"
+    shell:
+        "{params.command} {log:q}"
 
 
 rule reduce:
     input:
-        lambda wildcards: study.reduce_inputs(wildcards.feeder),
+        model_files,
+        local(str(RECORDS_MARK)),
     output:
         table="results/feeders/{feeder}.csv",
         summary="results/feeders/{feeder}.json",
@@ -14,66 +37,70 @@ rule reduce:
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(1),
-        last_attempt=invocation.is_last_attempt,
+        on_crash=wiring.on_crash,
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.reduce_task(wildcards.feeder),
-        origin=lambda wildcards: study.sources[wildcards.feeder].origin,
+        **wiring.params(reduce, study),
+        origin=lambda wildcards: study.source(wildcards.feeder).origin,
     message:
         "Reduce {wildcards.feeder} (source: {params.origin})"
     shell:
-        contained("reduce")
+        "{params.command} {log:q} --on-crash={resources.on_crash}"
 
 
-# As a module with a prefix, relative paths lead to another folder.
-study.prefixed = rules.reduce.output.table != "results/feeders/{feeder}.csv"
+# One job places all the targets and budgets of one scenario. This defines the rule `place`, and then
+# `place_2`, `place_3` and so on for the scenarios that have other targets or budgets than the first.
+for placement_rule in PLACEMENT_RULES:
 
-
-# Snakemake deletes a job's outputs before it runs. So this rule is only for the models that are
-# missing, and one that is there, edited or not, is nobody's output.
-if study.missing_models():
-
-    rule obtain:
+    rule:
+        name:
+            placement_rule.name
+        input:
+            placement_inputs,
+            summary=rules.reduce.output.summary,
+            sites=rules.reduce.output.sites,
         output:
-            study.outside("feeders/taxonomy/{feeder}.glm"),
+            placements=expand(
+                "results/placements/{{feeder}}/{{scenario}}/{goal}.json", goal=placement_rule.goals
+            ),
         log:
-            "logs/obtain/{feeder}.log",
+            "logs/place/{feeder}/{scenario}.log",
+        benchmark:
+            "logs/benchmarks/place/{feeder}/{scenario}.tsv"
         wildcard_constraints:
-            feeder="|".join(map(re.escape, study.missing_models())),
-        # Compute nodes often have no network.
-        localrule: True
+            scenario=placement_rule.scenario_pattern,
         resources:
-            mem_mb=200,
-            runtime=10,
+            mem_mb=megabytes(1000),
+            runtime=placement_minutes,
+            on_crash=wiring.on_crash,
         params:
-            files=named_inputs,
-            task=lambda wildcards: study.obtain_task(wildcards.feeder),
+            **wiring.params(place, study),
         message:
-            "Obtain {wildcards.feeder}"
+            "Place sensors on {wildcards.feeder} ({wildcards.scenario})"
         shell:
-            command("obtain")
+            "{params.command} {log:q} --on-crash={resources.on_crash}"
 
 
-# One job does all of a scenario's targets, since most take less time than Python takes to start.
-# Its output lists the placements beside it. Were that the folder, Snakemake would empty it first.
-rule place:
+# A placement for a target or a budget that the scenario does not list.
+rule extra_placement:
     input:
-        lambda wildcards: study.site_files(wildcards.feeder, wildcards.scenario),
+        placement_inputs,
         summary=rules.reduce.output.summary,
         sites=rules.reduce.output.sites,
     output:
-        "results/placements/{feeder}/{scenario}/.done",
+        placements="results/placements/{feeder}/{scenario}/{goal}.json",
     log:
-        "logs/place/{feeder}/{scenario}.log",
+        "logs/place/{feeder}/{scenario}/{goal}.log",
+    benchmark:
+        "logs/benchmarks/place/{feeder}/{scenario}/{goal}.tsv"
+    wildcard_constraints:
+        scenario=other_placements_pattern(PLACEMENT_RULES),
     resources:
         mem_mb=megabytes(1000),
-        runtime=lambda wildcards, attempt: attempt
-        * study.place_minutes(wildcards.feeder, wildcards.scenario),
-        last_attempt=invocation.is_last_attempt,
+        runtime=placement_minutes,
+        on_crash=wiring.on_crash,
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.place_task(wildcards.feeder, wildcards.scenario),
+        **wiring.params(place, study),
     message:
-        "Place sensors on {wildcards.feeder} ({wildcards.scenario})"
+        "Place sensors on {wildcards.feeder} ({wildcards.scenario}, {wildcards.goal})"
     shell:
-        contained("place")
+        "{params.command} {log:q} --on-crash={resources.on_crash}"

@@ -1,46 +1,53 @@
-# All the feeders together.
+# The rules that work on all the feeders together.
 
 
 rule aggregate:
     input:
-        summaries=lambda wildcards: study.summaries(),
-        placements=lambda wildcards: study.placements(),
+        summaries=summary_files,
+        placements=placement_files,
     output:
-        feeders="results/feeders.csv",
-        densities="results/density_vs_error.csv",
+        feeders=report("results/feeders.csv", "../report/feeders.rst", category="Study"),
+        densities=report(
+            "results/density_vs_error.csv", "../report/density_table.rst", category="Study"
+        ),
         backtests="results/backtests.csv",
+        provenance=report("results/provenance.json", "../report/provenance.rst", category="Study"),
     log:
         "logs/aggregate.log",
+    benchmark:
+        "logs/benchmarks/aggregate.tsv"
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(20),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.aggregate_task(),
+        **wiring.params(aggregate, study),
     message:
         "Gather the tables"
     shell:
-        command("aggregate")
+        "{params.command} {log:q}"
 
 
 rule headline:
     input:
         densities=rules.aggregate.output.densities,
     output:
-        table="results/headline.csv",
-        curves="results/figures/density_vs_error.png",
+        table=report("results/headline.csv", "../report/headline.rst", category="Study"),
+        curves=report(
+            "results/figures/density_vs_error.png",
+            "../report/density_figure.rst",
+            category="Study",
+        ),
     log:
         "logs/headline.log",
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.headline_task(),
+        **wiring.params(headline, study),
     message:
         "Work out the headline and plot the curves"
     shell:
-        command("headline")
+        "{params.command} {log:q}"
 
 
 rule report:
@@ -49,44 +56,39 @@ rule report:
         densities=rules.aggregate.output.densities,
         headline=rules.headline.output.table,
         curves=rules.headline.output.curves,
-        claims=study.experiment_outputs(),
-        summaries=lambda wildcards: study.summaries(),
-        sites=lambda wildcards: study.drawn_sites(),
-        placements=lambda wildcards: study.drawn_placements(),
+        claims=if_experiments(["results/claims.csv"]),
+        summaries=summary_files,
+        sites=lambda wildcards: [str(paths.sites(key)) for key in report_step.drawn_keys(study)],
+        placements=lambda wildcards: study.placement_files(report_step.drawn_keys(study)),
     output:
-        "results/report.html",
+        page=report("results/report.html", "../report/page.rst", category="Study"),
     log:
         "logs/report.log",
     resources:
         mem_mb=megabytes(1000),
         runtime=minutes(10),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.report_task(),
+        **wiring.params(report_step, study),
     message:
         "Write the report"
     shell:
-        command("report")
+        "{params.command} {log:q}"
 
 
-# It comes last, so that the tables and the report exist even when it fails.
+# This rule comes last, so that the tables and the report exist even when it fails.
 rule check:
     input:
-        rules.report.output,
+        page=rules.report.output.page,
         feeders=rules.aggregate.output.feeders,
     output:
-        "results/.complete",
+        stamp="results/.complete",
     log:
         "logs/check.log",
     retries: 0
     localrule: True
-    resources:
-        mem_mb=megabytes(200),
-        runtime=minutes(2),
     params:
-        files=named_inputs,
-        task=lambda wildcards: study.task(),
+        **wiring.params(check, study, late_settings=files_to_keep),
     message:
         "Check that no feeder failed"
     shell:
-        command("check")
+        "{params.command} {log:q}"

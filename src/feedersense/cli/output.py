@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from feedersense.detection.answers import Outage
     from feedersense.model.evaluation import OutageError
     from feedersense.model.weighted import Weighted
-    from feedersense.study.launch import Outcome
+    from feedersense.study.outcome import Outcome
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_MISSED = 5

@@ -1,37 +1,83 @@
-"""Run a step of the workflow and write its log. As a program, this is the study's server."""
+"""Run a step of the workflow and write its log. As a program, this module is the study's server."""
 
 import gc
-import json
 import signal
 import sys
 import traceback
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import Literal, TextIO
 
 from feedersense.cli.output import complain
 from feedersense.errors import FeedersenseError
-from feedersense.study import server, steps
+from feedersense.study import handover
+from feedersense.study.jobs import Job
+
+# At Python's default threshold, collecting the objects that Numba and pandas create as they load
+# takes a fifth of a short job.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
-def run(step: str, log: str, *outputs: str) -> int:
-    gc.set_threshold(50_000)  # collecting what Numba and pandas create is a fifth of a short job
-    mode = "a" if step.endswith("_crashed") else "w"
-    with open(log, mode, encoding="utf-8", errors="backslashreplace") as lines:
+def run(arguments: Sequence[str]) -> int:
+    """Run a job, given its step, its job file and its log. Return the exit status."""
+    step_name, job_file, log_path = arguments
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        job = Job.read(Path(job_file))
+    except FeedersenseError as error:
+        complain("error", str(error))
+        return 2
+    step = _step(step_name)
+    with _open_log(log_path, "w") as log:
         try:
-            task, named = map(json.loads, sys.stdin)
-            inputs = {name: list(map(Path, files)) for name, files in named.items()}
-            for line in getattr(steps, step)(task, inputs, *map(Path, outputs)):
-                print(line, file=lines, flush=True)
+            for line in step.run(job):
+                print(line, file=log, flush=True)
         except FeedersenseError as error:
-            print(f"error: {error}", file=lines)
-            complain("error", str(error))
-            return 2
+            return 0 if _report_failure(step, job, str(error), log) else 2
         except BaseException:
-            traceback.print_exc(file=lines)
+            traceback.print_exc(file=log)
             raise
-    gc.freeze()  # nor is there any need to collect it at exit
+    # The process is about to end, so a last collection would only waste time.
+    gc.freeze()
     return 0
 
 
+def record_crash(arguments: Sequence[str]) -> int:
+    """Record that a job's process died. Return the exit status."""
+    step_name, job_file, log_path = arguments
+    job = Job.read(Path(job_file))
+    step = _step(step_name)
+    with _open_log(log_path, "a") as log:
+        return 0 if _report_failure(step, job, step.crash_cause(job), log) else handover.CRASHED
+
+
+def _report_failure(step: ModuleType, job: Job, cause: str, log: TextIO) -> bool:
+    """Log a failure, and record it in the job's outputs if allowed. Return whether it was."""
+    print(f"error: {cause}", file=log)
+    complain("error", cause)
+    outputs = [file for files in job.outputs.values() for file in files]
+    if not hasattr(step, "record_failure") or not all(map(job.may_record_failure_in, outputs)):
+        return False
+    step.record_failure(job, cause)
+    job.count_failure()
+    return True
+
+
+def _step(name: str) -> ModuleType:
+    return import_module(f"feedersense.study.steps.{name}")
+
+
+def _open_log(path: str, mode: Literal["w", "a"]) -> TextIO:
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    return open(path, mode, encoding="utf-8", errors="backslashreplace")
+
+
 if __name__ == "__main__":
+    from feedersense.study import server
+
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _step("place")
+    server.load_kernels()
     server.serve(int(sys.argv[1]), run)

@@ -165,6 +165,9 @@ def _parsed(text: Text) -> dict[str, Any]:
 def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumptions | None]:
     if record.get("format", 1) not in range(1, PLACEMENT_FORMAT + 1):
         raise InputError(f"format {record['format']!r} needs a newer feedersense", path)
+    # A study writes one of these keys in place of a placement that it could not make.
+    if "sensors" not in record and (cause := record.get("error") or record.get("skipped")):
+        raise InputError(f"the study made no placement here: {cause}", path)
     names, settings = record.get("sensors"), record.get("assumptions")
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError('"sensors" must be a list of device names', path)

@@ -1,7 +1,10 @@
-"""What the paper studies and reports. None of this feeds into a result."""
+"""What the paper studies and reports. No result is tuned to its figures."""
 
 MEAN_ERROR = 0.1
 DENSITY = 0.3
+
+# The error targets at which `snakemake paper` places sensors, to draw the paper's curves.
+TARGETS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7)
 
 # Table I's feeders, with their sizes in nodes. The table has 52 for R2-12.47-3; PNNL gives 768.
 FEEDERS = {

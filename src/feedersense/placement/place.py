@@ -130,7 +130,7 @@ def place(
             as_put = replace(question, false_alarm=false_alarm)
             plan = _placement(stated, solution, as_put, priced, model.tree.names, sites)
             points = _curve(used, priced, solution.sensors) if curve else ()
-            return replace(plan, min_flow=min_flow, curve=points)
+            return replace(plan, min_flow=min_flow, curve=points, seed=seed)
     raise _infeasible(evaluated, question, model, priced)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import feedersense
 from feedersense.files.atomic import write_json
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
@@ -43,6 +44,7 @@ class Placement(Evaluation):
     min_flow: float | None = None
     # If it was asked for: numbers of sensors, each with the mean error of a placement of that size.
     curve: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    seed: int = 0
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
@@ -62,6 +64,8 @@ class Placement(Evaluation):
         given = {"min_flow": self.min_flow, "costs": dict(self.costs), "curve": list(self.curve)}
         return {
             "format": PLACEMENT_FORMAT,
+            "version": feedersense.__version__,
+            "seed": self.seed,
             **{name: getattr(self, name) for name in (*question, "optimal", "lower_bound", "cost")},
             **where,
             **{key: value for key, value in given.items() if value},

@@ -1,1 +1,1 @@
-"""The workflow's jobs: what each reads, does and writes."""
+"""The Snakemake workflow's Python: its config, its feeders, its steps and how it is launched."""

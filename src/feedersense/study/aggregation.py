@@ -1,7 +1,9 @@
 """Gather each feeder's summary and placements into tables."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -10,14 +12,18 @@ import pandas as pd
 
 from feedersense.files.tables import unescape, write_table
 from feedersense.model.evaluation import FIGURES
-from feedersense.study import paths
+from feedersense.study.checksums import combined_checksum
 
 _COUNTS = ("devices", "idle", "edges", "load_kw", "unserved_kw")
 _FEEDER_COLUMNS = ["feeder", "status", "source", "file", *_COUNTS, "sha256", "warnings", "error"]
-_ANSWER = ("optimal", "lower_bound", "cost")
-_DENSITY_COLUMNS = ["feeder", "scenario", "target", "budget", "sensors", *FIGURES, *_ANSWER]
-_DENSITY_COLUMNS += [
-    "objective",
+
+# The columns that say which placement a row is about.
+_PLACEMENT_COLUMNS = ["feeder", "scenario", "target", "budget"]
+_COPIED_FROM_PLACEMENT = (*FIGURES, "optimal", "lower_bound", "cost", "objective")
+_DENSITY_COLUMNS = [
+    *_PLACEMENT_COLUMNS,
+    "sensors",
+    *_COPIED_FROM_PLACEMENT,
     "prior",
     "stated_error",
     "measured_error",
@@ -25,77 +31,104 @@ _DENSITY_COLUMNS += [
     "weight",
     "weighted_error",
 ]
-_BY_DEVICE = ("device", "sensed", "load_kw", "stated", "measured", "trials")
-_TEXT = ("device", "feeder", "scenario", "status", "source", "file", "sha256", "warnings", "error")
+_BACKTEST_COLUMNS = [
+    *_PLACEMENT_COLUMNS,
+    *("device", "sensed", "load_kw", "stated", "measured", "trials"),
+]
+_TEXT_COLUMNS = (
+    *("device", "feeder", "scenario"),
+    *("status", "source", "file", "sha256", "warnings", "error"),
+)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Tables:
+    feeders: pd.DataFrame
+    densities: pd.DataFrame
+    backtests: pd.DataFrame
 
 
 def gather(
-    feeders: Sequence[tuple[str, str, Sequence[str] | None]],
-    goals: Mapping[str, Sequence[tuple[float | None, float | None]]],
-    summaries: Iterator[Path],
-    placements: Iterator[Path],
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Each feeder comes as its name, its key, and its scenarios or None if it was skipped.
+    names: Mapping[str, str], summaries: Iterable[Path], placements: Iterable[Path]
+) -> Tables:
+    """`names` has each feeder's name by its key. A feeder that has no summary was skipped.
 
-    The files are in the same order. They are read one at a time and only their figures are kept,
-    so a large batch needs little.
+    The files are read one at a time and only their figures are kept, so a large batch needs little
+    memory.
     """
-    listing: list[dict[str, Any]] = []
-    curves, tested = [], []
-    for name, _, scenarios in feeders:
-        if scenarios is None:
-            listing.append({"feeder": name, "status": "skipped"})
+    summary_by_key = {file.stem: file for file in summaries}
+    placements_by_key = defaultdict(list)
+    for file in placements:
+        placements_by_key[file.parents[1].name].append(file)
+
+    feeder_rows: list[Row] = []
+    density_rows: list[Row] = []
+    backtest_rows: list[Row] = []
+    for key, name in names.items():
+        if key not in summary_by_key:
+            feeder_rows.append({"feeder": name, "status": "skipped"})
             continue
-        summary = json.loads(next(summaries).read_bytes())
-        errors = [summary["error"]] if "error" in summary else []
+        summary = json.loads(summary_by_key[key].read_bytes())
+        errors = [summary.get("error")]
         warnings = list(summary.get("warnings", ()))
-        for scenario, done in zip(scenarios, placements, strict=False):
-            folder, written = done.parent, json.loads(done.read_bytes())
-            if paths.FAILURES in written:
-                errors += json.loads((folder / paths.FAILURES).read_bytes())["errors"]
-            for goal in goals[scenario]:
-                file = folder / paths.placement_name(*goal)
-                if file.name in written:
-                    plan = json.loads(file.read_bytes())
-                    curves.append((name, scenario, *goal, *_figures(plan)))
-                    warnings += plan["warnings"]
-                    for row in plan.get("backtest", {}).get("errors", ()):
-                        tested.append((name, scenario, *goal, *map(row.get, _BY_DEVICE)))
-        listing.append(
-            {column: summary.get(column) for column in _FEEDER_COLUMNS}
-            | {
-                "status": "failed" if errors else "ok",
-                "sha256": summary["checksums"][0][1] if "checksums" in summary else None,
-                "warnings": "; ".join(dict.fromkeys(warnings)),
-                "error": "; ".join(dict.fromkeys(errors)),
-            }
-        )
-    return (
-        pd.DataFrame(listing, columns=_FEEDER_COLUMNS),
-        pd.DataFrame(curves, columns=_DENSITY_COLUMNS),
-        pd.DataFrame(tested, columns=[*_DENSITY_COLUMNS[:4], *_BY_DEVICE]),
+        for file in placements_by_key[key]:
+            plan = json.loads(file.read_bytes())
+            errors.append(plan.get("error"))
+            if "sensors" not in plan:
+                continue
+            warnings += plan["warnings"]
+            identity = {"feeder": name, "scenario": file.parent.name}
+            identity |= {"target": plan["target"], "budget": plan["budget"]}
+            density_rows.append(identity | _figures_of(plan))
+            backtest_rows += [identity | row for row in plan.get("backtest", {}).get("errors", ())]
+        feeder_rows.append(_feeder_row(summary, warnings, list(filter(None, errors))))
+    return Tables(
+        feeders=pd.DataFrame(feeder_rows, columns=_FEEDER_COLUMNS),
+        densities=pd.DataFrame(density_rows, columns=_DENSITY_COLUMNS),
+        backtests=pd.DataFrame(backtest_rows, columns=_BACKTEST_COLUMNS),
     )
 
 
-def _figures(plan: Mapping[str, Any]) -> list[object]:
-    values = [plan[name] for name in (*FIGURES, *_ANSWER, "objective")]
-    tested: list[float | None] = [None] * 3
-    if rows := plan.get("backtest", {}).get("errors"):
-        tested = [fmean(row[name] for row in rows) for name in ("stated", "measured")]
+def _feeder_row(summary: Mapping[str, Any], warnings: Sequence[str], errors: Sequence[str]) -> Row:
+    row = {column: summary.get(column) for column in _FEEDER_COLUMNS}
+    row["status"] = "failed" if errors else "ok"
+    if "checksums" in summary:
+        row["sha256"] = combined_checksum([checksum for _, checksum in summary["checksums"]])
+    row["warnings"] = "; ".join(dict.fromkeys(warnings))
+    row["error"] = "; ".join(dict.fromkeys(errors))
+    return row
+
+
+def _figures_of(plan: Mapping[str, Any]) -> Row:
+    row = {name: plan[name] for name in _COPIED_FROM_PLACEMENT}
+    row["sensors"] = len(plan["sensors"])
+    row["prior"] = plan["assumptions"]["prior"]
+    row["weight"] = plan.get("weight")
+    row["weighted_error"] = plan.get("weighted_error")
+    backtest = plan.get("backtest", {})
+    if devices := backtest.get("errors"):
+        row["false_alarms_per_year"] = backtest["false_alarms_per_year"]
         if "weight" in plan:
-            tested = [plan["weighted_error"], plan["backtest"]["weighted_error"]]
-        tested.append(plan["backtest"]["false_alarms_per_year"])
-    weighted = map(plan.get, ("weight", "weighted_error"))
-    return [len(plan["sensors"]), *values, plan["assumptions"]["prior"], *tested, *weighted]
+            row["stated_error"] = plan["weighted_error"]
+            row["measured_error"] = backtest["weighted_error"]
+        else:
+            row["stated_error"] = fmean(device["stated"] for device in devices)
+            row["measured_error"] = fmean(device["measured"] for device in devices)
+    return row
 
 
 def write_frame(path: Path, frame: pd.DataFrame, decimals: int = 9) -> None:
-    if "prior" in frame:  # it may be far smaller than the decimals can show
-        frame = frame.assign(prior=[f"{p:.6g}" if p and p == p else "" for p in frame["prior"]])
+    """Write a table as CSV, with its numbers rounded to so many decimals."""
+    if "prior" in frame:
+        # A prior may be far smaller than the decimals can show.
+        priors = ["" if pd.isna(prior) else f"{prior:.6g}" for prior in frame["prior"]]
+        frame = frame.assign(prior=priors)
     write_table(path, list(frame.columns), frame.itertuples(index=False), decimals)
 
 
 def read_frame(path: Path) -> pd.DataFrame:
     """Read back a table that `write_frame` wrote, with names such as 007 and NA kept as names."""
-    converters = dict.fromkeys(_TEXT, unescape)
+    converters = dict.fromkeys(_TEXT_COLUMNS, unescape)
     return pd.read_csv(path, encoding="utf-8-sig", converters=converters)

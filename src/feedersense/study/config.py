@@ -2,14 +2,12 @@
 
 import copy
 import json
-import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import jsonschema
 import yaml
 
 from feedersense.errors import InputError
@@ -20,51 +18,82 @@ from feedersense.study import paths
 
 Settings = dict[str, Any]
 
-# `feedersense study` names a JSON file of its own arguments here. That leaves --config and
-# --configfile free for the user, and reaches the jobs on a cluster.
-ARGUMENTS_VARIABLE = "FEEDERSENSE_STUDY_ARGUMENTS"
+# The keys whose value is the name of a file that a job reads.
+PLACEMENT_FILE_KEYS = ("existing", "forbid", "costs", "history", "names", "faults")
+FILE_KEYS = ("loads", *PLACEMENT_FILE_KEYS)
 
-# Snakemake's --config gives these as text, and YAML 1.1 does so for a number such as 1e-3.
-_TYPED_KEYS = {*KEYS, "targets", "budgets", "false_alarm", "house_kw"}
-_TYPED_KEYS |= {"draw", "experiments", "fetch", "seed"}
-_TYPED_KEYS |= {"assume_fuses", "day_first", "false_alarms_per_year", "min_flow"}
-_TYPED_KEYS |= {"overhead", "underground"}
+QUOTE_NAMES = 'YAML reads a name such as 0417 or no as a number or as false, so quote it: "0417"'
+
+_PACKAGED_CONFIG = BUNDLE / paths.CONFIG
+_SCHEMA = BUNDLE / "workflow/schemas/config.schema.yaml"
+
+# The keys that a module takes from the packaged config if it is not given them. In a checkout, the
+# packaged config is the file that the user edits, and its other keys are for that folder alone.
+_DEFAULT_KEYS = ("feeders", "targets", "scenarios", "experiments", "seed")
+
+# The keys whose value is a name or a list of names, however much a name looks like a number.
+_NAME_LIST_KEYS = ("feeders", "skip", "draw")
+_NAME_KEYS = ("head", "entry", *FILE_KEYS)
+
+# The keys whose values are numbers or booleans. Snakemake's --config gives nested values as text,
+# and YAML 1.1 reads a number such as 1e-3 as text.
+_TYPED_KEYS = {
+    *KEYS,
+    "assume_fuses",
+    "budgets",
+    "day_first",
+    "draw",
+    "experiments",
+    "false_alarm",
+    "false_alarms_per_year",
+    "fetch",
+    "house_kw",
+    "min_flow",
+    "overhead",
+    "seed",
+    "targets",
+    "underground",
+}
 
 
-def load_settings(*overrides: Mapping[str, Any]) -> Settings:
-    """The packaged config, then the folder's, then overrides. A top-level key replaces whole."""
-    path = BUNDLE / paths.CONFIG
-    # In a checkout the packaged config is the user's own, and its options are for that folder.
-    settings: Settings = read_config(path) | {"options": {}}
-    if paths.CONFIG.is_file():
-        path = paths.CONFIG
-        settings |= read_config(path)
-    if ARGUMENTS_VARIABLE in os.environ:
-        settings |= json.loads(read_text(os.environ[ARGUMENTS_VARIABLE]).content)
-    for override in overrides:
-        settings |= override
-    settings = {key: _plain(value, key) for key, value in settings.items()}
-    _validate(settings, path)
-    return settings
+def folder_settings(*overrides: Mapping[str, Any]) -> Settings:
+    """Return the packaged config, then the current folder's config, then the overrides.
+
+    A top-level key replaces the earlier value whole.
+    """
+    # The packaged config's options name feeders of the checkout, which this folder may not have.
+    layers: list[Mapping[str, Any]] = [read_config(_PACKAGED_CONFIG), {"options": {}}]
+    if not paths.CONFIG.is_file():
+        return _merged([*layers, *overrides], _PACKAGED_CONFIG)
+    return _merged([*layers, read_config(paths.CONFIG), *overrides], paths.CONFIG)
 
 
-class _Loader(yaml.SafeLoader):
-    """Keeps keys as they are written, so that a feeder called 007 or no keeps its name."""
+def module_settings(given: Mapping[str, Any]) -> Settings:
+    """Return the settings of the workflow as a module, which reads no config of its host."""
+    packaged = read_config(_PACKAGED_CONFIG)
+    defaults = {key: packaged[key] for key in _DEFAULT_KEYS if key in packaged}
+    return _merged([defaults, given], None)
 
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        lines: dict[str, int] = {}
-        for key, _ in node.value:
-            if (name := str(key.value)) in lines and name != "<<":
-                cause = f"the key {name!r} is repeated, first at line {lines[name]}"
-                raise yaml.MarkedYAMLError(problem=cause, problem_mark=key.start_mark)
-            lines[name] = key.start_mark.line + 1
-        node = copy.copy(node)  # merging changes a node, and an alias may bring it here again
-        node.value = list(node.value)
-        self.flatten_mapping(node)
-        return {str(key.value): self.construct_object(value, True) for key, value in node.value}
+
+def check_config_files(files: Iterable[FilePath], as_parsed: Mapping[str, Any]) -> None:
+    """Refuse what Snakemake's parser misread in the files that were given with --configfile.
+
+    That parser keeps only the last of two equal keys, and reads the key 0417 as the number 271.
+    """
+    written_names = set()
+    for file in files:
+        options = read_config(file).get("options")
+        written_names |= set(options) if isinstance(options, dict) else set()
+    parsed_options = as_parsed.get("options")
+    if not written_names or not isinstance(parsed_options, Mapping):
+        return
+    for name in parsed_options:
+        if not isinstance(name, str) and str(name) not in written_names:
+            raise InputError(f"options: a feeder's name was read as {name}. {QUOTE_NAMES}")
 
 
 def read_config(path: FilePath) -> Settings:
+    """Return the keys and values of one YAML file."""
     try:
         content = yaml.load(read_text(path).content, _Loader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
@@ -72,16 +101,60 @@ def read_config(path: FilePath) -> Settings:
         cause = f"not valid YAML: {getattr(error, 'problem', error)}"
         raise InputError(cause, path, mark.line + 1 if mark else None) from None
     if not isinstance(content, dict | None):
-        raise InputError("expected keys and values", path)
+        raise InputError("expected keys and values, such as `targets: [0.1]`", path)
     return content or {}
 
 
-def _plain(value: Any, key: str) -> Any:
-    """Only what JSON can hold, since the settings travel to the jobs as JSON."""
+class _Loader(yaml.SafeLoader):
+    """Reads keys and names as they are written, so that a feeder called 007 keeps its name."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        _refuse_repeated_keys(node)
+        # Merging `<<` keys changes the node, and an alias may bring the same node here again.
+        node = copy.copy(node)
+        node.value = list(node.value)
+        self.flatten_mapping(node)
+        return {str(key.value): self._value_of(str(key.value), value) for key, value in node.value}
+
+    def _value_of(self, key: str, node: yaml.Node) -> Any:
+        if key in _NAME_LIST_KEYS and isinstance(node, yaml.SequenceNode):
+            return [self._name(item) for item in node.value]
+        if key in _NAME_KEYS and not node.tag.endswith(":null"):
+            return self._name(node)
+        return self.construct_object(node, deep=True)
+
+    def _name(self, node: yaml.Node) -> Any:
+        if isinstance(node, yaml.ScalarNode):
+            return node.value
+        return self.construct_object(node, deep=True)
+
+
+def _refuse_repeated_keys(mapping: yaml.MappingNode) -> None:
+    first_lines: dict[str, int] = {}
+    for key, _ in mapping.value:
+        name = str(key.value)
+        if name in first_lines and name != "<<":
+            cause = f"the key {name!r} is repeated, first at line {first_lines[name]}"
+            raise yaml.MarkedYAMLError(problem=cause, problem_mark=key.start_mark)
+        first_lines[name] = key.start_mark.line + 1
+
+
+def _merged(layers: Iterable[Mapping[str, Any]], file: Path | None) -> Settings:
+    """Merge the layers and check the result. An error names its line if it is in `file`."""
+    settings: Settings = {}
+    for layer in layers:
+        settings |= {key: _as_json(value, key) for key, value in layer.items()}
+    _validate(settings, file)
+    return settings
+
+
+def _as_json(value: Any, key: str) -> Any:
+    """Convert a value to the types that JSON has, since the settings reach the jobs as JSON."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(item, str(name)) for name, item in value.items()}
+        return {str(name): _as_json(item, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, "" if key == "draw" else key) for item in value]
+        item_key = "" if key in _NAME_LIST_KEYS else key
+        return [_as_json(item, item_key) for item in value]
     if key in _TYPED_KEYS and isinstance(value, str):
         with suppress(ValueError):
             return json.loads(value.lower())
@@ -90,26 +163,37 @@ def _plain(value: Any, key: str) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _validate(settings: Settings, path: Path) -> None:
-    schema = yaml.safe_load(read_text(BUNDLE / "workflow/schemas/config.schema.yaml").content)
+def _validate(settings: Settings, file: Path | None) -> None:
+    # Imported here because it is slow to load, and the jobs do not need it.
+    import jsonschema
+
+    schema = yaml.safe_load(read_text(_SCHEMA).content)
     errors = list(jsonschema.Draft202012Validator(schema).iter_errors(settings))
-    if errors:
-        # A wrong value also leaves its key "unevaluated", which says less.
-        error = min(errors, key=lambda e: (e.validator == "unevaluatedProperties", -len(e.path)))
-        cause = error.message.replace("Unevaluated properties are not allowed", "unknown key")
-        where = ".".join(map(str, error.absolute_path)) or "config"
-        unknown = re.findall(r"'([^']*)'", cause)[:1] if cause.startswith("unknown key") else []
-        line = _line_of(path, [*error.absolute_path, *unknown])
-        raise InputError(f"{where}: {cause}", path if line else None, line)
+    if not errors:
+        return
+    # A wrong value also leaves its key "unevaluated". The deepest other error says more.
+    error = min(errors, key=lambda e: (e.validator == "unevaluatedProperties", -len(e.path)))
+    cause = error.message.replace("Unevaluated properties are not allowed", "unknown key")
+    keys = list(error.absolute_path)
+    where = ".".join(map(str, keys)) or "config"
+    if error.validator_value == "string" and isinstance(error.instance, int | float):
+        cause += f". {QUOTE_NAMES}"
+    if cause.startswith("unknown key"):
+        keys += re.findall(r"'([^']*)'", cause)[:1]
+    line = _line_of(file, keys) if file else None
+    raise InputError(f"{where}: {cause}", file if line else None, line)
 
 
-def _line_of(path: Path, keys: Iterable[str | int]) -> int | None:
-    """Where a setting is in a file, if it came from there."""
-    node, line = yaml.compose(read_text(path).content, yaml.SafeLoader), None
+def _line_of(file: Path, keys: Iterable[str | int]) -> int | None:
+    """Return the line of a nested setting, or None if the file does not have that setting."""
+    node = yaml.compose(read_text(file).content, yaml.SafeLoader)
+    line = None
     for key in keys:
-        if isinstance(node, yaml.MappingNode):
-            pair = next((pair for pair in node.value if pair[0].value == key), None)
-            if pair is None:
-                return None
-            node, line = pair[1], pair[0].start_mark.line + 1
+        if not isinstance(node, yaml.MappingNode):
+            break
+        entries = [entry for entry in node.value if entry[0].value == key]
+        if not entries:
+            return None
+        key_node, node = entries[0]
+        line = key_node.start_mark.line + 1
     return line

@@ -1,44 +1,81 @@
-"""How Snakemake was started. Nothing else asks its `workflow` object anything.
+"""What the workflow needs to know about the Snakemake run, and has no documented way to ask.
 
-Snakemake has no documented way to learn these, so `tests/study/test_module.py` is run at both ends
-of the range of versions that we declare.
+Nothing else touches Snakemake's `workflow` object. Because its attributes are not a stable
+interface, `tests/study/test_module.py` runs at both ends of the range of versions that we declare.
 """
 
 import os
+from collections.abc import Iterable
 from typing import Any
-
-_RETRIES = "FEEDERSENSE_RETRIES"
 
 
 class Invocation:
-    def __init__(self, workflow: Any, snakefile: str) -> None:
+    def __init__(self, workflow: Any, snakefile: str, entry_snakefile: str | None) -> None:
+        """`snakefile` is workflow/Snakefile, and `entry_snakefile` is ours that included it."""
         self._workflow = workflow
+        self._our_folder = os.path.dirname(snakefile)
         # A workflow that imports ours keeps its own handlers, config files and lock.
-        self.is_imported = os.path.realpath(workflow.main_snakefile) != os.path.realpath(snakefile)
-        self.is_a_job: bool = not workflow.is_main_process
+        main_snakefile = os.path.realpath(workflow.main_snakefile)
+        self.is_imported = main_snakefile != os.path.realpath(entry_snakefile or snakefile)
+        self.is_cluster_job: bool = not workflow.is_main_process
 
     @property
     def config_files(self) -> list[str]:
-        return [] if self.is_imported else list(self._workflow.configfiles)
+        return list(self._workflow.configfiles)
+
+    # Snakemake sets what follows only after it has read the Snakefile.
 
     @property
-    def feeders(self) -> list[str]:
-        """The keys of those that this cluster job is for, if it needs no others."""
-        settings = None if self.is_imported else self._workflow.dag_settings
-        keys = [
-            job.wildcards_dict.get("feeder") for job in (settings and settings.target_jobs) or ()
-        ]
-        return keys if all(keys) else []
+    def executes_jobs(self) -> bool:
+        """False for a command such as --summary or --report."""
+        return self._workflow.execution_settings is not None
 
     @property
-    def submits(self) -> bool:
+    def submits_jobs(self) -> bool:
         return bool(self._workflow.non_local_exec)
 
-    def is_last_attempt(self, wildcards: object, attempt: int) -> str:
-        """A resource, as text, which a group of jobs does not add up.
+    @property
+    def retries(self) -> int:
+        return int(self._workflow.execution_settings.retries) if self.executes_jobs else 0
 
-        A cluster job is itself started with no retries, so it inherits the figure.
+    @property
+    def job_count(self) -> int:
+        """The number of jobs in the graph, whether or not they must run."""
+        return len(self._workflow.dag.jobs)
+
+    @property
+    def pending_job_count(self) -> int:
+        return len(list(self._workflow.dag.needrun_jobs()))
+
+    def required_files(self) -> list[str]:
+        """Return the files that the command line names, and the inputs of other people's rules."""
+        dag = self._workflow.dag
+        our_rule_files = os.path.join(self._our_folder, "")
+        files = set(map(str, dag.targetfiles))
+        for job in dag.jobs:
+            if not job.rule.snakefile.startswith(our_rule_files):
+                files.update(map(str, job.input))
+        return sorted(files)
+
+    def output_files(self) -> list[str]:
+        """Return the outputs of every job in the graph."""
+        return sorted(str(file) for job in self._workflow.dag.jobs for file in job.output)
+
+    def share_options(self, model: Any, variants: Iterable[Any]) -> None:
+        """Apply the command line's options for one rule to that rule's variants as well.
+
+        The arguments are items of the Snakefile's `rules`. Options that name a variant come first.
         """
-        if not self.is_a_job and (settings := self._workflow.execution_settings):
-            os.environ[_RETRIES] = str(settings.retries)
-        return "true" if attempt > int(os.environ.get(_RETRIES, "0")) else "false"
+        dag = self._workflow.dag
+        rules_with_own_resources = self._workflow.resource_settings.overwrite_resources
+        for rule in (variant.rule for variant in variants):
+            rule.group = model.rule.group
+            if rule.name not in rules_with_own_resources:
+                rule.resources = model.rule.resources
+            # These sets hold what --forcerun, --prioritize, --until and --omit-from named.
+            for rules in (dag.forcerules, dag.priorityrules):
+                if model.rule in rules:
+                    rules.add(rule)
+            for names in (dag.untilrules, dag.omitrules):
+                if model.rule.name in names:
+                    names.add(rule.name)

@@ -1,38 +1,29 @@
-"""One study at a time in a folder. Unlike Snakemake's lock, this ends if a run is killed."""
+"""Allow one study at a time in a folder. Unlike Snakemake's lock, this ends if a run is killed."""
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from feedersense.errors import FeedersenseError
 from feedersense.study import paths
-from feedersense.study.config import ARGUMENTS_VARIABLE
-
-_HELD = ExitStack()
 
 
-@contextmanager
-def lock() -> Iterator[int]:
+def lock_folder() -> int:
+    """Take the lock, and return a file descriptor. Closing the descriptor releases the lock."""
     import fcntl
 
+    paths.STATE.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(paths.STATE / "lock", os.O_CREAT | os.O_WRONLY, 0o666)
     try:
-        paths.STATE.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(paths.STATE / "lock", os.O_CREAT | os.O_WRONLY, 0o666)
-    except OSError as error:
-        raise FeedersenseError(f"cannot write in this folder: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FeedersenseError("another study is running in this folder") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
-        yield descriptor
-    finally:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
         os.close(descriptor)
+        raise FeedersenseError("another study is running in this folder") from None
+    except OSError:
+        pass  # Some cluster file systems have no locks.
+    return descriptor
 
 
-def hold_for_this_process() -> None:
-    """For a plain `snakemake`. If `feedersense study` started it, that holds the lock already."""
-    if ARGUMENTS_VARIABLE not in os.environ:
-        _HELD.enter_context(lock())
+@cache
+def lock_until_exit() -> None:
+    """Hold the lock until this process ends. A second call does nothing."""
+    lock_folder()

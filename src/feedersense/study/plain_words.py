@@ -1,4 +1,4 @@
-"""What a scenario assumes, for a reader who has not seen the config."""
+"""Describe what a scenario assumes, for a reader of the report who has not seen the config."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,9 @@ _SITES = {
     "overhead": "on devices and overhead lines",
     "lines": "on any line",
 }
-_PLAIN = (
+
+# The settings that have no heading of their own in the report, and are shown as they are written.
+_OTHER_KEYS = (
     "law_a",
     "law_b",
     "kappa",
@@ -26,39 +28,68 @@ _PLAIN = (
 )
 
 
-def in_words(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A short `title`, and what it `assumes`, by the headings of the report's table."""
-    phases, noise = bool(options.get("per_phase")), options.get("sensor_error")
-    sites = _SITES[options.get("sites", "devices")]
-    aim = "mean error" if options.get("objective") == "mean" else "worst error"
-    aim = f"error by {options['weight']}" if options.get("weight") else aim
-    greedy, alarm = options.get("method") == "greedy", options.get("false_alarm")
-    words = ["The paper's method" if greedy else f"Best for the {aim}", sites]
-    words += ["per phase"] * phases + [f"{100 * (noise or 0):g}% sensor error"] * bool(noise)
-    words += ["few false alarms"] * bool(alarm) + ["from a history"] * ("history" in options)
-    words += ["within a budget"] * bool(options.get("budgets"))
-    history = options.get("history")
-    loads = "a simulated history" if history == "simulated" else "a history"
-    assumes = {
-        "Judged by": aim + ", within a budget" * bool(options.get("budgets")),
-        "Search": "the paper's" if greedy else "ours",
-        "Sensors": sites,
-        "They read": "each phase" if phases else "total power",
-        "Sensor error": f"{100 * noise:g}%" if noise else "none",
-        "False alarms": "by the year" if history else f"{100 * alarm:g}%" if alarm else "no limit",
-        "Loads": loads if history else "the paper's model",
-        "Also": "; ".join(f"{k} is {options[k]}" for k in _PLAIN if options.get(k) is not None),
-    }
-    return {"title": ", ".join(words), "assumes": assumes}
+def describe_scenario(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a short `title`, and what the scenario `assumes` under each heading of a table."""
+    return {"title": _title(settings), "assumes": _assumptions(settings)}
 
 
-def exceptions(options: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """What the options of single feeders change in every scenario, a sentence for each key."""
+def describe_exceptions(options_by_feeder: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Return a sentence for each setting that some feeders' options change in every scenario."""
     changes = {"history": "the errors are the monitor's, on the feeder's history"}
-    for key in ("sites", "per_phase", "sensor_error", *_PLAIN):
+    for key in ("sites", "per_phase", "sensor_error", *_OTHER_KEYS):
         changes[key] = f"{key} is the feeder's own"
-    return [
-        f"For {listed(names)}, {change}."
-        for key, change in changes.items()
-        if (names := [name for name, own in options.items() if key in own])
-    ]
+    sentences = []
+    for key, change in changes.items():
+        if names := [name for name, options in options_by_feeder.items() if key in options]:
+            sentences.append(f"For {listed(names)}, {change}.")
+    return sentences
+
+
+def _title(settings: Mapping[str, Any]) -> str:
+    is_greedy = settings.get("method") == "greedy"
+    parts = ["The paper's method" if is_greedy else f"Best for the {_objective(settings)}"]
+    parts.append(_SITES[settings.get("sites", "devices")])
+    if settings.get("per_phase"):
+        parts.append("per phase")
+    if settings.get("sensor_error"):
+        parts.append(f"{_percent(settings['sensor_error'])} sensor error")
+    if settings.get("false_alarm"):
+        parts.append("few false alarms")
+    if "history" in settings:
+        parts.append("from a history")
+    if settings.get("budgets"):
+        parts.append("within a budget")
+    return ", ".join(parts)
+
+
+def _assumptions(settings: Mapping[str, Any]) -> dict[str, str]:
+    judged_by = _objective(settings)
+    if settings.get("budgets"):
+        judged_by += ", within a budget"
+    loads = "the paper's model"
+    false_alarms = _percent(settings["false_alarm"]) if "false_alarm" in settings else "no limit"
+    if "history" in settings:
+        loads = "a simulated history" if settings["history"] == "simulated" else "a history"
+        false_alarms = "by the year"
+    sensor_error = settings.get("sensor_error")
+    others = [f"{key} is {settings[key]}" for key in _OTHER_KEYS if settings.get(key) is not None]
+    return {
+        "Judged by": judged_by,
+        "Search": "the paper's" if settings.get("method") == "greedy" else "ours",
+        "Sensors": _SITES[settings.get("sites", "devices")],
+        "They read": "each phase" if settings.get("per_phase") else "total power",
+        "Sensor error": _percent(sensor_error) if sensor_error else "none",
+        "False alarms": false_alarms,
+        "Loads": loads,
+        "Also": "; ".join(others),
+    }
+
+
+def _objective(settings: Mapping[str, Any]) -> str:
+    if settings.get("weight"):
+        return f"error by {settings['weight']}"
+    return "mean error" if settings.get("objective") == "mean" else "worst error"
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:g}%"

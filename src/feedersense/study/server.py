@@ -1,7 +1,7 @@
-"""Fork a local study's jobs from one process that has already loaded the package.
+"""Fork a local study's jobs from one process that has already loaded the package and Numba.
 
-Loading it takes longer than most jobs do. Each job is still a process of its own, so a crash costs
-that job alone, and a job that finds no server does its own work: see `handover`.
+Loading them takes longer than most jobs do: see benchmarks/results/batch.md. Each job is still a
+process of its own, so a crash costs that job alone. A job that finds no server does its own work.
 """
 
 import atexit
@@ -15,33 +15,36 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
 from typing import NoReturn
 
 import feedersense
 from feedersense.feeder import catalog
-from feedersense.study.handover import ADDRESS, STREAMS
+from feedersense.study import handover
 
-_JOBS_BEFORE_NUMBA = 16  # a smaller study may never need it
-# As Snakemake sets them for a job. A process with threads must not fork.
+# Snakemake sets these for each job. The server needs them too, since threads do not survive a fork.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-# These are read as Python or a library loads, so a job that has others does its own work.
-_READ_ONCE = ("PYTHON", "NUMBA_", "MPL", "LD_", "LC_", "LANG")
+
+# Variables with these prefixes are read only while Python or a library loads. A job that has other
+# values for them than the server has must do its own work.
+_READ_AT_START = ("PYTHON", "NUMBA_", "MPL", "LD_", "LC_", "LANG")
+
+Run = Callable[[Sequence[str]], int]
 
 
 def start() -> None:
-    """Until this process ends. Only on Linux, since Apple's libraries do not survive a fork."""
+    """Start a server that lasts until this process ends."""
+    # Apple's libraries do not survive a fork.
     if sys.platform != "linux":
         return
-    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
-        folder = tempfile.mkdtemp(prefix="feedersense-")  # no other user can enter it
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+        # No other user can enter this folder, so no other user can connect.
+        folder = tempfile.mkdtemp(prefix="feedersense-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        listener.bind(address := os.path.join(folder, "jobs"))
+        address = os.path.join(folder, "jobs")
+        listener.bind(address)
         listener.listen()
         server = subprocess.Popen(
             [sys.executable, "-P", "-m", "feedersense.cli.worker", str(listener.fileno())],
@@ -52,71 +55,61 @@ def start() -> None:
             env=os.environ | _ONE_THREAD,
         )
         atexit.register(server.kill)
-        os.environ[ADDRESS] = address
+        os.environ[handover.SERVER_VARIABLE] = address
 
 
-def serve(descriptor: int, run: Callable[..., int]) -> None:
-    """Until standard input closes, as it does however Snakemake ends."""
-    listener = socket.socket(fileno=descriptor)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel then reaps the jobs
-    _load(kernel=False)
-    for served in count():
-        if served == _JOBS_BEFORE_NUMBA:
-            _load(kernel=True)
-        if 0 in select.select([0, descriptor], [], [])[0]:
+def load_kernels() -> None:
+    """Place sensors on a bundled feeder, which loads the modules and kernels that jobs use most."""
+    feeder = feedersense.read_feeder(catalog.taxonomy()["R1-12.47-1"].table)
+    for target in (0.1, 0.3):
+        feedersense.place(feeder, target)
+
+
+def serve(listener_descriptor: int, run: Run) -> None:
+    """Fork a process for each job until standard input closes, as it does when Snakemake ends."""
+    listener = socket.socket(fileno=listener_descriptor)
+    # With this, the kernel reaps the finished jobs.
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    # Otherwise each job's garbage collector would copy the pages that it shares with this process.
+    gc.freeze()
+    while True:
+        readable, _, _ = select.select([sys.stdin, listener], [], [])
+        if sys.stdin in readable:
             return
-        with listener.accept()[0] as client:
+        connection, _ = listener.accept()
+        with connection:
             if os.fork() == 0:
                 listener.close()
-                _work(client, run)
+                _take_job(connection, run)
 
 
-def _load(kernel: bool) -> None:
-    read, place = feedersense.read_feeder, feedersense.place
-    if kernel:
-        feeder = read(catalog.taxonomy()["R1-12.47-1"].table)
-        for target in (0.1, 0.3):
-            place(feeder, target)
-    gc.freeze()  # or each job's collector would copy the pages that it shares with this process
-
-
-def _work(client: socket.socket, run: Callable[..., int]) -> NoReturn:
+def _take_job(connection: socket.socket, run: Run) -> NoReturn:
+    """In a forked process, take on the job's streams, folder and environment, and run the job."""
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        python, (*streams, request), *_ = socket.recv_fds(client, 1 << 16, len(STREAMS) + 1)
-        with open(request) as file:
-            file.seek(0)
-            arguments, folder, environment, mask = json.load(file)
-        if os.fsdecode(python) != sys.executable or _at_start(environment) != _at_start(os.environ):
-            os._exit(0)
-        _become(folder, environment, mask)
-        for stream, number in zip(streams, STREAMS, strict=True):
-            os.dup2(stream, number)
-        client.send(b"taken")
-        threading.Thread(target=_end_with, args=[client], daemon=True).start()
-        status = run(*arguments)
-        client.send(bytes([status]))
-    except Exception:
-        traceback.print_exc()
+        _, streams, _, _ = socket.recv_fds(connection, 1, len(handover.STANDARD_STREAMS))
+        with connection.makefile("rb") as lines:
+            request = json.loads(lines.readline())
+        is_same_python = request["python"] == sys.executable
+        if is_same_python and _read_at_start(request["environment"]) == _read_at_start(os.environ):
+            for stream, number in zip(streams, handover.STANDARD_STREAMS, strict=True):
+                os.dup2(stream, number)
+            os.chdir(request["folder"])
+            os.umask(request["umask"])
+            _replace_environment(request["environment"])
+            connection.send(handover.ACCEPTED)
+            handover.work_and_exit(connection, lambda: run(request["arguments"]))
     finally:
         os._exit(0)
 
 
-def _at_start(environment: Mapping[str, str]) -> dict[str, str]:
-    return {name: value for name, value in environment.items() if name.startswith(_READ_ONCE)}
+def _read_at_start(environment: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environment.items() if name.startswith(_READ_AT_START)}
 
 
-def _become(folder: str, environment: Mapping[str, str], mask: int) -> None:
-    os.chdir(folder)
-    os.umask(mask)
+def _replace_environment(environment: Mapping[str, str]) -> None:
     os.environ.clear()
     os.environ.update(environment)
+    # These two modules remember what they once read from the environment.
     tempfile.tempdir = None
     time.tzset()
-
-
-def _end_with(client: socket.socket) -> None:
-    """To stop the process that Snakemake knows of is to stop the job."""
-    with suppress(OSError):
-        client.recv(1)
-    os._exit(0)

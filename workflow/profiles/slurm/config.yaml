@@ -16,6 +16,7 @@ cores: 2
 groups:
   reduce: feeders
   place: feeders
+  paper_placements: feeders
   aggregate: tables
   headline: tables
   experiment: experiments
@@ -23,7 +24,7 @@ group-components:
   feeders: 25
   experiments: 4
 
-# squeue works with or without Slurm's accounting database.
+# The plugin's own default, sacct, needs Slurm's accounting database, and squeue does not. But squeue
+# forgets a job MinJobAge seconds after the job ends. So the plugin changes to sacct if MinJobAge is less
+# than three times its first wait, of 40 seconds. A shorter first wait here would defeat that check.
 slurm-status-command: squeue
-slurm-init-seconds-before-status-checks: 5
-seconds-between-status-checks: 5
