@@ -55,7 +55,8 @@ def snakemake(write, tmp_path, monkeypatch):
 
     def run(*arguments, crashes=0):
         monkeypatch.setenv("CRASHES", str(crashes))
-        command = [sys.executable, "-m", "snakemake", "-c2", *map(str, arguments)]
+        command = [sys.executable, "-m", "snakemake", "-c2", "--scheduler=greedy"]
+        command += map(str, arguments)
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
 
     return run

@@ -96,8 +96,7 @@ def placement_inputs(wildcards):
 @cache
 def share_options_of_place():
     """Make an option such as `--set-resources place:runtime=20` reach every placement."""
-    variants = [getattr(rules, variant.name) for variant in PLACEMENT_RULES[1:]]
-    invocation.share_options(rules.place, [*variants, rules.extra_placement])
+    invocation.share_options(rules, str(paths.PLACEMENTS))
 
 
 def summary_files(wildcards):

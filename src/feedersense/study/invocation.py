@@ -5,7 +5,6 @@ interface, `tests/study/test_module.py` runs at both ends of the range of versio
 """
 
 import os
-from collections.abc import Iterable
 from typing import Any
 
 
@@ -61,21 +60,30 @@ class Invocation:
         """Return the outputs of every job in the graph."""
         return sorted(str(file) for job in self._workflow.dag.jobs for file in job.output)
 
-    def share_options(self, model: Any, variants: Iterable[Any]) -> None:
+    def share_options(self, namespace: Any, folder: str) -> None:
         """Apply the command line's options for one rule to that rule's variants as well.
 
-        The arguments are items of the Snakefile's `rules`. Options that name a variant come first.
+        `namespace` is the Snakefile's `rules`. The model is the first rule that writes into
+        `folder`, and the variants are the others. Options that name a variant come first.
         """
+        # Older versions of Snakemake do not list a rule with a computed name under that name.
+        defined = dict.fromkeys(proxy.rule for proxy in namespace._rules.values())  # noqa: SLF001
+        model, *variants = [rule for rule in defined if _writes_into(rule, folder)]
         dag = self._workflow.dag
         rules_with_own_resources = self._workflow.resource_settings.overwrite_resources
-        for rule in (variant.rule for variant in variants):
-            rule.group = model.rule.group
+        for rule in variants:
+            rule.group = model.group
             if rule.name not in rules_with_own_resources:
-                rule.resources = model.rule.resources
+                rule.resources = model.resources
             # These sets hold what --forcerun, --prioritize, --until and --omit-from named.
             for rules in (dag.forcerules, dag.priorityrules):
-                if model.rule in rules:
+                if model in rules:
                     rules.add(rule)
             for names in (dag.untilrules, dag.omitrules):
-                if model.rule.name in names:
+                if model.name in names:
                     names.add(rule.name)
+
+
+def _writes_into(rule: Any, folder: str) -> bool:
+    """A module's prefix may come before the folder."""
+    return any(f"{folder}/" in str(file) for file in rule.output)
