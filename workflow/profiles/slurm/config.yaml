@@ -24,7 +24,8 @@ group-components:
   feeders: 25
   experiments: 4
 
-# The plugin's own default, sacct, needs Slurm's accounting database, and squeue does not. But squeue
-# forgets a job MinJobAge seconds after the job ends. So the plugin changes to sacct if MinJobAge is less
-# than three times its first wait, of 40 seconds. A shorter first wait here would defeat that check.
+# The plugin's own default, sacct, needs Slurm's accounting database, and squeue does not.
 slurm-status-command: squeue
+# squeue forgets a job MinJobAge seconds after the job ends, and the plugin may leave 180 seconds between
+# two checks. It changes to sacct if MinJobAge is less than three times this wait, so do not shorten it.
+slurm-init-seconds-before-status-checks: 60
