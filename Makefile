@@ -28,8 +28,9 @@ study: .venv/compiled
 reproduce: .venv/compiled
 	$(RUN) feedersense study --fetch $(if $(MIRROR),--mirror "$(MIRROR)") $(ARGS)
 
-publish: study
-	cp results/headline.csv results/claims.csv results/sensitivity.csv results/figures/*.png results/published/
+publish: study paper
+	cd results && cp headline.csv claims.csv sensitivity.csv interpretations.csv figures/*.png published/
+	cp results/paper/density_vs_error.png results/published/paper.png
 
 test: .venv/compiled .venv/installed-test .venv/installed-simulator
 	$(PYTEST) -m "not long" $(ARGS)

@@ -72,10 +72,17 @@ study() {
     cd "$scratch/$1"
     cp "$root/feeders/examples/village.glm" "feeders/l'été à Saint-Cyr.glm"
     echo '#include "missing.glm"' > feeders/broken.glm
+    cp "$root/examples/largest_first.py" mine.py
+    echo 'def sigma(load_kw): return 0.05 * load_kw' >> mine.py
+    echo "# The head's sensor alone." > hand.txt
     cat > config/config.yaml <<CONFIG
 feeders: [R1-12.47-3, R2-12.47-3, R5-12.47-1, campus, local]
 targets: [0.05, 0.1, 0.3]
-scenarios: {greedy: {method: greedy}, optimal: {}}
+scenarios:
+  greedy: {method: greedy}
+  optimal: {}
+  mine: {feeders: [campus], method: "mine.py:largest_first", sweep: {law: [null, "mine.py:sigma"]}}
+  hand: {feeders: [campus], sensors: hand.txt}
 CONFIG
     local status=0
     "$python" -m feedersense study "${@:2}" > "$scratch/$1.log" 2>&1 || status=$?
@@ -95,6 +102,7 @@ grep -q "Trying to restart" logs/snakemake.log
 
 diff -r "$scratch/local/results" "$scratch/on slurm/results"
 [ "$(grep -c ,ok, results/feeders.csv) $(grep -c ,failed, results/feeders.csv)" = "5 1" ]
+[ "$(grep -c mine.py:largest_first results/density_vs_error.csv)" = 6 ]
 submitted=$(scontrol --oneliner show jobs | grep -c JobState=COMPLETED)
 echo "$submitted Slurm jobs ran the study after one was killed, and the results equal the local run's"
 [ "$submitted" -ge 2 ] && [ "$submitted" -le 4 ]

@@ -12,6 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from feedersense.paper.explanation import account
+from feedersense.study.aggregation import read_frame
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -55,7 +58,9 @@ def rows(name):
 
 def on_the_five():
     return {
-        row["scenario"]: row for row in rows("headline.csv") if row["feeders"] == "paper's five"
+        row["scenario"]: row
+        for row in rows("headline.csv")
+        if row["feeders"] == "paper's five" and row["density"]
     }
 
 
@@ -67,7 +72,16 @@ def test_the_results_page_has_the_committed_figures():
     for scenario, row in on_the_five().items():
         cells = (format(float(row[key]), spec) for key, spec in formats.items())
         assert f"| {scenario} | {' | '.join(cells)} |" in page
-    assert f"it needs {float(on_the_five()['greedy']['interpolated_density']):.1%}" in page
+
+
+def test_the_results_page_has_the_account_that_the_report_has():
+    page = " ".join((ROOT / "docs/results.md").read_text().split())
+    for sentence in account(read_frame(ROOT / "results/published/interpretations.csv")):
+        assert sentence in page
+    for row in rows("interpretations.csv"):
+        figures = (row[key] for key in ("density", "interpolated_density", "lower_bound"))
+        cells = [f"{float(figure):.1%}" if figure else "–" for figure in figures]
+        assert f"| {row['interpretation']} | {' | '.join(cells)} |" in page
 
 
 def test_the_readme_has_the_committed_headline():

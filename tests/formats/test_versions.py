@@ -1,9 +1,12 @@
 """Files that earlier releases wrote. Each numbered folder holds one version of the formats."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+
+import pytest
 
 from feedersense import Zone, detect, evaluate, events, monitor, read_feeder
 
@@ -84,3 +87,16 @@ def test_format_3_opens_whole(tmp_path):
         assert (listed.sensors, listed.warnings) == (("=f",), ())
     feeder.save(tmp_path / "again.csv", spans=True)
     assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()
+
+
+def test_placement_2_opens_whole():
+    """A placement under a law whose file is gone, and its crew's list. Never regenerate them."""
+    folder = Path(__file__).parent / "placement-2"
+    feeder = read_feeder(folder / "table.csv")
+    stated = json.loads((folder / "placement.json").read_text())
+    plan = evaluate(feeder, folder / "placement.json")
+    assert (list(plan.sensors), plan.warnings) == (stated["sensors"], ())
+    assert plan.max_error == pytest.approx(stated["max_error"])
+    assert plan.assumptions.sigma_kw(85) == 2.7
+    listed = evaluate(feeder, folder / "crew.csv", assumptions=plan.assumptions)
+    assert listed.max_error == plan.max_error

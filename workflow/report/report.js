@@ -85,10 +85,12 @@ const figureColumns = (of) => [
 
 // ---- The headline
 
+const titleCounts = new Map();
+for (const { title } of Object.values(data.scenarios)) titleCounts.set(title, (titleCounts.get(title) ?? 0) + 1);
+
 function titleOf(scenario) {
   const { title } = data.scenarios[scenario];
-  const alike = Object.values(data.scenarios).filter((other) => other.title === title);
-  return alike.length > 1 ? `${title} (${scenario})` : title;
+  return titleCounts.get(title) > 1 ? `${title} (${scenario})` : title;
 }
 
 function showBars(rows) {
@@ -109,6 +111,17 @@ function showBars(rows) {
     return bar(titleOf(row.scenario), null, fill, element("span", percent(row.density), { class: "value" }));
   });
   byId("bars").replaceChildren(...(rows.length ? [bar("", `The paper: ${100 * data.paper.density}%`), ...bars] : []));
+}
+
+function showInterpretations() {
+  byId("interpretations-section").hidden = !data.interpretations.length;
+  fillList("account", data.account);
+  fillTable(byId("interpretations"), [
+    ["Interpretation", (row) => row.interpretation],
+    ["Smallest", (row) => row.density, percent],
+    ["Interpolated to 10%", (row) => row.interpolated_density, percent],
+    ["Lower bound", (row) => row.lower_bound, percent],
+  ], data.interpretations);
 }
 
 function showEvidence() {
@@ -137,7 +150,12 @@ function showEvidence() {
 }
 
 function showHeadline() {
-  const rows = data.headline.filter((row) => row.feeders === data.headline[0].feeders);
+  // A weighted scenario answers another question, and has a section of its own.
+  const firstSet = data.headline.filter((row) => row.feeders === data.headline[0].feeders && !row.weight);
+  const rows = firstSet.filter((row) => row.reaches_10_percent);
+  const notes = firstSet.filter((row) => !row.reaches_10_percent).map((row) => `${row.scenario}: ${row.note}.`);
+  byId("unreached").hidden = !notes.length;
+  fillList("unreached", notes);
   const goal = `a mean error of ${100 * data.paper.meanError}%`;
   let lead = `No scenario reaches ${goal} on every feeder.`;
   if (rows.length) {
@@ -167,6 +185,7 @@ function showHeadline() {
     ["Interpolated to 10%", (row) => row.interpolated_density, percent],
     ["Paper", (row) => row.paper_density, percent],
     ...figureColumns((row) => row),
+    ["Note", (row) => row.note || null],
   ], data.headline);
   const failed = data.feeders.filter((feeder) => feeder.error);
   byId("failures").hidden = !failed.length;
@@ -232,7 +251,8 @@ function showDetail() {
   byId("figures").textContent = !plan ? "" : `${plan.sensors} sensors (${percent(plan.density)}), `
     + (plan.weight ? `${percent(1 - plan.weighted_error)} located by ${plan.weight}, ` : "")
     + `mean error ${fixed(3)(plan.mean_error)}, max error ${fixed(3)(plan.max_error)}, `
-    + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`;
+    + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`
+    + (plan.meets_target ? "" : "; the goal is not met");
   byId("detail-note").textContent = (feeder.error ? `Failed: ${feeder.error}. ` : "") + (tree
     ? "In the tree, the source is at the left, and * marks an assumed device. A disc's area is its zone's load. "
       + "Point at a device for its figures."
@@ -461,10 +481,13 @@ byId("feeder").addEventListener("change", (event) => choose({ feeder: data.feede
 byId("filter").addEventListener("input", showFeeders);
 byId("version").textContent = `feedersense ${data.version}, after Sevlian, Zhao, Rajagopal, Goldsmith and Poor `
   + "(arXiv:1503.08244). The taxonomy feeders are the work of Pacific Northwest National Laboratory.";
+// The figure is drawn for print, at 220 dots an inch. This shows its text at about the page's size.
+byId("curves").decode().then(() => { byId("curves").width = 0.65 * byId("curves").naturalWidth; });
 byId("config").textContent = data.config;
 byId("checksums").textContent = data.feeders
   .flatMap((feeder) => feeder.checksums.map(([file, sum]) => `${sum}  ${feeder.feeder}: ${file}`)).join("\n");
 byId("answers").append(...data.feeders.flatMap(answerFor));
 showHeadline();
+showInterpretations();
 showEvidence();
 choose({});

@@ -11,7 +11,8 @@ from feedersense.paper import published
 from feedersense.study import paths
 from feedersense.study.loading import load_study
 from feedersense.study.steps import aggregate, check, claims, experiment, headline, obtain
-from feedersense.study.steps import paper_results, place, reduce, sensitivity
+from feedersense.study.steps import interpretations, latex_table, paper_results, place, reduce
+from feedersense.study.steps import sensitivity, vector_figure
 from feedersense.study.steps import report as report_step
 from feedersense.study.wiring import RECORDS_MARK, Wiring, any_of
 from feedersense.study.wiring import other_placements_pattern, placement_rules
@@ -33,7 +34,11 @@ def plain_errors():
 with plain_errors():
     study = load_study(invocation, config)
 wiring = Wiring(invocation, study)
-PLACEMENT_RULES = placement_rules(study)
+PLACEMENT_RULES = placement_rules(study, "place")
+PAPERS_PLACEMENT_RULES = [
+    *placement_rules(study.paper, "paper_placements"),
+    *placement_rules(study.interpretations, "interpretation_placements"),
+]
 
 if not invocation.is_cluster_job:
     for path, warning in study.warnings.items():
@@ -67,7 +72,12 @@ def placement_minutes(wildcards, attempt):
 # Inputs.
 
 
-def user_files(find_files):
+@cache
+def log_error_once(message):
+    logger.error(f"error: {message}")
+
+
+def user_files(find_files, study=study):
     """Return an input function for the user's files that `find_files` lists."""
 
     def input_function(wildcards):
@@ -75,7 +85,7 @@ def user_files(find_files):
             files = map(str, find_files(study, **dict(wildcards.items())))
         except FeedersenseError as error:
             # Snakemake prints a traceback for any exception here, but not for a missing file.
-            logger.error(f"error: {error}")
+            log_error_once(str(error))
             return local("(see the error above)")
         # `local` keeps a module's prefix off a path. A path that has braces or angle brackets cannot
         # be an input at all, but its checksum is among the job's settings.
@@ -126,13 +136,20 @@ def table_files(wildcards):
         "results/backtests.csv",
         "results/headline.csv",
         "results/provenance.json",
-        *if_experiments(["results/claims.csv", *EXPERIMENT_TABLES]),
+        *if_experiments(["results/claims.csv", "results/interpretations.csv", *EXPERIMENT_TABLES]),
         *check.files_of_study(study),
     ]
 
 
 def figure_files(wildcards):
     return ["results/figures/density_vs_error.png", *if_experiments(EXPERIMENT_FIGURES)]
+
+
+def tables_of_figure(wildcards):
+    if wildcards.figure != vector_figure.CURVES:
+        return EXPERIMENT_TABLES
+    folder = study.paper.folder if wildcards.folder == "paper" else study.folder
+    return f"{folder}/density_vs_error.csv"
 
 
 def files_to_keep():

@@ -1,30 +1,38 @@
-# The paper's case study. It shares the feeder tables with the config's study, and nothing else.
+# The paper's case study, and its other interpretations. These are studies of their own, which share
+# the feeder tables with the config's study and nothing else.
 
 
-rule paper_placements:
-    input:
-        summary=rules.reduce.output.summary,
-        sites=rules.reduce.output.sites,
-    output:
-        placements=expand(
-            "results/paper/placements/{{feeder}}/{{scenario}}/target-{target}.json",
-            target=published.TARGETS,
-        ),
-    log:
-        "logs/paper/{feeder}/{scenario}.log",
-    wildcard_constraints:
-        feeder=any_of(published.FEEDERS),
-        scenario="greedy",
-    resources:
-        mem_mb=megabytes(1000),
-        runtime=minutes(1),
-        on_crash=wiring.on_crash,
-    params:
-        **wiring.params(place, study.paper),
-    message:
-        "Place sensors on {wildcards.feeder} by the paper's method"
-    shell:
-        "{params.command} {log:q} --on-crash={resources.on_crash}"
+# This defines `paper_placements`, `interpretation_placements` and `interpretation_placements_2`.
+for placement_rule in PAPERS_PLACEMENT_RULES:
+
+    rule:
+        name:
+            placement_rule.name
+        input:
+            user_files(place.inputs, placement_rule.study),
+            summary=rules.reduce.output.summary,
+            sites=rules.reduce.output.sites,
+        output:
+            placements=expand(
+                "{folder}/placements/{{feeder}}/{{scenario}}/{goal}.json",
+                folder=str(placement_rule.study.folder),
+                goal=placement_rule.goals,
+            ),
+        log:
+            "logs/" + placement_rule.study.folder.name + "/{feeder}/{scenario}.log",
+        wildcard_constraints:
+            feeder=any_of(placement_rule.study.sources),
+            scenario=placement_rule.scenario_pattern,
+        resources:
+            mem_mb=megabytes(1000),
+            runtime=minutes(1),
+            on_crash=wiring.on_crash,
+        params:
+            **wiring.params(place, placement_rule.study),
+        message:
+            "Place sensors on {wildcards.feeder} for the paper's results ({wildcards.scenario})"
+        shell:
+            "{params.command} {log:q} --on-crash={resources.on_crash}"
 
 
 rule paper_results:
@@ -51,5 +59,26 @@ rule paper_results:
         **wiring.params(paper_results, study.paper),
     message:
         "Write the paper's tables and figure"
+    shell:
+        "{params.command} {log:q}"
+
+
+rule interpretations:
+    input:
+        summaries=[str(paths.summary(name)) for name in published.ALL_FEEDERS],
+        placements=study.interpretations.placement_files(published.ALL_FEEDERS),
+    output:
+        table=report(
+            "results/interpretations.csv", "../report/interpretations.rst", category="Experiments"
+        ),
+    log:
+        "logs/interpretations/table.log",
+    resources:
+        mem_mb=megabytes(1000),
+        runtime=minutes(10),
+    params:
+        **wiring.params(interpretations, study.interpretations),
+    message:
+        "Tabulate the interpretations of the paper"
     shell:
         "{params.command} {log:q}"

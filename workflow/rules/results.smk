@@ -57,6 +57,7 @@ rule report:
         headline=rules.headline.output.table,
         curves=rules.headline.output.curves,
         claims=if_experiments(["results/claims.csv"]),
+        interpretations=if_experiments(["results/interpretations.csv"]),
         summaries=summary_files,
         sites=lambda wildcards: [str(paths.sites(key)) for key in report_step.drawn_keys(study)],
         placements=lambda wildcards: study.placement_files(report_step.drawn_keys(study)),

@@ -10,6 +10,7 @@ $defs:
     properties:
       law_a: {type: number, minimum: 0}
       law_b: {type: number, minimum: 0}
+      law: {type: [string, "null"], description: FILE.py:FUNCTION}
       kappa: {type: [number, "null"], minimum: 0, description: percent}
       load_scale: {type: number, exclusiveMinimum: 0}
       max_outages: {type: [integer, string], minimum: 1, pattern: "^all$"}
@@ -50,6 +51,27 @@ $defs:
       device_names: {type: string, minLength: 1}
       assume_fuses: {type: boolean}
 
+  scenario:
+    type: [object, "null"]
+    allOf: [{$ref: "#/$defs/assumptions"}, {$ref: "#/$defs/sites"}]
+    unevaluatedProperties: false
+    properties:
+      method: {type: string, pattern: "^(optimal|greedy|.+:.+)$", description: or FILE.py:FUNCTION}
+      sensors: {$ref: "#/$defs/file"}
+      seed: {type: integer, minimum: 0}
+      objective: {enum: [max, mean]}
+      weight: {enum: [outages, load, customers]}
+      false_alarm: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      targets: {$ref: "#/$defs/targets"}
+      budgets: {type: array, uniqueItems: true, items: {type: number, minimum: 0}}
+      feeders: {$ref: "#/$defs/names"}
+      sweep:
+        description: Other keys of a scenario, each with a list of its values.
+        type: object
+        minProperties: 1
+        propertyNames: {not: {const: sweep}}
+        additionalProperties: {type: array, minItems: 1}
+
 type: object
 required: [feeders, targets, scenarios]
 $ref: "#/$defs/assumptions"
@@ -61,18 +83,7 @@ properties:
     type: object
     minProperties: 1
     propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,60}$"}
-    additionalProperties:
-      type: [object, "null"]
-      allOf: [{$ref: "#/$defs/assumptions"}, {$ref: "#/$defs/sites"}]
-      unevaluatedProperties: false
-      properties:
-        method: {enum: [optimal, greedy]}
-        objective: {enum: [max, mean]}
-        weight: {enum: [outages, load, customers]}
-        false_alarm: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-        targets: {$ref: "#/$defs/targets"}
-        budgets: {type: array, uniqueItems: true, items: {type: number, minimum: 0}}
-        feeders: {$ref: "#/$defs/names"}
+    additionalProperties: {$ref: "#/$defs/scenario"}
   options:
     type: [object, "null"]
     additionalProperties:

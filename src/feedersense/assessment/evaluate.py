@@ -1,5 +1,6 @@
 """`evaluate`: the errors of some sensors, under the forecast law or on a history's own loads."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,11 @@ def evaluate(
         tree = tree_of(feeder, named.names)
         model = ErrorModel(tree, assumptions, weights_of(feeder, tree, asked))
         edges, more = named.on(model.tree)
-        return evaluate_edges(feeder, model, edges, (*warnings, *named.for_detect(feeder), *more))
+        mismatches = named.for_detect(feeder)
+        result = evaluate_edges(feeder, model, edges, (*warnings, *mismatches, *more))
+        if not mismatches and (notes := named.differing_error(assumptions, result.max_error)):
+            return replace(result, warnings=(*result.warnings, *notes))
+        return result
 
     from feedersense.assessment.stated_errors import HistoryModel, restated, trained
     from feedersense.series.tags import Conventions

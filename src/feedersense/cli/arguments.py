@@ -126,7 +126,8 @@ def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     goal, add = sub.add_mutually_exclusive_group(required=True).add_argument, sub.add_argument
     goal("--target", type=float, metavar="P", help="the fewest sensors with error at most P")
     goal("--budget", metavar="M", help="the lowest error for M sensors, or with --costs for $M")
-    add("--method", choices=("optimal", "greedy"), default="optimal", help="default: optimal")
+    method = "optimal (the default), greedy, or your own search as FILE.py:FUNCTION"
+    add("--method", default="optimal", help=method)
     add("--objective", choices=("max", "mean"), help="which error (default: max)")
     sites = "where sensors may go: devices (the default), overhead spans too, or any span"
     add("--sites", choices=("devices", "overhead", "lines"), default="devices", help=sites)
@@ -279,6 +280,8 @@ def _assumptions(add_argument: Any) -> None:
     add("--law-a", type=float, metavar="A", help="forecast error is sqrt(A/kW + B) percent (3562)")
     add("--law-b", type=float, metavar="B", help="(41.9)")
     add("--kappa", type=_optional, metavar="PERCENT", help="a constant forecast error instead")
+    law = "your own law instead, which takes a load in kW and returns sigma in kW; or none"
+    add("--law", type=_optional_name, metavar="FILE.py:FUNCTION", help=law)
     add("--load-scale", type=float, metavar="FACTOR", help="multiply every load (1)")
     add("--max-outages", type=_outages, metavar="K|all", help="in one area (1)")
     add("--prior", type=_optional, metavar="RHO", help="k outages have the weight RHO^k (none)")
@@ -300,6 +303,10 @@ def _optional(text: str) -> float | None:
         return None if text == "none" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected a number or 'none', not {text!r}") from None
+
+
+def _optional_name(text: str) -> str | None:
+    return None if text == "none" else text
 
 
 def _outages(text: str) -> int | str:

@@ -11,7 +11,7 @@ from feedersense.cli import monitor_output, output
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.formats.options import READ_KEYS
-from feedersense.model.assumptions import KEYS, Assumptions
+from feedersense.model.assumptions import KEYS, Assumptions, assumptions_in
 
 if TYPE_CHECKING:
     from feedersense.monitoring.setup import Options
@@ -231,8 +231,9 @@ def simulate(arguments: Namespace) -> None:
 def study(arguments: Namespace) -> int:
     from feedersense.study.launch import launch
 
-    Assumptions(**_given_assumptions(arguments))
     settings = _given_assumptions(arguments)
+    # The jobs load a law, in the folder that they run in.
+    assumptions_in(settings)
     if read := {key: value for key, value in _read_options(arguments).items() if value is not None}:
         settings["read"] = read
     if arguments.models:
@@ -253,7 +254,10 @@ def _read_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _feeder(arguments: Namespace) -> Feeder:
-    Assumptions(**_given_assumptions(arguments))
+    checked = Assumptions(**_given_assumptions(arguments))
+    # With this, the user's file runs only once.
+    if checked.law is not None:
+        arguments.law = checked.law
     _keep_inputs(arguments)
     feeder = feedersense.read_feeder(arguments.feeder, **_read_options(arguments))
     output.warn(feeder.warnings)

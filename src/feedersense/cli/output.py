@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.feeder.assumed import is_assumed
 from feedersense.feeder.exposure import RATES
-from feedersense.model.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions, changed_from_default
 from feedersense.paper import published
 from feedersense.wording import counted, listed
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_MISSED = 5
 _MOST_FEEDERS = 20
+_MOST_SCENARIOS = 30
 
 
 def plain(text: str) -> str:
@@ -107,10 +108,7 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
 
 
 def _assumed(assumptions: Assumptions) -> str:
-    usual = Assumptions().to_dict()
-    changed = {
-        key: value for key, value in assumptions.to_dict().items() if value != usual.get(key)
-    }
+    changed = changed_from_default(assumptions)
     return ", ".join(k if v is True else f"{k} {v}" for k, v in changed.items())
 
 
@@ -186,6 +184,8 @@ def placement_text(plan: Placement) -> Iterator[str]:
     verdict = "proven optimal" if plan.optimal else "not proven optimal"
     if plan.lower_bound and not plan.optimal:
         verdict += f"; at least {plan.lower_bound:,} needed"
+    if not plan.meets_target:
+        verdict = "the goal is not met"
     extra = f", {new} of them new" if plan.existing else ""
     extra += f", cost {plan.cost:,}" if plan.cost != new else ""
     yield f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}{extra} ({verdict})"
@@ -245,23 +245,29 @@ def by_feeder(messages: Mapping[str, str]) -> list[str]:
     return lines[:_MOST_FEEDERS] + more * (len(lines) > _MOST_FEEDERS)
 
 
+def _headline_text(outcome: Outcome) -> Iterator[str]:
+    rows = outcome.headline
+    figures = "{density:5.1%}, with a false alarm in {false_alarm:.1%} of healthy snapshots"
+    lines = [(row["scenario"], figures.format(**row)) for row in rows]
+    lines += outcome.unreached.items()
+    if not lines:
+        return
+    feeders = f"{rows[0]['feeders']}; " if rows else ""
+    yield f"Density for a mean error of 10% ({feeders}the paper has 30%):"
+    yield from pairs(lines[:_MOST_SCENARIOS])
+    if len(lines) > _MOST_SCENARIOS:
+        yield f"  and {len(lines) - _MOST_SCENARIOS:,} more; see headline.csv"
+    nearest = max((row["mean_error"] for row in rows), default=published.MEAN_ERROR)
+    if nearest < published.NEARLY and not any(row["aimed"] for row in rows):
+        yield f"  It takes at most that: these have a mean error of {nearest:.1%} or less."
+        yield "  A scenario with `objective: mean` and the target 0.1 finds the fewest."
+
+
 def study_text(outcome: Outcome) -> Iterator[str]:
     if outcome.files:
         sources = ", ".join(f"{source}: {count}" for source, count in outcome.sources.items())
         yield f"Feeders by source: {sources}"
-        if rows := outcome.headline:
-            yield f"Density for a mean error of 10% ({rows[0]['feeders']}; the paper has 30%):"
-            alarms = "with a false alarm in {:.1%} of healthy snapshots"
-            yield from pairs(
-                [
-                    (r["scenario"], f"{r['density']:5.1%}, {alarms.format(r['false_alarm'])}")
-                    for r in rows
-                ]
-            )
-            nearest = max(row["mean_error"] for row in rows)
-            if nearest < published.NEARLY and not any(row["aimed"] for row in rows):
-                yield f"  It takes at most that: these have a mean error of {nearest:.1%} or less."
-                yield "  A scenario with `objective: mean` and the target 0.1 finds the fewest."
+        yield from _headline_text(outcome)
         if rows := outcome.weighted[:_MOST_FEEDERS]:
             yield "For the outages that really happen, which is another question:"
             located = "{share:.1%} located by {weight}, with {count}"

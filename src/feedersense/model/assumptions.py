@@ -2,15 +2,18 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from feedersense.errors import InputError
+from feedersense.files.user_code import load_function, name_of
+from feedersense.model.laws import RecordedLaw, checked_sigma
 from feedersense.wording import quoted
 
 SILENCES = ("missing", "dead", "unchanged")
+_PAPERS_LAW_KEYS = ("law_a", "law_b", "kappa")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,9 @@ class Assumptions:
     apart if `per_phase`, with the relative standard deviation `sensor_error`. To the monitor,
     no reading means what `silence` says: that it is "missing", that the line is "dead", or that the
     flow is "unchanged".
+
+    `law` replaces the paper's law and `kappa`. It is a function that takes a zone's load in kW and
+    returns σ in kW, or that function's name, such as "mine.py:sigma".
     """
 
     law_a: float = 3562.0
@@ -34,8 +40,13 @@ class Assumptions:
     per_phase: bool = False
     sensor_error: float = 0.0
     silence: str = "missing"
+    law: Callable[[float], float] | str | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.law, str):
+            object.__setattr__(self, "law", load_function(self.law, "law"))
+        if self.law is not None and not callable(self.law):
+            raise InputError(f"law must be a function of a zone's load in kW, not {self.law!r}")
         self._check("law_a", 0, 1e12, "0 or more")
         self._check("law_b", 0, 1e12, "0 or more")
         self._check("load_scale", 1e-9, 1e9, "above 0")
@@ -65,42 +76,111 @@ class Assumptions:
 
     def sigma_kw(self, load_kw: float) -> float:
         """The forecast-error law: the standard deviation of a zone with this mean load."""
+        if callable(self.law):
+            return self.law(load_kw)
         if self.kappa is not None:
             return load_kw * self.kappa / 100
-        return math.sqrt(_law(self, load_kw)) / 100
+        return math.sqrt(_papers_law(self, load_kw)) / 100
 
     def to_dict(self) -> dict[str, Any]:
-        """`silence` is left out unless it is set, since most results do not depend on it."""
-        return {key: value for key, value in asdict(self).items() if value != SILENCES[0]}
+        """`silence` and `law` are left out unless they are set. `law` is given by its name."""
+        settings = {key: getattr(self, key) for key in KEYS if key != "law"}
+        if self.silence == SILENCES[0]:
+            del settings["silence"]
+        if law := users_law_name(self):
+            settings["law"] = law
+        return settings
 
 
-def _law(assumptions: Assumptions, load_kw: Any) -> Any:
+def users_law_name(assumptions: Assumptions) -> str | None:
+    """Return the name of the user's own law, or None under the paper's law or a constant κ."""
+    kind = type(assumptions)
+    # A subclass that overrides `sigma_kw` is another way to give a law.
+    if kind.sigma_kw is not Assumptions.sigma_kw:
+        return f"{kind.__module__}:{kind.__qualname__}.sigma_kw"
+    return name_of(assumptions.law) if callable(assumptions.law) else None
+
+
+def sigma_of(assumptions: Assumptions, load_kw: float) -> float:
+    """Return `sigma_kw`, checked if it comes from a user's code. The calculations all use this."""
+    name = users_law_name(assumptions)
+    if name is None or isinstance(assumptions.law, RecordedLaw):
+        return assumptions.sigma_kw(load_kw)
+    return checked_sigma(assumptions.sigma_kw, name, load_kw)
+
+
+def describe_law(assumptions: Assumptions) -> str:
+    if name := users_law_name(assumptions):
+        return f"the law {name}"
+    if assumptions.kappa is not None:
+        return f"a constant κ of {assumptions.kappa:g}%"
+    return f"the law κ = √({assumptions.law_a:g}/W + {assumptions.law_b:g})"
+
+
+def is_same_law(earlier: Assumptions, now: Assumptions) -> bool:
+    """A law that a placement's file recorded is compared by its values."""
+    if earlier.law == now.law and earlier.law is not None:
+        return True
+    if isinstance(earlier.law, RecordedLaw) and earlier.law.points:
+        return not isinstance(now.law, RecordedLaw) and all(
+            math.isclose(sigma_of(now, load_kw), sigma_kw, rel_tol=1e-6)
+            for load_kw, sigma_kw in earlier.law.points
+        )
+    # Two functions may have one name, as lambdas do.
+    if earlier.law is not None and not isinstance(earlier.law, RecordedLaw):
+        return False
+    return describe_law(earlier) == describe_law(now)
+
+
+def _papers_law(assumptions: Assumptions, load_kw: Any) -> Any:
+    """Return (κ·W)², with κ in percent."""
     return assumptions.law_a * load_kw + assumptions.law_b * load_kw * load_kw
 
 
 def variances(assumptions: Assumptions, loads_kw: Any) -> Any:
-    """The squares of `sigma_kw`, for an array."""
+    """The squares of `sigma_kw`, for an array of one dimension."""
+    if users_law_name(assumptions):
+        squares = loads_kw.copy()
+        # A load that is not known is NaN, and so is its variance.
+        squares[:] = [
+            kw if math.isnan(kw) else sigma_of(assumptions, kw) ** 2 for kw in squares.tolist()
+        ]
+        return squares
     kappa = assumptions.kappa
-    return (_law(assumptions, loads_kw) if kappa is None else (loads_kw * kappa) ** 2) / 1e4
+    return (_papers_law(assumptions, loads_kw) if kappa is None else (loads_kw * kappa) ** 2) / 1e4
 
 
 def with_silence(assumptions: Assumptions, silence: str | None) -> Assumptions:
     return assumptions if silence is None else replace(assumptions, silence=silence)
 
 
-KEYS = tuple(field.name for field in fields(Assumptions))
+KEYS = tuple(assumption.name for assumption in fields(Assumptions))
 
 
-def assumptions_in(settings: Mapping[str, Any]) -> Assumptions:
-    """The assumptions among other settings."""
-    return Assumptions(**{key: settings[key] for key in KEYS if key in settings})
+def assumptions_in(settings: Mapping[str, Any], zone_sigmas: Any = ()) -> Assumptions:
+    """Return the assumptions among other settings, which may come from any file.
+
+    A law's name is therefore never loaded. `zone_sigmas`, from a placement, stand in for the law.
+    """
+    given = {key: settings[key] for key in KEYS if key in settings}
+    if isinstance(given.get("law"), str):
+        given["law"] = RecordedLaw.from_zone_sigmas(given["law"], zone_sigmas)
+    return Assumptions(**given)
+
+
+def changed_from_default(assumptions: Assumptions) -> dict[str, Any]:
+    usual = Assumptions().to_dict()
+    return {key: value for key, value in assumptions.to_dict().items() if value != usual.get(key)}
 
 
 def to_words(assumptions: Assumptions) -> str:
     """Those that are not the default, as `prior=0.1 per_phase=true`."""
-    usual = asdict(Assumptions())
-    changed = {key: value for key, value in assumptions.to_dict().items() if value != usual[key]}
-    return " ".join(f"{key}={str(value).lower()}" for key, value in changed.items())
+    words = []
+    for key, value in changed_from_default(assumptions).items():
+        # A space would end the word.
+        text = "_".join(value.split()) if isinstance(value, str) else json.dumps(value)
+        words.append(f"{key}={text}")
+    return " ".join(words)
 
 
 def from_words(text: str) -> Assumptions:
@@ -112,12 +192,15 @@ def from_words(text: str) -> Assumptions:
             settings[key] = json.loads(value.lower())
         except (ValueError, RecursionError):
             settings[key] = value
-    return Assumptions(**settings)
+    return assumptions_in(settings)
 
 
 def reminders(assumptions: Assumptions) -> list[str]:
     """Of values that are allowed, but are more often a slip."""
     kappa = assumptions.kappa
+    if assumptions.law is not None:
+        unused = [key for key in changed_from_default(assumptions) if key in _PAPERS_LAW_KEYS]
+        return [f"{key} has no effect, because the law replaces it" for key in unused]
     if kappa is None or not 0 < kappa < 1:
         return []
     return [

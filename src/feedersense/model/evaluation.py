@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import LimitError
@@ -12,8 +13,9 @@ from feedersense.feeder.feeder import Feeder, positions, tree_of
 from feedersense.feeder.spans import Part
 from feedersense.feeder.zones import Point
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
-from feedersense.model.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions, users_law_name
 from feedersense.model.confusion import directions
+from feedersense.model.forecast import zone_sigmas
 from feedersense.model.sensors import digest
 from feedersense.model.weighted import Weighted, weighted
 from feedersense.model.weights import Weights
@@ -71,6 +73,17 @@ class Evaluation:
         return None if self.weighted is None else self.weighted.error
 
     @cached_property
+    def area_mean_error(self) -> float:
+        """The mean, over areas, of the mean error of each area's hypotheses.
+
+        It is usually below `mean_error`, because a small area counts as much as a large one.
+        """
+        errors_by_area: dict[str, list[float]] = {}
+        for row in self.errors:
+            errors_by_area.setdefault(row.area, []).append(row.error)
+        return fmean(map(fmean, errors_by_area.values()))
+
+    @cached_property
     def spans(self) -> dict[str, tuple[str, str]]:
         """The two ends of each span among the sensors, from the source outward; or blanks."""
         tree = tree_of(self.feeder, self.sensors)
@@ -103,13 +116,20 @@ class Evaluation:
                 if pairs
             },
             **{name: round(getattr(self, name), 12) for name in FIGURES},
+            "area_mean_error": round(self.area_mean_error, 12),
             **(self.weighted.to_dict() if self.weighted else {}),
             "hypotheses": self.hypotheses,
             "assumptions": self.assumptions.to_dict(),
+            **self._record_of_law(),
             **({"history": dict(self.history)} if self.history else {}),
             "warnings": list(self.warnings),
             "errors": [error_record(row) | self._about(row) for row in self.errors],
         }
+
+    def _record_of_law(self) -> dict[str, Any]:
+        if users_law_name(self.assumptions) is None:
+            return {}
+        return {"zone_sigmas": zone_sigmas(self.feeder.zones, self.assumptions)}
 
 
 def error_record(row: OutageError) -> dict[str, Any]:

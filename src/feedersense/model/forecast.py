@@ -2,7 +2,8 @@
 
 import math
 import random
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.spans import can_open, whole_of
 from feedersense.feeder.zones import Zone, spread
-from feedersense.model.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions, sigma_of
 from feedersense.wording import listed
 
 Floats = NDArray[np.float64]
@@ -109,11 +110,23 @@ def phase_shares(tree: EdgeTree) -> Floats:
     return np.array([spread(1.0, zone.phase_kw) for zone in zones])
 
 
+def zone_sigmas(zones: Iterable[Zone], assumptions: Assumptions) -> list[dict[str, Any]]:
+    """Return the load that the law is given for each zone, and the σ that the law returns."""
+    records = []
+    for zone in zones:
+        # The law covers only the part of a zone that has no σ of its own.
+        load_kw = zone.load_kw if zone.sigma_kw is None else zone.unmetered_kw
+        load_kw *= assumptions.load_scale
+        sigma_kw = sigma_of(assumptions, load_kw)
+        records.append({"zone": zone.device, "load_kw": load_kw, "sigma_kw": sigma_kw})
+    return records
+
+
 def _variance(part: Zone, assumptions: Assumptions, scale: float) -> float:
     """The law applies to the whole zone, whose parts share the variance as they do the load."""
     zone = whole_of(part)
     share = part.load_kw / zone.load_kw if zone.load_kw else can_open(part)
     if zone.sigma_kw is None:
-        return share * assumptions.sigma_kw(zone.load_kw * scale) ** 2
-    unmetered = assumptions.sigma_kw(zone.unmetered_kw * scale)
+        return share * sigma_of(assumptions, zone.load_kw * scale) ** 2
+    unmetered = sigma_of(assumptions, zone.unmetered_kw * scale)
     return share * ((zone.sigma_kw * scale) ** 2 + unmetered**2)

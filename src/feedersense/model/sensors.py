@@ -18,13 +18,20 @@ from feedersense.files.text import FilePath, Text, read_text
 from feedersense.model.assumptions import (
     Assumptions,
     assumptions_in,
+    describe_law,
     from_words,
+    is_same_law,
     reminders,
     with_silence,
 )
 from feedersense.wording import Spellings, listed
 
+# Format 2 adds a user's law. Any other placement is still format 1, which every release reads.
 PLACEMENT_FORMAT = 1
+FORMAT_WITH_LAW = 2
+
+# Two maximum errors that differ by less than this may differ only in how they were integrated.
+_NOTABLE_DIFFERENCE = 0.005
 
 Devices = FilePath | Iterable[str]  # a file, or the names themselves
 
@@ -55,7 +62,17 @@ class SensorList:
     ) -> tuple[Assumptions, tuple[str, ...]]:
         """The assumptions to use, and all the warnings so far."""
         assumptions = with_silence(given or self.assumptions or Assumptions(), silence)
-        return assumptions, (*self.warnings, *reminders(assumptions))
+        warnings = [*self.warnings, *reminders(assumptions)]
+        if self.assumptions and not is_same_law(self.assumptions, assumptions):
+            made_under = describe_law(self.assumptions)
+            used = describe_law(assumptions)
+            used += ", which now gives other values" if used == made_under else ""
+            warnings.append(f"{self._subject} was made under {made_under}, but this uses {used}")
+        return assumptions, tuple(warnings)
+
+    @property
+    def _subject(self) -> str:
+        return self.path.name if self.path else "the placement"
 
     @property
     def names(self) -> list[str]:
@@ -86,7 +103,7 @@ class SensorList:
 
     def for_detect(self, feeder: Feeder) -> tuple[str, ...]:
         """A warning if the errors that a placement states are not `detect`'s on this feeder."""
-        subject = self.path.name if self.path else "the placement"
+        subject = self._subject
         if self.history:
             return (
                 f"{subject} was made from a history, and the errors that it states are `monitor`'s",
@@ -96,6 +113,20 @@ class SensorList:
         return (
             f"{subject} was made for another feeder, or with other loads, so the errors that it "
             "states do not hold here; check --at and --loads",
+        )
+
+    def differing_error(self, assumptions: Assumptions, max_error: float) -> tuple[str, ...]:
+        """A warning if a file states another error than the one found under its own assumptions.
+
+        Earlier releases did not record a law that a subclass of `Assumptions` gave.
+        """
+        stated = self.record.get("max_error")
+        is_comparable = assumptions == self.assumptions and isinstance(stated, float)
+        if not is_comparable or abs(self.record["max_error"] - max_error) < _NOTABLE_DIFFERENCE:
+            return ()
+        return (
+            f"{self._subject} states a maximum error of {stated:.3f}, and not {max_error:.3f}; "
+            "it was edited, or made under a law that it does not record",
         )
 
 
@@ -163,7 +194,7 @@ def _parsed(text: Text) -> dict[str, Any]:
 
 
 def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumptions | None]:
-    if record.get("format", 1) not in range(1, PLACEMENT_FORMAT + 1):
+    if record.get("format", 1) not in (PLACEMENT_FORMAT, FORMAT_WITH_LAW):
         raise InputError(f"format {record['format']!r} needs a newer feedersense", path)
     # A study writes one of these keys in place of a placement that it could not make.
     if "sensors" not in record and (cause := record.get("error") or record.get("skipped")):
@@ -174,7 +205,8 @@ def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumption
     if not isinstance(settings, dict | None):
         raise InputError('"assumptions" must be an object', path)
     try:
-        assumptions = None if settings is None else assumptions_in(settings)
+        zone_sigmas = record.get("zone_sigmas", ())
+        assumptions = None if settings is None else assumptions_in(settings, zone_sigmas)
     except InputError as error:
         raise InputError(error.cause, path) from None
     return [(name, None) for name in names], assumptions

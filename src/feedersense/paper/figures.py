@@ -9,21 +9,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from feedersense.paper import networks, published
+from feedersense.pictures.column import add_legend, column_figure, label_axes, series_style
 from feedersense.pictures.layout import COLOURS
-from feedersense.pictures.style import tidy
 
 Frames = Mapping[str, pd.DataFrame]
 
-_MARKERS = "os^Dv"  # so that no curve is told by its colour alone
+_PANEL_HEIGHT = 2.5  # inches, with the title and the legend
+_SECOND_PANEL_HEIGHT = 1.6
 
 
 def _panels(count: int = 1) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(2.2 + 3.8 * count, 3.8), layout="constrained")
-    return figure, figure.subplots(1, count, sharey=True)
+    figure = column_figure(_PANEL_HEIGHT + _SECOND_PANEL_HEIGHT * (count - 1))
+    return figure, figure.subplots(count, 1, sharey=True)
 
 
 def _style(index: int, label: str) -> dict[str, Any]:
-    return {"color": COLOURS[index], "marker": _MARKERS[index], "markersize": 4, "label": label}
+    return series_style(index) | {"label": label}
 
 
 def _greedy(frames: Frames) -> pd.DataFrame:
@@ -35,15 +36,15 @@ def line_and_tree(frames: Frames) -> Figure:
     for axes, (network, rows) in zip(panels, _greedy(frames).groupby("network"), strict=True):
         for index, (kappa, curve) in enumerate(rows.groupby("kappa")):
             axes.plot(curve.groupby("target")["density"].mean(), **_style(index, f"κ = {kappa}%"))
-        tidy(
+        label_axes(
             axes,
             "target",
-            "sensors per device" * (axes is panels[0]),
+            "sensors per device",
             f"100-node {network}s, greedy",
         )
     panels[0].set_ylim(bottom=0)
     panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    panels[0].legend(frameon=False, ncols=2)
+    add_legend(figure, *panels[0].get_legend_handles_labels())
     return figure
 
 
@@ -55,8 +56,8 @@ def mean_vs_max(frames: Frames) -> Figure:
         axes.fill_between(low.index, low, high, color=COLOURS[index], alpha=0.2, linewidth=0)
         axes.plot(trees[column].mean(), **_style(index, column.replace("_", " ")))
     axes.plot([0, 0.4], [0, 0.1], ":", color="black", label="25% of the target (the paper)")
-    tidy(axes, "target", "error", "100-node trees, greedy: mean and range over κ and trees")
-    axes.legend(frameon=False)
+    label_axes(axes, "target", "error", "100-node trees, greedy: mean and range")
+    add_legend(figure, columns=2)
     return figure
 
 
@@ -68,8 +69,12 @@ def greedy_vs_optimal(frames: Frames) -> Figure:
         axes.bar(shares.index, shares, color=COLOURS[0])
         axes.set_xlim(-0.7, extra.max() + 0.7)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        y = "share of cases" * (axes is panels[0])
-        tidy(axes, "sensors that greedy uses beyond the fewest", y, f"100-node {network}s")
+        label_axes(
+            axes,
+            "sensors that greedy uses beyond the fewest",
+            "share of cases",
+            f"100-node {network}s",
+        )
     panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure
 
@@ -87,7 +92,7 @@ def histogram(frames: Frames) -> Figure:
     axes.hist(errors, np.linspace(0, 0.2, 21), weights=weights, color=COLOURS[0], edgecolor="white")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     title = "100-node trees, greedy, target 0.2, κ = 30%"
-    tidy(axes, "error of a hypothesis", "share of hypotheses", title)
+    label_axes(axes, "error of a hypothesis", "share of hypotheses", title)
     return figure
 
 
@@ -97,9 +102,9 @@ def objectives(frames: Frames) -> Figure:
     for index, (kappa, rows) in enumerate(frames["objectives"].groupby("kappa")):
         style = _style(index, f"κ = {kappa}%")
         axes.plot(rows["best_feeder_error"], rows["feeder_error"], linestyle="", **style)
-    x, y = "lowest whole-feeder error (OPT-1)", "whole-feeder error of --budget (OPT-2)"
-    tidy(axes, x, y, "15-node trees, 5 sensors")
-    axes.legend(frameon=False)
+    x, y = "lowest whole-feeder error (OPT-1)", "whole-feeder error (OPT-2)"
+    label_axes(axes, x, y, "15-node trees, 5 sensors")
+    add_legend(figure)
     return figure
 
 
@@ -112,22 +117,21 @@ def variance_shift(frames: Frames) -> Figure:
     added = (networks.counterexample().zones[0].sigma_kw or 0.0) ** 2
     axes.axhline(networks.COUNTEREXAMPLE_TARGET, color="black", linestyle=":", label="target")
     axes.axvline(added, color="0.5", linestyle="--", linewidth=0.9, label="variance of v1")
-    title = "The counterexample: the better choice changes"
-    tidy(axes, "variance added to every hypothesis", "max error", title)
-    axes.legend(frameon=False, loc="upper left")
+    title = "The counterexample to greedy"
+    label_axes(axes, "variance added to every hypothesis", "max error", title)
+    add_legend(figure, columns=2)
     return figure
 
 
 def sensitivity(frames: Frames) -> Figure:
     figure, axes = _panels()
-    figure.set_figwidth(8)
     table = frames["sensitivity"].set_index("load_scale")
     for index, column in enumerate(table.columns):
         axes.plot(table[column], **_style(index, column.replace("_", " ")))
     axes.axhline(published.DENSITY, color="black", linestyle=":", label="the paper")
     axes.set(xscale="log", ylim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    title = "The paper's five feeders, greedy, at 10% mean error"
-    tidy(axes, "load scale", "sensor density", title)
-    figure.legend(frameon=False, loc="outside right center")
+    title = "Five feeders, greedy, 10% mean error"
+    label_axes(axes, "load scale", "sensor density", title)
+    add_legend(figure, columns=2)
     return figure

@@ -20,6 +20,14 @@ _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
 }
 
+# With these, the text of a PDF or an SVG is text in a real font, and not outlines.
+_SETTINGS: dict[Any, Any] = {
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "feedersense",
+}
+_LEAST_DOTS_PER_INCH = 130
+
 
 def tidy(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.set(xlabel=x, ylabel=y)
@@ -43,7 +51,12 @@ def picture_format(path: FilePath) -> str:
 
 def save_figure(figure: Figure, path: FilePath) -> None:
     kind, picture = picture_format(path), io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "feedersense"}), warnings.catch_warnings():
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
-        figure.savefig(picture, format=kind, dpi=130, metadata=_METADATA[kind])
+        figure.savefig(
+            picture,
+            format=kind,
+            dpi=max(figure.dpi, _LEAST_DOTS_PER_INCH),
+            metadata=_METADATA[kind],
+        )
     write_bytes(path, picture.getvalue())

@@ -19,10 +19,12 @@ from feedersense.model.sensors import Devices, read_sensors
 from feedersense.model.weights import Faults, Rates, weighting, weights_of
 from feedersense.placement.curve import curve_through
 from feedersense.placement.goal import Solution
+from feedersense.placement.methods import Method, method_name, method_named, run_method
 from feedersense.placement.priors import best_prior
 from feedersense.placement.question import Question, objective_for, read_budget
 from feedersense.placement.result import Placement
 from feedersense.placement.scores import Figures, Scorer
+from feedersense.placement.shortfalls import judged_error, marked, shortfalls
 from feedersense.placement.sites import UNIT, Costs, Sites, candidates, read_sites, too_light
 from feedersense.placement.strategy import Strategy
 from feedersense.placement.work import Share, Work
@@ -44,7 +46,7 @@ def place(
     target: float | None = None,
     *,
     budget: float | str | None = None,
-    method: str = "optimal",
+    method: str | Method = "optimal",
     objective: str | None = None,
     assumptions: Assumptions | None = None,
     false_alarm: float | None = None,
@@ -78,6 +80,10 @@ def place(
     `progress` is called with the fraction of the work limit spent. Raises `InfeasibleError` if
     no placement is found.
 
+    `method` is "optimal", "greedy", a function of your own, or that function's name, such as
+    "mine.py:largest_first". The function is called as `f(feeder, *, target, budget, assumptions,
+    seed)` and returns names of sites. If those miss the goal, the result's `meets_target` is false.
+
     With a `history`, the errors are those that `monitor` is expected to make, from the readings
     before `until`. The five arguments after that are as for `monitor`.
 
@@ -89,7 +95,8 @@ def place(
     """
     aim, priced_in_money = objective_for(objective, weight), costs is not None
     amount = read_budget(budget, priced_in_money) if isinstance(budget, str) else budget
-    question = Question(target, amount, method, aim, false_alarm, priced_in_money)
+    question = Question(target, amount, method_name(method), aim, false_alarm, priced_in_money)
+    function = None if method == "optimal" else method_named(method)
     assumptions = with_silence(assumptions or Assumptions(), silence)
     warnings = reminders(assumptions)
     there = read_sensors(existing, encoding, feeder)
@@ -120,17 +127,27 @@ def place(
         result = evaluate_edges(feeder, used, sensors, (*priced.warnings, *warnings))
         return result if history is None else restated(result, training)
 
+    def search(asked: Question) -> tuple[Solution, ErrorModel] | None:
+        if function is None:
+            return _search(model, priced, asked, seed, progress)
+        scorer = Scorer(model, priced, _work_for(model, asked, progress))
+        solution = run_method(function, feeder, scorer, asked, seed)
+        return None if solution is None else (solution, model)
+
     for margin in _MARGINS if model.exact else _PER_PHASE_MARGINS:
-        planned = _search(model, priced, replace(question, margin=margin), seed, progress)
+        # A user's method gets the target as it was given, and one try.
+        planned = search(question if question.is_users_method else replace(question, margin=margin))
         if planned is None:
             break
         solution, used = planned
         stated = evaluated(used, solution.sensors)
-        if _meets(stated, question):
+        missed = shortfalls(stated, question, priced.cost(solution.sensors) / UNIT)
+        if question.is_users_method or not missed:
             as_put = replace(question, false_alarm=false_alarm)
             plan = _placement(stated, solution, as_put, priced, model.tree.names, sites)
             points = _curve(used, priced, solution.sensors) if curve else ()
-            return replace(plan, min_flow=min_flow, curve=points, seed=seed)
+            plan = replace(plan, min_flow=min_flow, curve=points, seed=seed)
+            return marked(plan, missed)
     raise _infeasible(evaluated, question, model, priced)
 
 
@@ -142,6 +159,20 @@ def _curve(
     return tuple((count, round(error, 6)) for count, error in points)
 
 
+def _chooses_prior(model: ErrorModel, question: Question) -> bool:
+    return question.false_alarm is not None and model.assumptions.prior is None
+
+
+def _work_for(
+    model: ErrorModel, question: Question, progress: Callable[[float], None] | None
+) -> Work:
+    expected = Share.ALL_PRIORS if _chooses_prior(model, question) else Share.ALL
+    is_quick = question.target is not None and question.objective == "max"
+    if is_quick and question.false_alarm is None and not model.grows:
+        expected = Share.UNPROVABLE
+    return Work.for_feeder(len(model.tree), model.effort(is_quick), progress, expected)
+
+
 def _search(
     model: ErrorModel,
     sites: Sites,
@@ -151,13 +182,8 @@ def _search(
 ) -> tuple[Solution, ErrorModel] | None:
     """The sensors; and the model, with the prior if one was chosen."""
     tree, assumptions, weights = model.tree, model.assumptions, model.weights
-    choosing = question.false_alarm is not None and assumptions.prior is None
-    expected = Share.ALL_PRIORS if choosing else Share.ALL
-    quick = question.target is not None and question.objective == "max"
-    if quick and question.false_alarm is None and not model.grows:
-        expected = Share.UNPROVABLE
-    work = Work.for_feeder(len(tree), model.effort(quick), progress, expected)
-    if not choosing:
+    work = _work_for(model, question, progress)
+    if not _chooses_prior(model, question):
         strategy = Strategy(Scorer(model, sites, work), question, seed)
         solution = strategy.answer(work)
         return None if solution is None else (strategy.bounded(solution, work), model)
@@ -173,17 +199,6 @@ def _search(
         return None
     solution = Strategy(Scorer(model, sites, work), question, seed).bounded(chosen[0], work)
     return solution, ErrorModel(tree, replace(assumptions, prior=chosen[1]), weights)
-
-
-def _error(result: Evaluation, question: Question) -> float:
-    if result.weighted_error is not None:
-        return result.weighted_error
-    return result.mean_error if question.objective == "mean" else result.max_error
-
-
-def _meets(result: Evaluation, question: Question) -> bool:
-    quiet = question.false_alarm is None or result.false_alarm <= question.false_alarm
-    return quiet and (question.target is None or _error(result, question) <= question.target)
 
 
 def _placement(
@@ -232,11 +247,13 @@ def _infeasible(
             "allow more sensors, or leave out --prior so that one is chosen"
             if question.false_alarm is not None
             else "no placement within the budget has few enough hypotheses; lower --max-outages",
-            _error(best, question),
+            judged_error(best, question),
         )
     solution, used = planned
     found = evaluated(used, solution.sensors)
-    if question.false_alarm is not None or _error(found, question) < _error(best, question):
+    if question.false_alarm is not None or judged_error(found, question) < judged_error(
+        best, question
+    ):
         best = found
     missed = [row for row in best.errors if row.error > (question.target or 0)]
     missed = [row for row in missed if not best.weighted or best.weighted.counts(row.device)]
@@ -251,7 +268,7 @@ def _infeasible(
     kind = "weighted" if best.weighted else question.objective
     message = (
         f"the target {question.target:g} cannot be met{limit}: the best {kind} error "
-        f"possible at the allowed sites is {_error(best, question):.4g}"
+        f"possible at the allowed sites is {judged_error(best, question):.4g}"
     )
     message += f"; the sensors cannot tell {pairs}" if confused else ""
-    return InfeasibleError(message, _error(best, question), confused)
+    return InfeasibleError(message, judged_error(best, question), confused)

@@ -6,7 +6,11 @@ from numbers import Real
 
 from feedersense.errors import InputError
 from feedersense.files.numerals import decimal_mark, read_number, without_currency
-from feedersense.wording import quoted
+from feedersense.wording import quoted, suggestion
+
+_OUR_METHODS = ("optimal", "greedy")
+# A placement records this method if a person chose its sensors.
+GIVEN = "given"
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,12 @@ class Question:
         if self.false_alarm is not None and not _within(self.false_alarm, 1e-9, 1 - 1e-9):
             cause = f"--false-alarm is a probability above 0 and below 1; not {self.false_alarm!r}"
             raise InputError(cause)
-        if self.method not in ("optimal", "greedy"):
-            raise InputError(f"the method is optimal or greedy, not {self.method!r}")
+        if self.is_users_method and ":" not in self.method:
+            hint = suggestion(self.method, _OUR_METHODS)
+            raise InputError(
+                f"the method is optimal or greedy, not {self.method!r}{hint}; "
+                "name a function of your own as FILE.py:FUNCTION"
+            )
         if self.objective not in ("max", "mean"):
             raise InputError(f"the objective is max or mean, not {self.objective!r}")
         if self.method == "greedy" and (self.priced or self.false_alarm is not None):
@@ -41,6 +49,10 @@ class Question:
                 f"--method greedy cannot be combined with {option}: the paper's algorithm has no "
                 "place for it; use --method optimal"
             )
+
+    @property
+    def is_users_method(self) -> bool:
+        return self.method not in _OUR_METHODS
 
     @property
     def error_limit(self) -> float:

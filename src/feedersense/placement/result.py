@@ -14,7 +14,7 @@ from feedersense.model.evaluation import (
     OutageError,
     error_record,
 )
-from feedersense.model.sensors import PLACEMENT_FORMAT
+from feedersense.model.sensors import FORMAT_WITH_LAW, PLACEMENT_FORMAT
 from feedersense.placement.crew import crew_list
 
 if TYPE_CHECKING:
@@ -45,6 +45,8 @@ class Placement(Evaluation):
     # If it was asked for: numbers of sensors, each with the mean error of a placement of that size.
     curve: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     seed: int = 0
+    # False only if a user's method or list missed the target, the budget or the false-alarm limit.
+    meets_target: bool = True
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
@@ -63,10 +65,11 @@ class Placement(Evaluation):
         where = {} if self.sites == "devices" else {"sites": self.sites}
         given = {"min_flow": self.min_flow, "costs": dict(self.costs), "curve": list(self.curve)}
         return {
-            "format": PLACEMENT_FORMAT,
+            "format": FORMAT_WITH_LAW if "zone_sigmas" in figures else PLACEMENT_FORMAT,
             "version": feedersense.__version__,
             "seed": self.seed,
             **{name: getattr(self, name) for name in (*question, "optimal", "lower_bound", "cost")},
+            "meets_target": self.meets_target,
             **where,
             **{key: value for key, value in given.items() if value},
             **figures,

@@ -42,6 +42,10 @@ class Sites:
     def cost(self, sensors: Collection[int]) -> int:
         return sum(self.price[edge] for edge in sensors)
 
+    def price_limit(self, budget: float) -> int:
+        """Return a budget in the units of `price`, and no more than every allowed site costs."""
+        return min(round(budget * UNIT), self.cost(self.allowed))
+
     def typical_price(self) -> int:
         prices = sorted(self.price[edge] for edge in self.allowed if self.price[edge])
         return prices[len(prices) // 2] if prices else UNIT

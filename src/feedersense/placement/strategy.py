@@ -1,8 +1,7 @@
-"""Which question gets which search, and when the answer is a proof.
+"""The method "optimal": which question gets which search, and when the answer is a proof.
 
     Question                    Search                              A proof?
     --------------------------  ----------------------------------  -----------------------------
-    greedy                      `greedy`                            never
     max error, errors grow (*)  `cheapest`                          if it ends within its work
     any other, small feeder     `exhaustive`                        yes
     any other                   `anneal_and_recombine`              if it meets a proven bound
@@ -26,15 +25,14 @@ from feedersense.placement.exhaustive import every_area
 from feedersense.placement.goal import Goal, Solution
 from feedersense.placement.greedy import greedy
 from feedersense.placement.mean_bound import mean_bound
+from feedersense.placement.mean_starts import starts_for_mean
 from feedersense.placement.question import Question
 from feedersense.placement.recombination import recombine
-from feedersense.placement.scores import MAX_AREA, Scorer
-from feedersense.placement.sites import UNIT
+from feedersense.placement.scores import Scorer
 from feedersense.placement.tiebreak import lower_errors
 from feedersense.placement.work import Share, Work
 
 PROOF_CAP = 0.5  # from here up, a larger area can have a smaller maximum error
-_CAPS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class Strategy:
             if mean:
                 return self._for_mean(Goal(mean=question.error_limit, alarm=alarm), work)
             return self._under_cap(Goal(question.error_limit, alarm=alarm), work, final=True)
-        budget = min(round((question.budget or 0) * UNIT), sites.cost(sites.allowed))
+        budget = sites.price_limit(question.budget or 0)
         if mean:
             return self._for_mean(Goal(alarm=alarm, budget=budget), work)
         return self._within_budget(budget, alarm, work)
@@ -60,7 +58,7 @@ class Strategy:
         """The bound needs the best rule that there is. The monitor is not; nor is the detector,
         once outages are weighed, since it takes them all to be as likely."""
         scorer, mean = self.scorer, self.question.target
-        wanted = self.question.objective == "mean" and not (found.proven or self._is_greedy)
+        wanted = self.question.objective == "mean" and not found.proven
         if mean is None or not wanted or not scorer.model.by_law or scorer.model.weights:
             return found
         bound = mean_bound(scorer, mean, found.sensors, work.share(Share.MEAN_BOUND))
@@ -71,18 +69,14 @@ class Strategy:
             raise AssertionError(f"the lower bound {bound} is above a valid placement's {cost}")
         return found  # per phase, the bound rests on rough errors, which have misled it
 
-    @property
-    def _is_greedy(self) -> bool:
-        return self.question.method == "greedy"
-
     @cached_property
     def _pool(self) -> list[Members] | None:
         """Every possible area, if the feeder is small."""
-        return None if self._is_greedy else every_area(self.scorer)
+        return every_area(self.scorer)
 
     def _errors_grow(self, cap: float) -> bool:
         """The paper's Conjecture 1."""
-        return cap < PROOF_CAP and self.scorer.model.grows and not self._is_greedy
+        return cap < PROOF_CAP and self.scorer.model.grows
 
     def _is_exact(self, goal: Goal) -> bool:
         """Whether `cheapest` settles the goal by itself."""
@@ -93,8 +87,6 @@ class Strategy:
     def _under_cap(self, goal: Goal, work: Work, final: bool) -> Solution | None:
         """Unless it is `final`, this is one step of a longer search, and is not polished."""
         scorer, cap, bare = self.scorer, goal.cap, self.scorer.sites.existing
-        if self._is_greedy:
-            return Solution.unproven(scorer.best(goal, greedy(scorer, cap)))
         enough = all(scorer.score(area, cap).worst <= cap for area in areas_of(scorer.tree, bare))
         if enough and scorer.rank(bare, goal):
             return Solution(bare, cap < PROOF_CAP, 0)
@@ -151,9 +143,9 @@ class Strategy:
         if found is None:
             return Solution.unproven(scorer.best(Goal(alarm=alarm), scorer.sites.existing))
         best, worst = found.sensors, scorer.figures(found.sensors).worst
-        if found.proven and worst < PROOF_CAP and scorer.exact and not self._is_greedy:
+        if found.proven and worst < PROOF_CAP and scorer.exact:
             return found
-        if worst and scorer.sites.cost(best) < budget and not (self._is_greedy or self._pool):
+        if worst and scorer.sites.cost(best) < budget and not self._pool:
             # The worst error would not fall, but the rest of the budget can lower the mean.
             goal = Goal(worst, alarm=alarm, budget=budget)
             best = self._anneal(goal, best, work.share(Share.SPARE_BUDGET)) or best
@@ -167,7 +159,7 @@ class Strategy:
         if found is None:
             return Attempt(None, self._is_exact(goal) or self._pool is not None)
         best = found.sensors
-        settled = found.proven or self._is_greedy or self._pool or alarm < math.inf
+        settled = found.proven or self._pool or alarm < math.inf
         if not settled and budget < sites.cost(best) <= 1.25 * budget + 3 * sites.typical_price():
             best = self._anneal(goal, best, work.share(Share.SECOND_TRY)) or best
         if sites.cost(best) <= budget:
@@ -180,29 +172,23 @@ class Strategy:
         scorer = self.scorer
         if self._pool is not None:
             return self._exhaustive(goal)
-        starts = self._starts_for_mean(goal, work)
-        best = scorer.best(goal, *starts)
-        if not self._is_greedy:
-            # If none meets the whole goal, begin with one that meets most of it.
-            looser = goal, replace(goal, alarm=math.inf), Goal()
-            choices = (scorer.best(each, *starts) for each in looser)
-            start = next((choice for choice in choices if choice is not None), None)
-            best = None if start is None else self._anneal(goal, start, work)
-        if best is not None and goal.budget is None and scorer.sites.cost(best) == 0:
-            return Solution(best, not self._is_greedy, 0)
-        return Solution.unproven(best)
 
-    def _starts_for_mean(self, goal: Goal, work: Work) -> list[frozenset[int]]:
-        """The placements for maximum error, so that the answer is never worse than those."""
-        scorer = self.scorer
-        starts = [scorer.sites.allowed, *self.hints]
-        too_far = math.inf if goal.mean is None else 2 * goal.mean + 0.1
-        for cap in () if self.hints else _CAPS:
-            if found := self._under_cap(Goal(cap), work.share(Share.START_FOR_MEAN), final=False):
-                starts.append(found.sensors)
-                if goal.mean is not None and scorer.figures(found.sensors).mean > too_far:
-                    break
-        if goal.budget is not None and goal.alarm == math.inf:
-            found = self._within_budget(goal.budget, goal.alarm, work)
-            starts += [found.sensors] if found else []
-        return starts + [scorer.sites.existing] * (len(scorer.tree) <= MAX_AREA)
+        def under_cap(cap: float) -> frozenset[int] | None:
+            found = self._under_cap(Goal(cap), work.share(Share.START_FOR_MEAN), final=False)
+            return None if found is None else found.sensors
+
+        def within_budget(budget: int) -> frozenset[int] | None:
+            found = self._within_budget(budget, goal.alarm, work)
+            return None if found is None else found.sensors
+
+        starts = starts_for_mean(
+            scorer, goal, under_cap=under_cap, within_budget=within_budget, hints=self.hints
+        )
+        # If no start meets the whole goal, begin with one that meets most of it.
+        looser_goals = (goal, replace(goal, alarm=math.inf), Goal())
+        choices = (scorer.best(each, *starts) for each in looser_goals)
+        start = next((choice for choice in choices if choice is not None), None)
+        best = None if start is None else self._anneal(goal, start, work)
+        if best is not None and goal.budget is None and scorer.sites.cost(best) == 0:
+            return Solution(best, proven=True, lower_bound=0)
+        return Solution.unproven(best)

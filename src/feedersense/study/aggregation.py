@@ -20,6 +20,8 @@ _FEEDER_COLUMNS = ["feeder", "status", "source", "file", *_COUNTS, "sha256", "wa
 # The columns that say which placement a row is about.
 _PLACEMENT_COLUMNS = ["feeder", "scenario", "target", "budget"]
 _COPIED_FROM_PLACEMENT = (*FIGURES, "optimal", "lower_bound", "cost", "objective")
+# These are copied too, but stand after the columns that earlier releases had.
+_LATER_COLUMNS = ("area_mean_error", "meets_target")
 _DENSITY_COLUMNS = [
     *_PLACEMENT_COLUMNS,
     "sensors",
@@ -30,13 +32,14 @@ _DENSITY_COLUMNS = [
     "false_alarms_per_year",
     "weight",
     "weighted_error",
+    *_LATER_COLUMNS,
 ]
 _BACKTEST_COLUMNS = [
     *_PLACEMENT_COLUMNS,
     *("device", "sensed", "load_kw", "stated", "measured", "trials"),
 ]
 _TEXT_COLUMNS = (
-    *("device", "feeder", "scenario"),
+    *("device", "feeder", "feeders", "scenario", "note"),
     *("status", "source", "file", "sha256", "warnings", "error"),
 )
 
@@ -51,9 +54,9 @@ class Tables:
 
 
 def gather(
-    names: Mapping[str, str], summaries: Iterable[Path], placements: Iterable[Path]
+    settings: Mapping[str, Any], summaries: Iterable[Path], placements: Iterable[Path]
 ) -> Tables:
-    """`names` has each feeder's name by its key. A feeder that has no summary was skipped.
+    """`settings` are from `aggregate.table_settings`. A feeder that has no summary was skipped.
 
     The files are read one at a time and only their figures are kept, so a large batch needs little
     memory.
@@ -66,7 +69,7 @@ def gather(
     feeder_rows: list[Row] = []
     density_rows: list[Row] = []
     backtest_rows: list[Row] = []
-    for key, name in names.items():
+    for key, name in settings["names"].items():
         if key not in summary_by_key:
             feeder_rows.append({"feeder": name, "status": "skipped"})
             continue
@@ -81,12 +84,16 @@ def gather(
             warnings += plan["warnings"]
             identity = {"feeder": name, "scenario": file.parent.name}
             identity |= {"target": plan["target"], "budget": plan["budget"]}
-            density_rows.append(identity | _figures_of(plan))
+            stated = settings["scenario_columns"][file.parent.name]
+            stated = stated | settings["feeder_columns"].get(name, {})
+            density_rows.append(identity | stated | _figures_of(plan))
             backtest_rows += [identity | row for row in plan.get("backtest", {}).get("errors", ())]
         feeder_rows.append(_feeder_row(summary, warnings, list(filter(None, errors))))
+    setting_columns = next(iter(settings["scenario_columns"].values()))
+    density_columns = list(dict.fromkeys([*_DENSITY_COLUMNS, *setting_columns]))
     return Tables(
         feeders=pd.DataFrame(feeder_rows, columns=_FEEDER_COLUMNS),
-        densities=pd.DataFrame(density_rows, columns=_DENSITY_COLUMNS),
+        densities=pd.DataFrame(density_rows, columns=density_columns),
         backtests=pd.DataFrame(backtest_rows, columns=_BACKTEST_COLUMNS),
     )
 
@@ -102,9 +109,11 @@ def _feeder_row(summary: Mapping[str, Any], warnings: Sequence[str], errors: Seq
 
 
 def _figures_of(plan: Mapping[str, Any]) -> Row:
-    row = {name: plan[name] for name in _COPIED_FROM_PLACEMENT}
+    row = {name: plan[name] for name in (*_COPIED_FROM_PLACEMENT, *_LATER_COLUMNS)}
     row["sensors"] = len(plan["sensors"])
-    row["prior"] = plan["assumptions"]["prior"]
+    # The search may have chosen a prior, and a prior may be far smaller than the decimals can show.
+    prior = plan["assumptions"]["prior"]
+    row["prior"] = "" if prior is None else f"{prior:.6g}"
     row["weight"] = plan.get("weight")
     row["weighted_error"] = plan.get("weighted_error")
     backtest = plan.get("backtest", {})
@@ -121,14 +130,10 @@ def _figures_of(plan: Mapping[str, Any]) -> Row:
 
 def write_frame(path: Path, frame: pd.DataFrame, decimals: int = 9) -> None:
     """Write a table as CSV, with its numbers rounded to so many decimals."""
-    if "prior" in frame:
-        # A prior may be far smaller than the decimals can show.
-        priors = ["" if pd.isna(prior) else f"{prior:.6g}" for prior in frame["prior"]]
-        frame = frame.assign(prior=priors)
     write_table(path, list(frame.columns), frame.itertuples(index=False), decimals)
 
 
-def read_frame(path: Path) -> pd.DataFrame:
+def read_frame(path: Path, also_text: Iterable[str] = ()) -> pd.DataFrame:
     """Read back a table that `write_frame` wrote, with names such as 007 and NA kept as names."""
-    converters = dict.fromkeys(_TEXT_COLUMNS, unescape)
+    converters = dict.fromkeys([*_TEXT_COLUMNS, *also_text], unescape)
     return pd.read_csv(path, encoding="utf-8-sig", converters=converters)

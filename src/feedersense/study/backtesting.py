@@ -1,5 +1,6 @@
 """Place sensors from the earlier part of a history, and backtest them on the rest."""
 
+from collections.abc import Callable
 from typing import Any
 
 import feedersense
@@ -24,10 +25,14 @@ _RECORDED_KEYS = (
 )
 
 
-def place_and_backtest(feeder: feedersense.Feeder, options: dict[str, Any]) -> dict[str, Any]:
+def place_and_backtest(
+    make_placement: Callable[..., feedersense.Placement],
+    feeder: feedersense.Feeder,
+    options: dict[str, Any],
+) -> dict[str, Any]:
     """Return the placement's record, with the key `backtest` added.
 
-    `options` are the arguments of `place`. Without `until`, the last third is held back.
+    `options` are the arguments of `make_placement`. Without `until`, the last third is held back.
     """
     history = options["history"]
     is_simulated = history == _SIMULATED
@@ -40,7 +45,7 @@ def place_and_backtest(feeder: feedersense.Feeder, options: dict[str, Any]) -> d
         until = usual_start(History.read(feeder, history, Conventions(**reading)))
 
     arguments: dict[str, Any] = options | {"history": history, "until": until}
-    plan = feedersense.place(feeder, **arguments)
+    plan = make_placement(feeder, **arguments)
     backtest = feedersense.backtest(feeder, plan, history, start=until, **reading).to_dict()
     recorded = {key: backtest[key] for key in _RECORDED_KEYS if key in backtest}
     return plan.to_dict() | {"backtest": recorded | {"simulated": is_simulated}}

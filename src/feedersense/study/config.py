@@ -14,12 +14,12 @@ from feedersense.errors import InputError
 from feedersense.files.bundle import BUNDLE
 from feedersense.files.text import FilePath, read_text
 from feedersense.model.assumptions import KEYS
-from feedersense.study import paths
+from feedersense.study import paths, sweeps
 
 Settings = dict[str, Any]
 
 # The keys whose value is the name of a file that a job reads.
-PLACEMENT_FILE_KEYS = ("existing", "forbid", "costs", "history", "names", "faults")
+PLACEMENT_FILE_KEYS = ("existing", "forbid", "costs", "history", "names", "faults", "sensors")
 FILE_KEYS = ("loads", *PLACEMENT_FILE_KEYS)
 
 QUOTE_NAMES = 'YAML reads a name such as 0417 or no as a number or as false, so quote it: "0417"'
@@ -144,6 +144,8 @@ def _merged(layers: Iterable[Mapping[str, Any]], file: Path | None) -> Settings:
     settings: Settings = {}
     for layer in layers:
         settings |= {key: _as_json(value, key) for key, value in layer.items()}
+    if isinstance(settings.get("scenarios"), Mapping):
+        sweeps.check_size(settings["scenarios"])
     _validate(settings, file)
     return settings
 
@@ -168,13 +170,14 @@ def _validate(settings: Settings, file: Path | None) -> None:
     import jsonschema
 
     schema = yaml.safe_load(read_text(_SCHEMA).content)
-    errors = list(jsonschema.Draft202012Validator(schema).iter_errors(settings))
+    validator = jsonschema.Draft202012Validator(schema)
+    errors = list(validator.iter_errors(settings)) or _errors_in_sweeps(settings, validator)
     if not errors:
         return
     # A wrong value also leaves its key "unevaluated". The deepest other error says more.
     error = min(errors, key=lambda e: (e.validator == "unevaluatedProperties", -len(e.path)))
     cause = error.message.replace("Unevaluated properties are not allowed", "unknown key")
-    keys = list(error.absolute_path)
+    keys = list(error.path)
     where = ".".join(map(str, keys)) or "config"
     if error.validator_value == "string" and isinstance(error.instance, int | float):
         cause += f". {QUOTE_NAMES}"
@@ -182,6 +185,23 @@ def _validate(settings: Settings, file: Path | None) -> None:
         keys += re.findall(r"'([^']*)'", cause)[:1]
     line = _line_of(file, keys) if file else None
     raise InputError(f"{where}: {cause}", file if line else None, line)
+
+
+def _errors_in_sweeps(settings: Settings, validator: Any) -> list[Any]:
+    """Check each swept value as if a scenario stated it, and return the first one's errors."""
+    of_scenario = validator.evolve(schema={"$ref": "#/$defs/scenario"})
+    for name, block in settings["scenarios"].items():
+        for key, values in (block or {}).get("sweep", {}).items():
+            for value in values:
+                errors = list(of_scenario.iter_errors({key: sweeps.as_setting(key, value)}))
+                # Any known key can be null in a sweep.
+                if value is None and any(error.path for error in errors):
+                    continue
+                for error in errors:
+                    error.path.extendleft(reversed(["scenarios", name, "sweep"]))
+                if errors:
+                    return errors
+    return []
 
 
 def _line_of(file: Path, keys: Iterable[str | int]) -> int | None:

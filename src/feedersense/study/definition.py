@@ -13,11 +13,12 @@ from feedersense.formats import kinds
 from feedersense.formats.options import READ_KEYS, ReadOptions
 from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS
-from feedersense.paper import published
+from feedersense.paper import interpretations, published
 from feedersense.study import paths
+from feedersense.study.code_files import code_files
 from feedersense.study.config import PLACEMENT_FILE_KEYS, QUOTE_NAMES, Settings
 from feedersense.study.goals import Goal
-from feedersense.study.scenarios import Scenario, scenarios_in
+from feedersense.study.scenarios import Scenario, functions_in, scenarios_in
 from feedersense.study.sources import SHIPPED, Finder, Source
 from feedersense.wording import listed, quoted, suggestion
 
@@ -80,17 +81,25 @@ class Study:
 
     @cached_property
     def paper(self) -> "Study":
-        """The paper's case study, with this study's assumptions and reading options."""
-        kept_keys = (*KEYS, "seed", "fetch")
-        settings = {key: self.settings[key] for key in kept_keys if key in self.settings}
-        settings["feeders"] = list(published.FEEDERS)
+        """The paper's case study, with this study's assumptions."""
+        settings = {key: self.settings[key] for key in KEYS if key in self.settings}
         settings["targets"] = list(published.TARGETS)
         settings["scenarios"] = {"greedy": {"method": "greedy"}}
-        settings["options"] = {
-            name: options for name in published.FEEDERS if (options := self.read_options(name))
-        }
-        sources = [self.source(name) for name in published.FEEDERS]
-        return Study(settings, self.finder, sources, paths.RESULTS / "paper")
+        return self._fixed_study("paper", list(published.FEEDERS), settings)
+
+    @cached_property
+    def interpretations(self) -> "Study":
+        """The study of other ways to read the paper. It starts from the default assumptions."""
+        settings = {"targets": interpretations.TARGETS, "scenarios": interpretations.SCENARIOS}
+        return self._fixed_study("interpretations", list(published.ALL_FEEDERS), settings)
+
+    def _fixed_study(self, folder_name: str, feeders: list[str], settings: Settings) -> "Study":
+        """Return a study that shares this one's seed and feeder tables, and has its own folder."""
+        shared = {key: self.settings[key] for key in ("seed", "fetch") if key in self.settings}
+        options = {name: stated for name in feeders if (stated := self.read_options(name))}
+        settings = settings | shared | {"feeders": feeders, "options": options}
+        sources = [self.source(name) for name in feeders]
+        return Study(settings, self.finder, sources, paths.RESULTS / folder_name)
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -150,7 +159,11 @@ class Study:
         return {name: options[name] for name in READ_KEYS if name in options}
 
     def _options_of(self, key: str) -> dict[str, Any]:
-        return self.finder.options_of(self.source(key).name)
+        name = self.source(key).name
+        return {
+            **self.settings.get("read", {}),
+            **(self.settings.get("options") or {}).get(name, {}),
+        }
 
     # Scenarios.
 
@@ -169,6 +182,17 @@ class Study:
             for scenario in self.scenarios.values()
             if "feeders" not in scenario.stated or name in self._members[scenario.name]
         ]
+
+    @cached_property
+    def feeders_by_scenario(self) -> dict[str, list[str] | None]:
+        """The names of each scenario's active feeders, or None if it has them all."""
+        names = [self.sources[key].name for key in self.active_keys]
+        return {
+            scenario.name: [name for name in names if name in self._members[scenario.name]]
+            if "feeders" in scenario.stated
+            else None
+            for scenario in self.scenarios.values()
+        }
 
     @cached_property
     def _members(self) -> dict[str, set[str]]:
@@ -211,7 +235,11 @@ class Study:
 
     def option_files(self, key: str, scenario: Scenario) -> list[Path]:
         """Return the files that a placement's options name, such as a list of existing sensors."""
-        return _existing(self.place_options(key, scenario), PLACEMENT_FILE_KEYS)
+        options = self.place_options(key, scenario)
+        files = _existing(options, PLACEMENT_FILE_KEYS)
+        for name in functions_in(options).values():
+            files += code_files(name)
+        return list(dict.fromkeys(files))
 
     @cached_property
     def input_files(self) -> list[Path]:

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 from feedersense.errors import InputError
+from feedersense.placement.question import GIVEN
 from feedersense.wording import quoted
 
 
 class Goal(NamedTuple):
-    """Exactly one of the two fields is set."""
+    """One of the two fields is set, or neither for a given list of sensors."""
 
     target: float | None = None
     budget: float | None = None
@@ -16,6 +17,8 @@ class Goal(NamedTuple):
     @property
     def name(self) -> str:
         """The stem of the placement's file name, such as `target-0.1` or `budget-4`."""
+        if self == Goal():
+            return GIVEN
         if self.budget is None:
             return f"target-{self.target:.12g}"
         return f"budget-{self.budget:.12g}"
@@ -23,6 +26,8 @@ class Goal(NamedTuple):
     @classmethod
     def from_name(cls, name: str) -> "Goal":
         """Return the goal that a file's stem asks for."""
+        if name == GIVEN:
+            return cls()
         kind, _, written_amount = name.partition("-")
         try:
             amount = float(written_amount)

@@ -55,6 +55,10 @@ class Mailbox:
             settings["feeders"] = list(map(found_from_here, settings["feeders"]))
         if "mirror" in settings:
             settings["mirror"] = found_from_here(settings["mirror"])
+        if settings.get("law"):
+            source, _, function = settings["law"].rpartition(":")
+            if source.endswith(".py"):
+                settings["law"] = f"{found_from_here(source)}:{function}"
         read_options: dict[str, Any] = settings.get("read", {})
         if "loads" in read_options:
             read_options["loads"] = found_from_here(read_options["loads"])

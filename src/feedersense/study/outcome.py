@@ -29,6 +29,8 @@ class Outcome:
     warnings: dict[str, str] = field(default_factory=dict)
     headline: list[dict[str, Any]] = field(default_factory=list)  # of the first set of feeders
     weighted: list[dict[str, Any]] = field(default_factory=list)  # each placement with a weight
+    # For each scenario that does not reach a mean error of 10% on the first set, the reason.
+    unreached: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -56,13 +58,15 @@ def read_outcome(root: Path, status: int, file_warnings: Mapping[str, str]) -> O
     rows = feeder_rows(root / paths.FEEDER_LIST)
     failed = {row["feeder"]: row["error"] for row in rows if row["error"]}
     feeder_warnings = {row["feeder"]: row["warnings"] for row in rows if row["warnings"]}
+    headline = _headline(root)
     return Outcome(
         status=2 if status and failed else status,
         files=[str(root / path) for path in _REPORTED_FILES],
         sources=dict(Counter(row["source"] for row in rows if row["source"])),
         failed=failed,
         warnings={**file_warnings, **feeder_warnings},
-        headline=_headline(root),
+        headline=_with_aim(root, [row for row in headline if row["density"] is not None]),
+        unreached={row["scenario"]: row["note"] for row in headline if row["density"] is None},
         weighted=_weighted_placements(root),
     )
 
@@ -73,20 +77,21 @@ def feeder_rows(feeder_list: Path) -> list[dict[str, Any]]:
 
 
 def _headline(root: Path) -> list[dict[str, Any]]:
-    """Return the rows of the first set of feeders.
-
-    `aimed` says whether the scenario searched for a mean error of 10%, or only passes it.
-    """
+    """Return the rows of the first set of feeders. A weighted scenario answers another question."""
     figures = ("density", "false_alarm", "mean_error")
-    rows = _read_rows(root / paths.HEADLINE, ("feeders", "scenario"), figures)
+    rows = _read_rows(root / paths.HEADLINE, ("feeders", "scenario", "note", "weight"), figures)
+    return [row for row in rows if row["feeders"] == rows[0]["feeders"] and not row["weight"]]
+
+
+def _with_aim(root: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Add `aimed`: whether the scenario searched for a mean error of 10%, or only passes it."""
     placements = _read_rows(root / paths.DENSITIES, ("scenario", "objective"), ("target",))
     aimed = {
         row["scenario"]
         for row in placements
         if row["objective"] == "mean" and row["target"] == MEAN_ERROR
     }
-    first_set = [row for row in rows if row["feeders"] == rows[0]["feeders"]]
-    return [row | {"aimed": row["scenario"] in aimed} for row in first_set]
+    return [row | {"aimed": row["scenario"] in aimed} for row in rows]
 
 
 def _weighted_placements(root: Path) -> list[dict[str, Any]]:

@@ -10,9 +10,11 @@ _SITES = {
     "overhead": "on devices and overhead lines",
     "lines": "on any line",
 }
+_SEARCHES = {"optimal": "ours", "greedy": "the paper's"}
 
 # The settings that have no heading of their own in the report, and are shown as they are written.
 _OTHER_KEYS = (
+    "law",
     "law_a",
     "law_b",
     "kappa",
@@ -46,8 +48,8 @@ def describe_exceptions(options_by_feeder: Mapping[str, Mapping[str, Any]]) -> l
 
 
 def _title(settings: Mapping[str, Any]) -> str:
-    is_greedy = settings.get("method") == "greedy"
-    parts = ["The paper's method" if is_greedy else f"Best for the {_objective(settings)}"]
+    titles = {"optimal": f"Best for the {_objective(settings)}", "greedy": "The paper's method"}
+    parts = [titles.get(_method(settings), _method(settings))]
     parts.append(_SITES[settings.get("sites", "devices")])
     if settings.get("per_phase"):
         parts.append("per phase")
@@ -75,7 +77,7 @@ def _assumptions(settings: Mapping[str, Any]) -> dict[str, str]:
     others = [f"{key} is {settings[key]}" for key in _OTHER_KEYS if settings.get(key) is not None]
     return {
         "Judged by": judged_by,
-        "Search": "the paper's" if settings.get("method") == "greedy" else "ours",
+        "Search": _SEARCHES.get(_method(settings), _method(settings)),
         "Sensors": _SITES[settings.get("sites", "devices")],
         "They read": "each phase" if settings.get("per_phase") else "total power",
         "Sensor error": _percent(sensor_error) if sensor_error else "none",
@@ -83,6 +85,12 @@ def _assumptions(settings: Mapping[str, Any]) -> dict[str, str]:
         "Loads": loads,
         "Also": "; ".join(others),
     }
+
+
+def _method(settings: Mapping[str, Any]) -> str:
+    if "sensors" in settings:
+        return f"the list in {settings['sensors']}"
+    return str(settings.get("method", "optimal"))
 
 
 def _objective(settings: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ import yaml
 import feedersense
 from feedersense.model.evaluation import FIGURES
 from feedersense.paper import published
+from feedersense.paper.explanation import account
 from feedersense.pictures.layout import ALONE, COLOURS
 from feedersense.pictures.report import drawing
 from feedersense.study import paths
@@ -22,7 +23,16 @@ _MOST_DRAWN_EDGES = 3_000
 _MOST_BACKTESTS = 300
 
 # The page gets each placement as a list of these values, which is shorter than a record.
-_PLAN_COLUMNS = ["scenario", "file", "sensors", *FIGURES, "optimal", "weight", "weighted_error"]
+_PLAN_COLUMNS = [
+    "scenario",
+    "file",
+    "sensors",
+    *FIGURES,
+    "optimal",
+    "weight",
+    "weighted_error",
+    "meets_target",
+]
 
 
 def report_data(job: Job) -> dict[str, Any]:
@@ -32,6 +42,7 @@ def report_data(job: Job) -> dict[str, Any]:
     is_for_mean = densities["objective"] == "mean"
     is_aimed_at_headline = is_for_mean & (densities["target"] == published.MEAN_ERROR)
     backtests = densities.dropna(subset="measured_error").head(_MOST_BACKTESTS)
+    interpretations = list(map(read_frame, job.inputs["interpretations"]))
     config = job.settings["config"]
     return {
         "version": feedersense.__version__,
@@ -47,6 +58,8 @@ def report_data(job: Job) -> dict[str, Any]:
         "headline": _records(read_frame(job.input("headline"))),
         "aimed": sorted(set(densities["scenario"][is_aimed_at_headline])),
         "claims": [row for file in job.inputs["claims"] for row in _records(read_frame(file))],
+        "interpretations": [row for table in interpretations for row in _records(table)],
+        "account": [sentence for table in interpretations for sentence in account(table)],
         "scenarios": job.settings["scenarios"],
         "exceptions": job.settings["exceptions"],
         "own": job.settings["user_feeders"],
@@ -81,7 +94,7 @@ def _feeders(job: Job, densities: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _file_name(target: float, budget: float) -> str:
-    goal = Goal(target=target) if pd.isna(budget) else Goal(budget=budget)
+    goal = Goal(None if pd.isna(target) else target, None if pd.isna(budget) else budget)
     return f"{goal.name}.json"
 
 

@@ -18,6 +18,7 @@ from feedersense.paper import published
 from feedersense.study import paths, recognition
 from feedersense.study.config import FILE_KEYS, Settings
 from feedersense.study.file_cache import FileCache
+from feedersense.study.scenarios import scenarios_in
 from feedersense.wording import listed, quoted, suggestion
 
 SHIPPED = "shipped table"
@@ -128,7 +129,7 @@ class Finder:
         blocks = [
             self._settings.get("read"),
             *self._options_by_feeder.values(),
-            *self._settings["scenarios"].values(),
+            *(scenario.stated for scenario in scenarios_in(self._settings).values()),
         ]
         supporting = set()
         for block in filter(None, blocks):

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -122,6 +122,7 @@ class PlacementRule:
     """
 
     name: str
+    study: Study
     scenarios: list[str]
     goals: list[str]
 
@@ -130,14 +131,14 @@ class PlacementRule:
         return any_of(self.scenarios)
 
 
-def placement_rules(study: Study) -> list[PlacementRule]:
-    """Return the rules for the config's scenarios. The first is called `place`."""
+def placement_rules(study: Study, first_name: str) -> list[PlacementRule]:
+    """Return the rules for a study's scenarios. Each rule after the first has a number too."""
     rules: dict[tuple[str, ...], PlacementRule] = {}
     for scenario in study.scenarios.values():
         goals = tuple(goal.name for goal in scenario.goals)
         if goals and goals not in rules:
-            name = f"place_{len(rules) + 1}" if rules else "place"
-            rules[goals] = PlacementRule(name, [], list(goals))
+            name = f"{first_name}_{len(rules) + 1}" if rules else first_name
+            rules[goals] = PlacementRule(name, study, [], list(goals))
         if goals:
             rules[goals].scenarios.append(scenario.name)
     return list(rules.values())
@@ -149,7 +150,7 @@ def other_placements_pattern(rules: list[PlacementRule]) -> str:
     return rf"(?!{'|'.join(made)})[\w.\-]+"
 
 
-def any_of(names: list[str]) -> str:
+def any_of(names: Iterable[str]) -> str:
     """Return a regular expression for exactly these names. With no names, it matches nothing."""
     return "|".join(map(re.escape, names)) or "(?!)"
 

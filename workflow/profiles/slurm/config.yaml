@@ -17,6 +17,8 @@ groups:
   reduce: feeders
   place: feeders
   paper_placements: feeders
+  interpretation_placements: feeders
+  interpretation_placements_2: feeders
   aggregate: tables
   headline: tables
   experiment: experiments

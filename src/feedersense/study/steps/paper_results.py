@@ -3,27 +3,22 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from feedersense.errors import FeedersenseError
 from feedersense.study.jobs import Job
 from feedersense.study.provenance import write_provenance
-from feedersense.study.steps import aggregate
-from feedersense.study.steps.headline import write_headline
+from feedersense.study.steps import aggregate, headline
 
 if TYPE_CHECKING:
     from feedersense.study.definition import Study
 
 
 def settings(study: "Study") -> dict[str, Any]:
-    return aggregate.settings(study)
+    return aggregate.settings(study) | headline.settings(study)
 
 
 def run(job: Job) -> Iterator[str]:
-    from feedersense.study.aggregation import gather, write_frame
+    from feedersense.study.aggregation import write_frame
 
-    tables = gather(job.settings["names"], job.inputs["summaries"], job.inputs["placements"])
-    for name, error in zip(tables.feeders["feeder"], tables.feeders["error"], strict=True):
-        if error:
-            raise FeedersenseError(f"the paper's results need {name}, which failed: {error}")
+    tables = aggregate.gather_whole(job)
     write_frame(job.output("densities"), tables.densities)
     write_provenance(job.output("provenance"), job.settings["provenance"])
-    yield from write_headline(job, job.output("densities"), user_feeders=())
+    yield from headline.write_headline(job, job.output("densities"))

@@ -1,7 +1,7 @@
 """Place sensors on one feeder, for some of a scenario's targets or budgets."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import feedersense
 from feedersense.errors import FeedersenseError
 from feedersense.files.atomic import write_json
-from feedersense.model.assumptions import KEYS, assumptions_in
+from feedersense.model.assumptions import KEYS, Assumptions
 from feedersense.study.goals import Goal
 from feedersense.study.jobs import Job
 from feedersense.study.leftovers import record_placements
+from feedersense.study.scenarios import SEARCH_KEYS, functions_in
 from feedersense.study.steps import reduce
 from feedersense.wording import counted
 
@@ -35,7 +36,8 @@ def settings(study: "Study", feeder: str, scenario: str, goal: str = "") -> dict
     name = study.source(feeder).name
     options = study.place_options(feeder, chosen)
     # The report draws the error against the number of sensors for the user's own feeders.
-    if name in study.own_group and (options.get("objective") == "mean" or "weight" in options):
+    is_for_mean = options.get("objective") == "mean" or "weight" in options
+    if name in study.own_group and is_for_mean and "sensors" not in options:
         options["curve"] = True
     listed_feeders = chosen.stated.get("feeders", ())
     return {
@@ -66,7 +68,8 @@ def minutes(study: "Study", feeder: str, scenario: str, goal: str = "") -> int:
     chosen = study.scenario(scenario)
     options = study.place_options(feeder, chosen)
     anneals = options.get("objective") == "mean" or any(map(options.get, _ANNEALING_KEYS))
-    if goal or not anneals:
+    # Nothing is known about the speed of a user's method, so it is given as long as annealing.
+    if goal or not (anneals or "method" in functions_in(options)):
         return 1
     return 1 + len(chosen.goals) // _ANNEALED_GOALS_PER_MINUTE
 
@@ -130,12 +133,20 @@ def _place(job: Job, feeder: "feedersense.Feeder", file: Path) -> Iterator[str]:
 def _placement(feeder: "feedersense.Feeder", goal: Goal, options: dict[str, Any]) -> dict[str, Any]:
     arguments = {key: value for key, value in options.items() if key not in KEYS}
     arguments |= goal._asdict()
-    arguments["assumptions"] = assumptions_in(options)
+    # Here the config is what names a law, so the law is loaded.
+    arguments["assumptions"] = Assumptions(**{key: options[key] for key in KEYS if key in options})
+    make_placement: Callable[..., feedersense.Placement] = feedersense.place
+    if "sensors" in options:
+        from feedersense.placement.given import given_placement
+
+        make_placement = given_placement
+        # A feeder's options may hold these for its other scenarios.
+        arguments = {key: value for key, value in arguments.items() if key not in SEARCH_KEYS}
     if "history" not in options:
-        return feedersense.place(feeder, **arguments).to_dict()
+        return make_placement(feeder, **arguments).to_dict()
     from feedersense.study.backtesting import place_and_backtest
 
-    return place_and_backtest(feeder, arguments)
+    return place_and_backtest(make_placement, feeder, arguments)
 
 
 def _write_absence(job: Job, file: Path, reason: dict[str, str]) -> None:

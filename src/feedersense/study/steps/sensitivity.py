@@ -20,12 +20,12 @@ def settings(study: "Study") -> dict[str, Any]:
 
 
 def run(job: Job) -> Iterator[str]:
-    from feedersense.paper import headlines
+    from feedersense.paper.sensitivity import sensitivity
     from feedersense.study.aggregation import write_frame
 
     for file in job.inputs["summaries"]:
         if error := json.loads(file.read_bytes()).get("error"):
             raise FeedersenseError(f"the paper's feeder {file.stem} could not be read: {error}")
-    rows = headlines.sensitivity([feedersense.read_feeder(file) for file in job.inputs["tables"]])
+    rows = sensitivity([feedersense.read_feeder(file) for file in job.inputs["tables"]])
     write_frame(job.output("table"), rows, decimals=4)
     yield counted(len(rows), "row")
