@@ -45,11 +45,10 @@ def _text(name: str, heading: str, alignment: str = "l") -> _Column:
     return _Column(name, heading, alignment, escaped)
 
 
-# Each table fits the text width of LaTeX's `article` class.
 _TABLES = {
     "headline": (
-        _text("feeders", "Feeders", r"p{0.17\linewidth}"),
-        _text("scenario", "Scenario", r"p{0.25\linewidth}"),
+        _text("feeders", "Feeders"),
+        _text("scenario", "Scenario"),
         _Column("density", "Density", if_blank="not reached"),
         _Column("interpolated_density", r"At 10\%"),
         _Column("mean_error", "Error"),
@@ -61,7 +60,7 @@ _TABLES = {
         _text("verdict", "Verdict"),
     ),
     "interpretations": (
-        _text("interpretation", "Interpretation", r"p{0.45\linewidth}"),
+        _text("interpretation", "Interpretation"),
         _Column("density", "Smallest"),
         _Column("interpolated_density", r"At 10\%"),
         _Column("lower_bound", "Lower bound"),
