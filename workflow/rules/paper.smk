@@ -19,7 +19,7 @@ for placement_rule in PAPERS_PLACEMENT_RULES:
                 goal=placement_rule.goals,
             ),
         log:
-            "logs/" + placement_rule.study.folder.name + "/{feeder}/{scenario}.log",
+            f"logs/{placement_rule.study.folder.name}/{{feeder}}/{{scenario}}.log",
         wildcard_constraints:
             feeder=any_of(placement_rule.study.sources),
             scenario=placement_rule.scenario_pattern,
