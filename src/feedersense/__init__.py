@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from feedersense.monitoring.state import events as events
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
-    from feedersense.series.inspection import inspect_history as inspect_history
+    from feedersense.series.history.inspection import inspect_history as inspect_history
     from feedersense.series.readings import Readings as Readings
     from feedersense.simulation.days import simulate_days as simulate_days
     from feedersense.simulation.snapshots import simulate as simulate
@@ -66,7 +66,7 @@ _HOMES = {
     "backtest": "assessment.backtest",
     "Backtest": "assessment.backtest",
     "simulate_days": "simulation.days",
-    "inspect_history": "series.inspection",
+    "inspect_history": "series.history.inspection",
 }
 __all__ = sorted(_HOMES)  # noqa: PLE0605
 

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from streamed import gathered
+from streamed import gathered, series_in
 
-from feedersense.files.times import Calendar
+from feedersense.series.declarations import Declarations
 from feedersense.series.table import read_series
 
 TAGS = "xyz"
@@ -29,8 +29,8 @@ def test_rows_a_little_apart_with_some_missing(tmp_path_factory, interval, delay
     expected = [[np.nan if d is None else n for d in row] for n, row in enumerate(delays)]
     path = tmp_path_factory.getbasetemp() / "assembled.csv"
     path.write_text(text)
-    series = read_series(path, Calendar(), None)
-    np.testing.assert_array_equal(series.values[0].T, expected)
+    series = series_in(path)
+    np.testing.assert_array_equal(series.values.T, expected)
     times, flows = zip(*gathered(text), strict=True)
     np.testing.assert_array_equal([[f.get(tag, np.nan) for tag in TAGS] for f in flows], expected)
     assert list(times) == series.times
@@ -43,8 +43,8 @@ def test_both_passes_of_a_repeated_hour_with_stamps_a_little_apart(write):
         for n, time in enumerate(clock)
         for at, tag in enumerate(TAGS)
     )
-    series = read_series(write("r.csv", "time,sensor,flow_kw\n" + "".join(rows)), Calendar(), None)
-    assert series.values[0][:, series.order].tolist() == [list(range(7))] * 3
+    series = series_in(write("r.csv", "time,sensor,flow_kw\n" + "".join(rows)))
+    assert series.values[:, series.order].tolist() == [list(range(7))] * 3
 
 
 @given(
@@ -62,13 +62,13 @@ def test_sensors_with_offsets_of_their_own(tmp_path_factory, interval, offsets, 
     )
     path = tmp_path_factory.getbasetemp() / "staggered.csv"
     path.write_text(text)
-    series = read_series(path, Calendar(), None, staggered=True)
-    np.testing.assert_array_equal(series.values[0][np.argsort(series.tags)].T.ravel(), expected)
+    series = read_series(path, Declarations(), allows_stagger=True)
+    np.testing.assert_array_equal(series.values[np.argsort(series.tags)].T.ravel(), expected)
     stream = gathered(text)
     np.testing.assert_array_equal([f.get(tag, np.nan) for _, f in stream for tag in TAGS], expected)
 
 
 def test_a_row_that_is_copied_at_night_is_no_change_of_clocks(write):
     rows = [f"2024-05-01 01:{minute:02},{minute}\n" for minute in (0, 15, 30, 15, 45)]
-    series = read_series(write("r.csv", "time,x\n" + "".join(rows)), Calendar(), None)
-    assert series.values[0].tolist() == [[0, 15, 30, 45]]
+    series = series_in(write("r.csv", "time,x\n" + "".join(rows)))
+    assert series.values.tolist() == [[0, 15, 30, 45]]

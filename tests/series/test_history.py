@@ -13,8 +13,8 @@ from feedersense import (
     inspect_history,
     read_feeder,
 )
-from feedersense.series.history import read_meters
-from feedersense.series.tags import Conventions
+from feedersense.series.history.history import History
+from feedersense.series.options import SeriesOptions
 
 
 def loads(history, **options):
@@ -82,8 +82,8 @@ def test_names_may_give_each_tag_a_phase(write):
     names = write(
         "names.csv", "tag,name,phase\n" + "".join(f"T{p},fuse_school,{p}\n" for p in "CAB")
     )
-    meters = read_meters(
-        VILLAGE, write("h.csv", f"time,TC,TA,TB\n{rows}"), Conventions(names)
+    meters = History.read(
+        VILLAGE, write("h.csv", f"time,TC,TA,TB\n{rows}"), SeriesOptions(names=names)
     ).meters
     assert sum(meter.phases[0] for meter in meters).tolist() == [20, 30, 10]
 

@@ -9,14 +9,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamed import gathered
+from streamed import gathered, series_in
 
 from feedersense import InputError, inspect_history, read_feeder
 from feedersense.files.times import Calendar
-from feedersense.series.history import History
-from feedersense.series.intervals import intervals_of
-from feedersense.series.table import read_series
-from feedersense.series.tags import Conventions
+from feedersense.series.history.history import History
+from feedersense.series.options import SeriesOptions
+from feedersense.series.parse.day_columns import intervals_of
 
 VILLAGE = read_feeder("village")
 TIMES = pd.date_range("2025-03-13", periods=3 * 48, freq="30min", name="time")
@@ -178,7 +177,7 @@ LAYOUTS = {
 
 
 def loads_in(source):
-    history = History.read(VILLAGE, source, Conventions(NAMES))
+    history = History.read(VILLAGE, source, SeriesOptions(names=NAMES))
     loads = {VILLAGE.zones[at].device: kw[:, 0] for at, kw in history.zone_loads(False).items()}
     return pd.DataFrame(loads, pd.DatetimeIndex(history.times))[list(KW)], history.warnings
 
@@ -186,7 +185,7 @@ def loads_in(source):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_gives_the_same_loads(name, write):
     loads, _ = loads_in(write("export.csv", LAYOUTS[name]))
-    assert list(loads.index) == list(TIMES)
+    assert list(loads.index) == list(TIMES.tz_localize("+10:00") if "NEM12" in name else TIMES)
     np.testing.assert_allclose(loads, KW)
 
 
@@ -227,7 +226,7 @@ def test_a_dataframe_may_have_the_same_layouts(frame):
         ("no heading that we know", {"fuse_school": KW["fuse_school"].iloc[0]}),
         ("a row of units", {"fuse_dairy (kWh)": KW["fuse_dairy"].iloc[0] / 2}),
         ("two rows", {"fuse_dairy (kW)": KW["fuse_dairy"].iloc[0]}),
-        ("import and export", {"fuse_school": KW["fuse_school"].iloc[0]}),
+        ("import and export", {"fuse_school {|export|}": 20}),
     ],
 )
 def test_so_may_a_stream(name, first):
@@ -283,7 +282,7 @@ def test_histories_are_joined_by_time_and_by_meter(cli, write):
 )
 def test_a_heading_that_says_utc_is_believed(heading, write):
     content = text(KW.rename_axis(heading))
-    series = read_series(write("r.csv", content), Calendar(zone="America/Chicago"), None)
+    series = series_in(write("r.csv", content), timezone="America/Chicago")
     streamed = gathered(content, zone="America/Chicago")[0][0]
     assert series.times[0].isoformat() == streamed.isoformat() == "2025-03-12T19:00:00-05:00"
 

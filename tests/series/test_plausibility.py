@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from metered import DAY, HISTORY, VILLAGE, flows, spans
 
 from feedersense import Monitor, inspect_history, monitor
-from feedersense.series.registers import is_register, power_of
+from feedersense.series.meaning.registers import is_register, power_of
 
 OUTAGES = [("fuse_dairy", 150, 158)]
 LOADS, READINGS = HISTORY[-10 * DAY :], flows(OUTAGES)[: 3 * DAY]
@@ -38,8 +38,8 @@ def test_registers_give_the_loads_and_the_events(suffix):
 @given(st.sampled_from([1e4, 1e5, 2.0**16, 2.0**32]), st.integers(1, 7000))
 def test_a_rollover_costs_nothing(end, left):
     counts = (end - left - 0.5 + np.cumsum([0, *KWH])) % end
-    assert is_register(counts, HOURS, "")
-    np.testing.assert_allclose(power_of(counts, HOURS, 0.5)[1:], 2 * KWH, rtol=1e-6)
+    assert is_register(counts, HOURS, is_headed=False)
+    np.testing.assert_allclose(power_of(counts, HOURS)[1:], 2 * KWH, rtol=1e-6)
 
 
 @given(st.sampled_from(["reset", "new meter", "zero", "blank"]), st.integers(1, 200))
@@ -49,24 +49,24 @@ def test_any_other_break_costs_only_the_readings_beside_it(kind, at):
         counts[at] = 0 if kind == "zero" else np.nan
     else:
         counts[at:] += 3 - counts[at] if kind == "reset" else 300_000
-    assert is_register(counts, HOURS, "")
-    kw = power_of(counts, HOURS, 0.5)[1:]
+    assert is_register(counts, HOURS, is_headed=False)
+    kw = power_of(counts, HOURS)[1:]
     assert 1 <= np.isnan(kw).sum() <= 2
     np.testing.assert_allclose(kw[~np.isnan(kw)], 2 * KWH[~np.isnan(kw)])
 
 
 def test_a_mornings_rise_is_no_register_but_a_net_one_is_if_its_heading_says_so():
-    assert not is_register(np.linspace(100, 160, 20), HOURS[:20], "kWh")
+    assert not is_register(np.linspace(100, 160, 20), HOURS[:20], is_headed=False)
     net = 5000 + np.cumsum([0, *(KWH - 38)])
-    assert [is_register(net, HOURS, heading) for heading in ("kWh", "Register kWh")] == [0, 1]
-    np.testing.assert_allclose(power_of(net, HOURS, 0.5)[1:], 2 * (KWH - 38))
+    assert [is_register(net, HOURS, is_headed=headed) for headed in (False, True)] == [0, 1]
+    np.testing.assert_allclose(power_of(net, HOURS)[1:], 2 * (KWH - 38))
 
 
 @pytest.mark.parametrize("decimals", [2, 12])
 def test_a_stuck_meter_with_a_filled_gap_is_no_register_but_a_steady_load_has_one(decimals):
     filled = np.concatenate([np.full(130, 93.1), np.linspace(46.5, 58.1, 71)]).round(decimals)
-    assert not is_register(filled, HOURS, "")
-    assert is_register(15.0 * np.arange(201), HOURS, "")
+    assert not is_register(filled, HOURS, is_headed=False)
+    assert is_register(15.0 * np.arange(201), HOURS, is_headed=False)
 
 
 def test_an_empty_houses_register_is_no_load():

@@ -8,12 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from metered import HISTORY, VILLAGE, flows
-from streamed import gathered
+from streamed import gathered, series_in
 
 from feedersense import monitor
-from feedersense.files.times import Calendar
-from feedersense.series.quality import Qualities
-from feedersense.series.table import read_series
 
 SCHEMES = {  # the good codes, and the others
     "OPC DA": ([192, 193, 216, 0x01C0], [0, 1, 4, 24, 28, 64, 68, 84]),
@@ -51,7 +48,7 @@ def test_the_good_are_kept_and_the_bad_dropped_however_many(tmp_path_factory, sc
     frame, path = table(codes, is_good), tmp_path_factory.getbasetemp() / "quality.csv"
     frame.to_csv(path, index=False)
     for source in (path, frame):
-        assert list(~np.isnan(read_series(source, Calendar(), None).values[0][0])) == is_good
+        assert list(~np.isnan(series_in(source).values[0])) == is_good
     as_json = frame.assign(time=frame["time"].astype(str)).to_dict("records")
     for text in (path.read_text(), "\n".join(map(json.dumps, as_json))):
         kept = {time for time, own in gathered(text) if own.get("head") is not None}
@@ -60,16 +57,18 @@ def test_the_good_are_kept_and_the_bad_dropped_however_many(tmp_path_factory, sc
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_bad_code_is_bad_with_a_stale_figure_too_and_a_good_one_with_0(scheme):
-    (good, bad), qualities = SCHEMES[scheme], Qualities()
-    for code in good + bad:
-        qualities.note(str(code), True)
-    assert [qualities.is_good(str(code)) for code in good + bad] == [c in good for c in good + bad]
-    assert bool(qualities.warnings()) == (scheme == "DNP3, with offline")  # 0 and 1 mean either
+    good, bad = SCHEMES[scheme]
+    codes = [good[0], *good, *bad * 10]
+    flows_kw = [5, *[0] * (len(good) - 1), 7] + [7] * 10 * len(bad)
+    series = series_in(table(codes, True).assign(flow_kw=flows_kw))
+    assert list(~np.isnan(series.values[0])) == [code in good for code in codes]
+    # 0 and 1 mean either.
+    assert ("not known" in " ".join(series.warnings)) == (scheme == "DNP3, with offline")
 
 
 def test_one_blank_does_not_pass_a_dataframes_codes():
     frame = table([192, None, 24, 192], [True, True, False, True])
-    assert list(np.isnan(read_series(frame, Calendar(), None).values[0][0])) == [0, 0, 1, 0]
+    assert list(np.isnan(series_in(frame).values[0])) == [0, 0, 1, 0]
 
 
 @pytest.mark.parametrize(
@@ -83,8 +82,8 @@ def test_one_blank_does_not_pass_a_dataframes_codes():
 )
 def test_a_quality_may_be_of_one_column_or_be_true_or_false(headings, good, bad, write):
     content = f"time,{headings}\n2024-05-01 00:00,{good}\n2024-05-01 00:15,{bad}\n"
-    series = read_series(write("r.csv", content), Calendar(), None)
-    assert list(np.isnan(series.values[0]).sum(axis=1)) == [1, 0][: len(series.tags)]
+    series = series_in(write("r.csv", content))
+    assert list(np.isnan(series.values).sum(axis=1)) == [1, 0][: len(series.tags)]
     assert [own.get("head") for _, own in gathered(content)][:2] in ([5, None], [5])
 
 
@@ -109,5 +108,5 @@ def test_a_code_that_is_not_known_is_named_and_the_flag_settles_it(cli, write):
 def test_the_flag_settles_0_and_1():
     frame = table([1, 0, 1, 0], [True] * 4)
     for good in (0, 1):
-        series = read_series(frame, Calendar(), None, good=good)
-        assert list(~np.isnan(series.values[0][0])) == list(frame["quality"] == good)
+        series = series_in(frame, good_quality=good)
+        assert list(~np.isnan(series.values[0])) == list(frame["quality"] == good)

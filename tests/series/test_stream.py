@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from streamed import gathered
 
 from feedersense import InputError
-from feedersense.files.times import Calendar
-from feedersense.series import lines, stream
-from feedersense.series.gathering import Gatherer
+from feedersense.series.declarations import Declarations
+from feedersense.series.parse import lines, stream
+from feedersense.series.time.gathering import Gatherer
 
 START, STEP, TAGS = datetime(2024, 5, 1, 9), timedelta(minutes=15), "xyz"
 WRONG = [timedelta(days=days) for days in (1, 365, -1, -19_844)] + [5 * STEP]
@@ -178,7 +178,7 @@ def test_json_has_the_keys_of_the_long_form():
     text = """{"time": 1714554000, "sensor": "x", "flow_a_kw": 1, "flow_b_kw": null, "note": {}}
         {"Tag": "y", "Timestamp": "2024-05-01T09:00Z", "value": "2.5", "unit": "MW"}
         {"time": 1714554000000, "sensor": "z", "flow_kw": 3, "quality": "Bad"}"""
-    assert flows(text) == [{"x": (1, 0, 0), "y": 2500, "z": None}]
+    assert flows(text) == [{"x {|A|}": 1, "x {|B|}": None, "y": 2500, "z": None}]
 
 
 class Trickle(io.RawIOBase):
@@ -205,7 +205,7 @@ def test_a_line_past_the_limit_is_skipped(monkeypatch):
         monkeypatch.setattr(module, "MAX_LINE", 40)
     complaints, rows = [], long_text(long_rows(3)).encode().splitlines(keepends=True)
     rows.insert(4, b"1" * 999 + b"\n")
-    reader = stream.Stream(Calendar(), lambda _, cause: complaints.append(cause), lines.STDIN)
+    reader = stream.Stream(Declarations(), lambda _, cause: complaints.append(cause), lines.STDIN)
     read = lines.batches(Trickle(b"".join(rows), 7), None)
     assert len([row for batch in read for row in reader.read(batch)]) == 9
     assert complaints == ["<stdin>:5: the row is skipped: it is over the limit of 40 characters"]

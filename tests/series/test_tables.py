@@ -9,13 +9,12 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamed import gathered
+from streamed import gathered, series_in
 
 from feedersense import InputError, LimitError, monitor, read_feeder, simulate_days
 from feedersense.files.times import Calendar
-from feedersense.series import sources
 from feedersense.series import table as series
-from feedersense.series.table import read_series
+from feedersense.series.parse import sources
 
 SPELLINGS = {
     "%Y-%m-%dT%H:%M:%S": None,
@@ -98,7 +97,7 @@ def test_a_table_comes_back_from_a_file_and_a_stream(path, table, long, delimite
     content = written(table, long, delimiter, word)
     path.write_text(content)
     expected = np.array(table, float)
-    np.testing.assert_array_equal(read_series(path, Calendar(), None).values[0].T, expected)
+    np.testing.assert_array_equal(series_in(path).values.T, expected)
     streamed = [list(flows.values()) for _, flows in gathered(content, pytest.fail)]
     np.testing.assert_array_equal(np.array(streamed, float), expected)
 
@@ -110,8 +109,8 @@ def test_a_table_comes_back_from_a_workbook(path, table):
     for hour, row in enumerate(table):
         book.active.append([datetime(2024, 5, 1, hour), *row])
     book.save(path)
-    found = read_series(path, Calendar(), None)
-    np.testing.assert_array_equal(found.values[0].T, np.array(table, float))
+    found = series_in(path)
+    np.testing.assert_array_equal(found.values.T, np.array(table, float))
     assert [time.hour for time in found.times] == list(range(len(table)))
 
 
@@ -136,14 +135,14 @@ def test_any_table_is_read_or_refused(path, header, body):
 def test_a_damaged_archive_is_refused(path, mark, rest):
     path.write_bytes(mark + rest)
     with pytest.raises(InputError):
-        read_series(path, Calendar(), None)
+        series_in(path)
 
 
 def test_limits(write, monkeypatch):
     content = written([[1, 2, 3]] * 20, False, ",", "").encode()
     monkeypatch.setattr(series, "MAX_CELLS", 50)
     with pytest.raises(LimitError, match="limit of 50"):
-        read_series(write("s.csv", content), Calendar(), None)
+        series_in(write("s.csv", content))
     monkeypatch.setattr(sources, "MAX_BYTES", 500)
     with pytest.raises(LimitError, match="unpacked"):
-        read_series(write("s.csv.gz", gzip.compress(content)), Calendar(), None)
+        series_in(write("s.csv.gz", gzip.compress(content)))

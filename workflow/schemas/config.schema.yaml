@@ -37,6 +37,13 @@ $defs:
       timezone: {type: string}
       day_first: {type: boolean}
       good_quality: {type: [string, integer, array], items: {type: [string, integer]}}
+      columns: {type: [string, object, array]}
+      unit: {type: [string, object, array]}
+      kv: {type: [number, string, object, array]}
+      power_factor: {type: [number, string, object, array]}
+      time_format: {type: [string, object, array]}
+      quality_scheme: {type: [string, object, array]}
+      sampling: {type: [string, object, array]}
       false_alarms_per_year: {type: number, exclusiveMinimum: 0}
 
   reading:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from numbers import Integral, Real
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from feedersense.assessment.replay import Condition, Replay
 from feedersense.assessment.stated_errors import HistoryModel, restated
@@ -20,9 +20,9 @@ from feedersense.monitoring import parameters as p
 from feedersense.monitoring.events import Event
 from feedersense.monitoring.rule import alarm_limit, checked_hours
 from feedersense.monitoring.training import Training, unused_assumptions
-from feedersense.series.history import History, HistorySource, time_given
-from feedersense.series.quality import GoodQuality
-from feedersense.series.tags import Conventions, Names
+from feedersense.series.history.history import History, time_given
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +87,7 @@ class Backtest:
         return pd.DataFrame(map(asdict, self.errors))
 
 
+@lists_series_keywords
 def backtest(
     feeder: Feeder,
     sensors: Devices | Evaluation,
@@ -97,17 +98,13 @@ def backtest(
     gain_error: float = 0.0,
     seed: int = 0,
     assumptions: Assumptions | None = None,
-    names: Names | None = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: GoodQuality | None = None,
-    encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
     silence: str | None = None,
     longest_outage: float | None = None,
     weight: str | None = None,
     fault_rates: Rates | None = None,
     faults: Faults | None = None,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Backtest:
     """Learn from the history before `start`, and replay the rest: once as it is, then with outages.
 
@@ -119,15 +116,16 @@ def backtest(
         raise InputError("the seed must be a whole number, 0 or more")
     if not isinstance(gain_error, Real) or not 0 <= float(gain_error) < _MOST_GAIN_ERROR:
         raise InputError(f"--gain-error is a fraction, such as 0.01 for 1%; not {gain_error!r}")
+    series_options = SeriesOptions(**series_keywords)
+    encoding = series_options.encoding
     named = read_sensors(sensors, encoding, feeder)
-    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     warnings = [*unused_assumptions(assumptions or Assumptions())]
     assumptions, notes = named.under(assumptions, silence)
     asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)
     longest = checked_hours(longest_outage)
     rate = alarm_limit(false_alarms_per_year, named.alarms_per_year)
     earlier, later = _split(
-        History.read(feeder, history, conventions), start, named, conventions, warnings
+        History.read(feeder, history, series_options), start, named, series_options, warnings
     )
     training = Training(feeder, named.names, earlier, assumptions, rate)
     tree = training.tree
@@ -195,17 +193,17 @@ def _split(
     history: History,
     start: str | datetime | None,
     named: SensorList,
-    conventions: Conventions,
+    series_options: SeriesOptions,
     warnings: list[str],
 ) -> tuple[History, History]:
     placed_to = None
     if named.history:
         placed_to = time_given(
-            "the placement's history", str(named.history.get("end")), conventions
+            "the placement's history", str(named.history.get("end")), series_options.calendar
         )
         placed_to += timedelta(seconds=1)
     if start is not None:
-        time = time_given("--from", start, conventions)
+        time = time_given("--from", start, series_options.calendar)
     elif placed_to and history.split(placed_to)[1].days >= LEAST_REPLAYED_DAYS:
         time = placed_to
     else:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
@@ -11,30 +11,26 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation, evaluate_edges
 from feedersense.model.sensors import Devices, read_sensors
 from feedersense.model.weights import Faults, Rates, weighting, weights_of
+from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 
 if TYPE_CHECKING:
-    from feedersense.series.history import HistorySource
-    from feedersense.series.quality import GoodQuality
-    from feedersense.series.tags import Names
+    from feedersense.series.history.meters import HistorySource
 
 
+@lists_series_keywords
 def evaluate(
     feeder: Feeder,
     sensors: Devices | Evaluation,
     *,
     assumptions: Assumptions | None = None,
-    encoding: str | None = None,
     history: "HistorySource | None" = None,
     until: str | datetime | None = None,
     false_alarms_per_year: float | None = None,
-    names: "Names | None" = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: "GoodQuality | None" = None,
     silence: str | None = None,
     weight: str | None = None,
     fault_rates: Rates | None = None,
     faults: Faults | None = None,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Evaluation:
     """Evaluate device names, a placement, or a file of either.
 
@@ -43,11 +39,15 @@ def evaluate(
     readings before `until`. The last three are as for `place`, and by default the placement's. The
     other arguments are as for `monitor`.
     """
+    series_options = SeriesOptions(**series_keywords)
+    encoding = series_options.encoding
     named = read_sensors(sensors, encoding, feeder)
     assumptions, warnings = named.under(assumptions, silence)
     asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)
     if history is None:
-        need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
+        need_history(
+            until=until, false_alarms_per_year=false_alarms_per_year, names=series_options.names
+        )
         tree = tree_of(feeder, named.names)
         model = ErrorModel(tree, assumptions, weights_of(feeder, tree, asked))
         edges, more = named.on(model.tree)
@@ -58,11 +58,9 @@ def evaluate(
         return result
 
     from feedersense.assessment.stated_errors import HistoryModel, restated, trained
-    from feedersense.series.tags import Conventions
 
-    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
     rate = named.alarms_per_year if false_alarms_per_year is None else false_alarms_per_year
-    training = trained(feeder, named.names, history, until, assumptions, rate, conventions)
+    training = trained(feeder, named.names, history, until, assumptions, rate, series_options)
     edges, more = named.on(training.tree)
     warnings += (*training.warnings, *more)
     result = evaluate_edges(training.feeder, HistoryModel(training, asked), edges, warnings)

@@ -13,8 +13,8 @@ from feedersense.monitoring import parameters as p
 from feedersense.monitoring.events import Event
 from feedersense.monitoring.run import Run
 from feedersense.monitoring.training import Training
-from feedersense.series.history import History
-from feedersense.series.tags import Conventions
+from feedersense.series.history.history import History
+from feedersense.series.options import SeriesOptions
 from feedersense.simulation.outages import Opening, as_sensed, lit_parts, phases_below
 from feedersense.simulation.reporting import held, reported
 
@@ -129,7 +129,7 @@ class Replay:
         """If `silent`, sensors send only what the chosen silence has them send."""
         if silent not in self._started:  # setting thresholds takes a replay of its own
             training = self._training if silent else self._training.with_punctual_sensors()
-            self._started[silent] = Run(training, self._sensed, Conventions(), self._longest)
+            self._started[silent] = Run(training, self._sensed, SeriesOptions(), self._longest)
             self._started[silent].install(self._edges)
         started = self._started[silent]
         run = copy.deepcopy(

@@ -25,8 +25,9 @@ from feedersense.monitoring.outages import BITS
 from feedersense.monitoring.rule import alarm_limit, headroom
 from feedersense.monitoring.sensor_health import FLOW, held_error, log_odds_dead, take_flow
 from feedersense.monitoring.training import LastWeeks, Training, unused_assumptions
-from feedersense.series.history import History, HistorySource, time_given
-from feedersense.series.tags import Conventions
+from feedersense.series.history.history import History, time_given
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.options import SeriesOptions
 from feedersense.simulation.reporting import held
 from feedersense.wording import listed
 
@@ -171,13 +172,13 @@ def trained(
     until: str | datetime | None,
     assumptions: Assumptions,
     alarms_per_year: float | None,
-    conventions: Conventions,
+    series_options: SeriesOptions,
     false_alarm: float | None = None,
 ) -> Training:
     """`false_alarm` is the same limit as `alarms_per_year`, for one reading."""
-    history = History.read(feeder, source, conventions)
+    history = History.read(feeder, source, series_options)
     if until is not None:
-        history = history.split(time_given("--until", until, conventions))[0]
+        history = history.split(time_given("--until", until, series_options.calendar))[0]
         if not history.times:
             raise InputError("the history has no reading before --until")
     if false_alarm is not None:

@@ -10,6 +10,10 @@ _FEEDER = (
 )
 _SENSORS = "what `place -o` wrote, or a text file with one device on each line"
 _HISTORY = "metered loads over time, by zone or by customer; may be repeated"
+_BY_INPUT = (
+    "The flags from --columns on apply to every series. With a prefix, as in --unit history:kWh or "
+    "--unit readings:A, a flag applies to that input alone, and may be given again for another."
+)
 _EXAMPLE = "example: feedersense place R1-12.47-1 --target 0.1 --plot plan.png"
 
 
@@ -43,6 +47,19 @@ class _Several(argparse.Action):
             every = [*([before] if isinstance(before, str) else before), value]
             value = self.const.join(every) if self.const else every
         setattr(found, self.dest, value)
+
+
+class _ByInput(argparse.Action):
+    """A flag that may be given once for each input of a command. The last for an input counts."""
+
+    def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
+        from feedersense.series.options import by_input
+
+        earlier = getattr(found, self.dest) or {}
+        given = by_input(value)
+        if any(earlier.get(name, each) != each for name, each in given.items()):
+            vars(found).setdefault("replaced", []).append(flag)
+        setattr(found, self.dest, earlier | given)
 
 
 _FILES: dict[str, Any] = {"action": _Several, "metavar": "FILE"}
@@ -104,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
         expiry = "after which an event that darkens no sensor expires (default: 72)"
         sub.add_argument("--longest-outage", type=float, metavar="HOURS", help=expiry)
     for sub in (inspect, place, evaluate, detect, monitor, watch, backtest):
-        _series(sub.add_argument_group("reading time series").add_argument)
+        _series(sub.add_argument_group("reading time series", _BY_INPUT).add_argument)
     for sub in (
         inspect,
         reduce,
@@ -246,6 +263,23 @@ def _series(add: Any) -> None:
     add("--timezone", metavar="NAME", help="of the feeder's clocks, such as America/Chicago")
     add(
         "--good-quality", **_LIST, metavar="CODES", help="quality codes that mean good, such as 0,7"
+    )
+
+    def declare(flag: str, metavar: str, meaning: str) -> None:
+        add(flag, action=_ByInput, metavar=metavar, help=meaning)
+
+    declare(
+        "--columns",
+        "ROLE=HEADING,...",
+        "the columns of time, name, value, quality, unit and channel",
+    )
+    declare("--unit", "UNIT", "kW, W, MW, kWh, Wh, MWh, register or A")
+    declare("--kv", "KV", "the voltage from line to line, for values in amps")
+    declare("--power-factor", "PF", "for values in amps (default: 0.95)")
+    declare("--time-format", "FORMAT", "as for strptime, such as '%%y-%%m-%%d %%H:%%M'")
+    declare("--quality-scheme", "SCHEME", "opc-da, opc-ua, opc-hda, dnp3, zero-good or blank-good")
+    declare(
+        "--sampling", "KIND", "periodic; or on-change, if a history's values hold until the next"
     )
 
 

@@ -12,6 +12,7 @@ from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.formats.options import READ_KEYS
 from feedersense.model.assumptions import KEYS, Assumptions, assumptions_in
+from feedersense.series.keys import SERIES_KEYS
 
 if TYPE_CHECKING:
     from feedersense.monitoring.setup import Options
@@ -29,9 +30,8 @@ _INPUTS = (
     "readings",
     "state",
 )
-_SERIES = ("names", "day_first", "timezone", "encoding", "good_quality")
 _WEIGHTS = ("weight", "fault_rates", "faults")
-_LEARNING = ("history", "until", "false_alarms_per_year", *_SERIES)
+_LEARNING = ("history", "until", "false_alarms_per_year", *SERIES_KEYS)
 
 
 def inspect(arguments: Namespace) -> None:
@@ -39,7 +39,9 @@ def inspect(arguments: Namespace) -> None:
     if arguments.history is None:
         output.show(arguments.json, feeder.to_dict, lambda: output.feeder_text(feeder))
         return
-    report = feedersense.inspect_history(feeder, arguments.history, **_given(arguments, *_SERIES))
+    report = feedersense.inspect_history(
+        feeder, arguments.history, **_given(arguments, *SERIES_KEYS)
+    )
     output.warn(report.warnings)
     output.show(
         arguments.json,
@@ -95,7 +97,7 @@ def detect(arguments: Namespace) -> None:
         placement=arguments.sensors,
         baseline=arguments.baseline,
         dead_band_kw=arguments.dead_band,
-        **_common(arguments, feeder, "forecast", *_SERIES),
+        **_common(arguments, feeder, "forecast", *SERIES_KEYS),
     )
     output.warn(result.warnings)
     if arguments.json and (unexplained := sum(bool(s.problems) for s in result.snapshots)):
@@ -126,14 +128,17 @@ def events(arguments: Namespace) -> None:
 
 def _monitor_options(arguments: Namespace) -> "Options":
     from feedersense.monitoring.setup import Options
-    from feedersense.series.tags import Conventions
+    from feedersense.series.options import SeriesOptions
 
     if arguments.json and arguments.jsonl:
         raise InputError("give --json or --jsonl, not both")
-    flags, conventions = _given_assumptions(arguments), Conventions(**_given(arguments, *_SERIES))
+    flags, series_options = (
+        _given_assumptions(arguments),
+        SeriesOptions(**_given(arguments, *SERIES_KEYS)),
+    )
     Assumptions(**flags)
     files, rate = (arguments.history, arguments.sensors), arguments.false_alarms_per_year
-    return Options(*files, rate, None, conventions, flags, arguments.longest_outage)
+    return Options(*files, rate, None, series_options, flags, arguments.longest_outage)
 
 
 def backtest(arguments: Namespace) -> None:
@@ -146,7 +151,7 @@ def backtest(arguments: Namespace) -> None:
         "gain_error",
         "seed",
         "longest_outage",
-        *_SERIES,
+        *SERIES_KEYS,
         *_WEIGHTS,
     )
     with output.progress_bar("Replaying") as progress:

@@ -16,8 +16,8 @@ from feedersense.monitoring.fleet import watch_fleet
 from feedersense.monitoring.live import Live, checked_wait
 from feedersense.monitoring.monitor import monitor_file, opened
 from feedersense.monitoring.setup import Options
-from feedersense.series.lines import STDIN, batches
-from feedersense.series.stream import Stream
+from feedersense.series.parse.lines import STDIN, batches
+from feedersense.series.parse.stream import Stream
 
 _Follow = Callable[[Callable[[str], None], Callable[[], bool]], Generator[News, None, None]]
 
@@ -33,9 +33,7 @@ def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
     def follow(
         warn: Callable[[str], None], stop: Callable[[], bool]
     ) -> Generator[News, None, None]:
-        make_stream = partial(
-            Stream, options.conventions.calendar, path=STDIN, good=options.conventions.good_quality
-        )
+        make_stream = partial(Stream, options.series_options.readings, path=STDIN)
         setup, keeper = opened(feeder, options, arguments.state, warn)
         with closing(keeper):
             live = Live({"": setup}, keeper, make_stream, wait_s, warn)

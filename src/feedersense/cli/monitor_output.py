@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -16,10 +16,12 @@ from feedersense.wording import counted, listed
 if TYPE_CHECKING:
     from feedersense import Backtest, Monitoring
     from feedersense.monitoring.events import EventLog, News
-    from feedersense.series.inspection import HistoryReport
+    from feedersense.series.history.column_reports import ColumnReport
+    from feedersense.series.history.inspection import HistoryReport
     from feedersense.simulation.days import Simulation
 
 _FLAT_DAYS = 2
+_MOST_COLUMNS = 20
 
 
 def _short(time: str) -> str:
@@ -48,6 +50,22 @@ def history_text(report: HistoryReport) -> Iterator[str]:
     ]
     yield "History"
     yield from pairs([(label, value or "none") for label, value in rows])
+    yield from _columns_text(report.columns)
+
+
+def _columns_text(columns: Sequence[ColumnReport]) -> Iterator[str]:
+    if not columns:
+        return
+    has_several_files = len({column.file for column in columns}) > 1
+    rows = []
+    for column in columns[:_MOST_COLUMNS]:
+        heading = f"{column.file}: {column.heading}" if has_several_files else column.heading
+        role = f"{column.role}: {column.meaning}" if column.meaning else column.role
+        rows.append((heading, f"{role} ({column.reason})"))
+    yield "Columns"
+    yield from pairs(rows)
+    if len(columns) > _MOST_COLUMNS:
+        yield f"  and {len(columns) - _MOST_COLUMNS:,} more, which --json lists"
 
 
 def _described(event: Event) -> str:

@@ -19,7 +19,7 @@ from feedersense.model.hypotheses import (
     outage_sets,
 )
 from feedersense.model.jit import Kernel
-from feedersense.series.forecasts import SnapshotForecasts
+from feedersense.series.history.forecasts import SnapshotForecasts
 
 MAX_GROUP = 200_000  # hypotheses for one pattern of dark sensors
 _LARGE_GROUP = 3_000  # slow enough to compile for

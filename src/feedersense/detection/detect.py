@@ -1,6 +1,7 @@
 """`detect`: gather the readings and the forecast, and run the paper's detector on them."""
 
 import math
+from typing import Unpack
 
 import numpy as np
 
@@ -14,16 +15,17 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows
 from feedersense.model.sensors import Devices, read_sensors
-from feedersense.series.forecasts import read_forecasts
-from feedersense.series.history import HistorySource
-from feedersense.series.plausibility import wrong_unit
-from feedersense.series.quality import GoodQuality
+from feedersense.series.declarations import Declarations
+from feedersense.series.history.forecasts import read_forecasts
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.meaning.plausibility import wrong_unit
+from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 from feedersense.series.readings import Measured, ReadingsSource, as_series, measured
-from feedersense.series.table import Series
-from feedersense.series.tags import Conventions, Names
+from feedersense.series.series import Series
 from feedersense.wording import listed
 
 
+@lists_series_keywords
 def detect(
     feeder: Feeder,
     readings: ReadingsSource,
@@ -32,12 +34,8 @@ def detect(
     baseline: ReadingsSource | None = None,
     assumptions: Assumptions | None = None,
     dead_band_kw: float | None = None,
-    encoding: str | None = None,
     forecast: HistorySource | None = None,
-    names: Names | None = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: GoodQuality | None = None,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Detection:
     """Locate the outages in each snapshot.
 
@@ -47,17 +45,18 @@ def detect(
     a small reading that a lit line could give is weighed with the other evidence. `forecast` has
     the loads to expect at each snapshot, in a history's form. The rest are as for `monitor`.
     """
-    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
-    named = read_sensors(placement, encoding, feeder)
+    series_options = SeriesOptions(**series_keywords)
+    named = read_sensors(placement, series_options.encoding, feeder)
     assumptions, notes = named.under(assumptions)
     if dead_band_kw is not None and not 0 <= dead_band_kw < math.inf:
         raise InputError(f"the dead band must be 0 kW or more, not {dead_band_kw}")
     if baseline is not None and forecast is not None:
         raise InputError("give --baseline or --forecast, not both")
     tree_of(feeder)
-    sources = [readings] if baseline is None else [readings, baseline]
-    series = [as_series(source, conventions) for source in sources]
-    spans = conventions.sites((tag for some in series for tag in some.tags), feeder)
+    series = [as_series(readings, series_options.readings)]
+    if baseline is not None:
+        series.append(as_series(baseline, series_options.baseline))
+    spans = series_options.name_table.sites((tag for some in series for tag in some.tags), feeder)
     tree = tree_of(feeder, [*named.names, *spans])
     planned, more = named.on(tree)
     warnings = [*notes, *named.for_detect(feeder), *more]
@@ -65,33 +64,37 @@ def detect(
         warnings.append("--silence is for `monitor`; `detect` takes a blank for a missing reading")
     calibration, forecasts = uncalibrated(tree, assumptions), None
 
-    def in_kw(source: Series) -> Measured:
-        read = measured(tree, source, assumptions.per_phase, conventions)
+    def in_kw(source: Series, declared: Declarations) -> Measured:
+        read = measured(tree, source, assumptions.per_phase, declared, series_options.name_table)
         warnings.extend(read.warnings)
-        if forecast is None and (
-            wrong := wrong_unit(
-                read.flow.sum(axis=2), calibration.forecast.flow[read.edges].sum(axis=1)
+        if (
+            forecast is None
+            and declared.unit is None
+            and (
+                wrong := wrong_unit(
+                    read.flow.sum(axis=2), calibration.forecast.flow[read.edges].sum(axis=1)
+                )
             )
         ):
             read.flow[:] *= wrong[0]
             warnings.append(wrong[1])
         return read
 
-    read = in_kw(series[0])
+    read = in_kw(series[0], series_options.readings)
     if absent := sorted(planned - set(read.edges)):
         unread = listed(tree.names[edge] for edge in absent)
         warnings.append(f"in the placement but never read, so merged into the area above: {unread}")
     if baseline is not None:
-        calibration = calibrate(tree, assumptions, in_kw(series[1]))
+        calibration = calibrate(tree, assumptions, in_kw(series[1], series_options.baseline))
     usual = calibration.forecast
     if forecast is not None:
         forecasts, more_warnings = read_forecasts(
-            feeder, tree, forecast, read.series, usual, assumptions, conventions
+            feeder, tree, forecast, read.series, usual, assumptions, series_options
         )
         warnings += more_warnings
-        if wrong := wrong_unit(
-            read.flow.sum(axis=2), np.abs(forecasts.flow[read.edges].sum(axis=2)).mean(axis=1)
-        ):
+        expected_kw = np.abs(forecasts.flow[read.edges].sum(axis=2)).mean(axis=1)
+        wrong = wrong_unit(read.flow.sum(axis=2), expected_kw)
+        if wrong and series_options.readings.unit is None:
             read.flow[:] *= wrong[0]
             warnings.append(wrong[1])
     else:

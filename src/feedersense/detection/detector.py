@@ -14,7 +14,7 @@ from feedersense.feeder.edges import EdgeTree
 from feedersense.model.areas import Members, areas_of, child_sensors
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.forecast import Flags, Floats, Ints
-from feedersense.series.forecasts import SnapshotForecasts
+from feedersense.series.history.forecasts import SnapshotForecasts
 from feedersense.series.readings import Measured
 from feedersense.wording import listed
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from feedersense.feeder.edges import EdgeTree
 from feedersense.model.forecast import Flags, Floats, Forecast, flows
-from feedersense.series.dead_band import ZERO_KW, dead_band, widest_band
-from feedersense.series.forecasts import SnapshotForecasts
+from feedersense.series.history.forecasts import SnapshotForecasts
+from feedersense.series.meaning.dead_band import ZERO_KW, dead_band, widest_band
 
 _FINEST_KW = 1e-3
 # The weight of a dead line that does not read 0. By Markov's inequality, a lit line is taken for

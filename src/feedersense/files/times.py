@@ -1,10 +1,11 @@
 """Dates and times, as historians, meter systems and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from feedersense.errors import InputError
@@ -23,6 +24,13 @@ _CLOCK += r" *(?:([ap])\.?m\.?)?)?"
 _TIME = re.compile(_DATE + _CLOCK + r" *([a-z]{1,4})?(?:([+-])(\d\d?):?(\d\d)?)?", re.ASCII)
 _NUMBER = re.compile(r"\d{5,14}(?:\.\d*)?", re.ASCII)
 _TEN_DIGITS = re.compile(r"\d{10}(?:\.0)?", re.ASCII)
+_PERIOD = re.compile(r"(\d.{7,}?) +(?:to|bis|-|–) +\d.{3,}", re.IGNORECASE)
+_EXPECTED = (
+    "expected a date and time, such as 2024-11-03 08:00; or give its spelling with --time-format"
+)
+# Dates with the year first are taken so if they span this many times fewer days than in another
+# order.
+_FAR_CLOSER = 3
 
 
 class AmbiguousDate(ValueError):
@@ -37,9 +45,13 @@ class Calendar:
     zone: str | None = None
     written_in: tzinfo | None = None  # of the labels with no offset, if their heading gives it
     has_hours: bool | None = None  # ten digits are a date and an hour, and not seconds since 1970
+    year_first: bool | None = None  # for dates such as 24-03-04
+    time_format: str | None = None  # as for `strptime`. It overrules all the above but `zone`.
     _zone: tzinfo | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
+        if self.time_format is not None:
+            _check_format(self.time_format)
         try:
             self._zone = None if self.zone is None else ZoneInfo(self.zone)
         except (KeyError, ValueError, OSError):
@@ -47,21 +59,41 @@ class Calendar:
             raise InputError(cause) from None
 
     def settled_by(self, labels: Iterable[str]) -> "Calendar":
-        """With the order of day and month, or the sense of ten digits, that a label shows."""
-        for label in labels:
+        """Add what these labels show: the sense of ten digits, or the order of a date."""
+        dates: dict[str, str] = {}
+        for label in () if self.time_format else labels:
             if self.has_hours is None and _TEN_DIGITS.fullmatch(label):
                 return replace(self, has_hours=_is_an_hour(label))
-            if label[:4].isdigit() or self.day_first is not None:
+            if label[:4].isdigit() or self.day_first is not None or self.year_first:
                 break
-            parts = _TIME.fullmatch(_bare(label))
-            if (
-                parts
-                and parts[1].isdigit()
-                and parts[3].isdigit()
-                and max(int(parts[1]), int(parts[3])) > 12
-            ):
-                return replace(self, day_first=int(parts[1]) > 12)
-        return self
+            dates.setdefault(label.partition(" ")[0] if label[:1].isdigit() else label, label)
+        found = filter(None, (_TIME.fullmatch(_bare(label)) for label in dates.values()))
+        numeric = [parts for parts in found if parts[1].isdigit() and parts[3].isdigit()]
+        if not numeric:
+            return self
+        year_first = self.year_first
+        if year_first is None:
+            year_first = _is_year_first({parts.group(1, 2, 3, 4) for parts in numeric})
+        # One mistyped date must not decide the order of all the others.
+        days_first = sum(int(parts[1]) > 12 for parts in numeric)
+        months_first = sum(int(parts[3]) > 12 for parts in numeric)
+        is_shown = year_first is False and (days_first or months_first)
+        day_first = days_first >= months_first if is_shown else None
+        return replace(self, year_first=year_first, day_first=day_first)
+
+    def has_declared_form(self, cell: str) -> bool:
+        """Return whether a cell is a time in `time_format`, or the date at the start of one."""
+        for form in (self.time_format, self.time_format.split()[0]) if self.time_format else ():
+            with suppress(ValueError):
+                return bool(datetime.strptime(cell, form))
+        return False
+
+    def described(self) -> str:
+        """Return how the times are read, where that is not plain from their spelling."""
+        orders = {True: "the day first", False: "the month first", None: ""}
+        order = "the year first" if self.year_first else orders[self.day_first]
+        zone = f"written in {self.written_in}" if self.written_in else ""
+        return ", ".join(filter(None, (self.time_format or order, zone)))
 
     def read(self, label: object) -> datetime:
         """A `ValueError` says what is wrong. The time has an offset if the label or `zone` does."""
@@ -78,6 +110,8 @@ class Calendar:
             raise ValueError("it is out of range") from None
 
     def _parse(self, label: str) -> datetime:
+        if self.time_format:
+            return _in_format(label, self.time_format)
         if label[4:5] == "-" or label[8:9] == "T":
             with suppress(ValueError):
                 return datetime.fromisoformat(label)
@@ -85,7 +119,10 @@ class Calendar:
             return _from_number(label, self.has_hours)
         parts = _TIME.fullmatch(_bare(label))
         if parts is None:
-            raise ValueError("expected a date and time, such as 2024-11-03 08:00")
+            # A period is stamped with its start.
+            if period := _PERIOD.fullmatch(label):
+                return self._parse(period[1])
+            raise ValueError(_EXPECTED)
         hour, minute, second = (int(part or 0) for part in parts.groups()[4:7])
         if hour > (12 if parts[9] else 24) or minute > 59 or second > 60:
             raise ValueError("there is no such time of day")
@@ -98,6 +135,14 @@ class Calendar:
     def _date(self, first: str, mark: str, second: str, third: str) -> datetime:
         if len(first) == 4 and first.isdigit():
             return datetime(int(first), _month(second), int(third))
+        if self.day_first is None and (as_year_first := _with_year_first(first, second, third)):
+            if self.year_first:
+                return as_year_first
+            if self.year_first is None and mark == "-" and first != third:
+                raise AmbiguousDate(
+                    "the year, the day or the month may be first; give --time-format, such as "
+                    "'%y-%m-%d %H:%M', or --day-first or --month-first"
+                )
         year = int(third) + (2000 if len(third) <= 2 else 0)
         if first.isalpha() or second.isalpha():
             day_first = second.isalpha()
@@ -115,9 +160,59 @@ class Calendar:
         return datetime(year, _month(month), int(day))
 
 
+def _check_format(time_format: str) -> None:
+    example = datetime(2024, 11, 23, 13, 45, tzinfo=UTC)
+    with suppress(ValueError, TypeError, re.error):
+        if datetime.strptime(example.strftime(time_format), time_format).date() == example.date():
+            return
+    raise InputError(
+        f"--time-format {quoted(str(time_format))} does not spell a whole date; "
+        "write it as for strptime, such as '%d/%m/%Y %H:%M'"
+    )
+
+
+def _in_format(label: str, time_format: str) -> datetime:
+    with suppress(ValueError):
+        return datetime.strptime(label, time_format)
+    # `strptime` has no hour 24, with which a day's last interval may end.
+    with suppress(ValueError):
+        return datetime.strptime(label, time_format.replace("%H", "24")) + timedelta(days=1)
+    raise ValueError(f"it is not spelt as --time-format {time_format} says")
+
+
+def _with_year_first(first: str, second: str, third: str) -> datetime | None:
+    """Return a date of three short numbers as a year, a month and a day, if it can be one."""
+    if len(first) == 2 and len(third) <= 2 and (first + second).isdigit():
+        with suppress(ValueError):
+            return datetime(2000 + int(first), int(second), int(third))
+    return None
+
+
+def _is_year_first(dates: Collection[tuple[Any, ...]]) -> bool | None:
+    """Return whether the dates lie far closer together with the year first.
+
+    None means that there is one date, with dashes, which may be either.
+    """
+    as_year_first = [_with_year_first(first, second, third) for first, _, second, third in dates]
+    valid = list(filter(None, as_year_first))
+    if len(valid) < len(dates):
+        return False
+    if len(dates) == 1:
+        first, mark, _, third = next(iter(dates))
+        return None if mark == "-" and first != third else False
+    spans = []
+    for calendar in _EITHER_ORDER:
+        with suppress(ValueError):
+            others = [
+                calendar.read(f"{first}/{second}/{third}") for first, _, second, third in dates
+            ]
+            spans.append(max(others) - min(others))
+    return all(_FAR_CLOSER * (max(valid) - min(valid)) < span for span in spans)
+
+
 def is_time(label: str) -> bool:
     """Whether it is a date, with or without a time of day, in some order of day and month."""
-    for calendar in _EITHER_ORDER if 5 <= len(label) <= 60 else ():
+    for calendar in _EITHER_ORDER if 5 <= len(label) <= 70 else ():
         with suppress(ValueError):
             return bool(calendar.read(label))
     return False
@@ -198,7 +293,7 @@ def _from_number(label: str, has_hours: bool | None) -> datetime:
     if len(whole) in (10, 13):
         since = timedelta(seconds=number / (1 if len(whole) == 10 else 1e3))
         return (_EPOCH + since).replace(tzinfo=UTC)
-    raise ValueError("expected a date and time, such as 2024-11-03 08:00")
+    raise ValueError(_EXPECTED)
 
 
 def _is_an_hour(label: str) -> bool:

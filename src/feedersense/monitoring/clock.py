@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from feedersense.errors import InputError
 from feedersense.monitoring import parameters as p
-from feedersense.series.timeline import HOUR_S, Timeline, is_stray
+from feedersense.series.time.repeated_hour import HOUR_S
+from feedersense.series.time.timeline import Timeline, is_stray
 
 
 class Now(NamedTuple):

@@ -11,9 +11,9 @@ from feedersense.monitoring import parameters as p
 from feedersense.monitoring.events import Event, SensorChange
 from feedersense.monitoring.saved import time_stored
 from feedersense.monitoring.setup import Setup
-from feedersense.series.gathering import Gatherer, Snapshot
-from feedersense.series.stream import Stream
-from feedersense.series.timeline import HOUR_S
+from feedersense.series.parse.stream import Stream
+from feedersense.series.time.gathering import Gatherer, Snapshot
+from feedersense.series.time.repeated_hour import HOUR_S
 from feedersense.wording import counted
 
 _AT_ONCE = 10  # complaints about rows that are shown, and then one in each `_EVERY_S`
@@ -54,13 +54,12 @@ class Complaints:
 
 
 class Feed:
-    """`key` is its name in the stream. `clock` gives real seconds."""
+    """`clock` gives real seconds."""
 
     def __init__(
         self,
         setup: Setup,
         stream: Stream,
-        key: str,
         wait_s: float,
         warn: Callable[[str], None],
         clock: Callable[[], float],
@@ -70,7 +69,7 @@ class Feed:
         self.readings = 0  # snapshots that this process has taken
         self.unsaved = 0  # of those
         self.stopped = False
-        self._path, self._units = stream.path, stream.units[key]
+        self._path = stream.path
         self._told: set[str] = set()
         self._taken = clock()  # when it last took one
         self._pause = 0.0  # the longest that it has had to wait for one
@@ -78,7 +77,7 @@ class Feed:
         self.gatherer = Gatherer(wait_s, holds, self._is_ours, self._skip)
         setup.feed = self.gatherer.record
         if run := setup.run:
-            stored = partial(time_stored, setup.conventions)
+            stored = partial(time_stored, setup.series_options)
             last = run.times[-1], run.clock.step * HOUR_S
             self.gatherer.resume(*last, setup.resumed, stored, clock())
             for sensor, state in run.tally.unwell().items():
@@ -86,9 +85,10 @@ class Feed:
             self._tell(setup.notices())
 
     def _is_ours(self, tag: str) -> bool:
-        conventions, feeder = self.setup.conventions, self.setup.feeder
-        known = conventions.meaning(tag, device_spellings(feeder))
-        return bool(known or conventions.sites([tag], feeder))
+        """Return whether a snapshot should wait for this tag."""
+        names = self.setup.series_options.name_table
+        feeder = self.setup.feeder
+        return bool(names.meaning(tag, device_spellings(feeder)) or names.sites([tag], feeder))
 
     def _skip(self, line: int, cause: str, what: str = "row") -> None:
         where = f"{self._path}:{line}: " if line else ""
@@ -121,12 +121,11 @@ class Feed:
                 return []
             raise InputError("none of the names is on this feeder; map them with --names")
         run = self.setup.run or self.setup.run_at(when, flows)
-        run.reader.units = self._units
-        run.reader.step_hours = run.clock.step if run.tracker.count > 1 else self._first_step()
+        step_hours = run.clock.step if run.tracker.count > 1 else self._first_step()
         if assembler.staggered:
             run.stagger()
         complain = partial(self._skip, line, what="reading") if begun else None
-        news = run.step(when, run.reader.read(flows, complain))
+        news = run.step(when, run.reader.read(when, flows, step_hours, complain))
         now = self._clock()
         self._pause = max(self._pause, now - self._taken if self.readings else 0.0)
         self._taken, self.readings, self.unsaved = now, self.readings + 1, self.unsaved + 1

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Unpack
 
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.feeder import Feeder
@@ -21,16 +21,25 @@ from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.live import Live, checked_wait, failure
 from feedersense.monitoring.rule import alarm_limit, checked_hours
 from feedersense.monitoring.setup import Options, Setup, overrides_of
-from feedersense.series.history import HistorySource
-from feedersense.series.lines import STDIN, batches
-from feedersense.series.quality import GoodQuality
-from feedersense.series.stream import Stream
-from feedersense.series.tags import Conventions, Names
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.keys import DECLARED_KEYS
+from feedersense.series.options import (
+    SeriesKeywords,
+    SeriesOptions,
+    by_input,
+    lists_series_keywords,
+)
+from feedersense.series.parse.lines import STDIN, batches
+from feedersense.series.parse.stream import Stream
 from feedersense.wording import quoted
 
 MAX_FEEDERS = 100_000
 _FILES = ("history", "placement", "names")
-_LAYOUT = Layout(("name", "model"), _FILES, synonyms={"feeder": "name", "sensors": "placement"})
+_LAYOUT = Layout(
+    ("name", "model"),
+    (*_FILES, *DECLARED_KEYS),
+    synonyms={"feeder": "name", "sensors": "placement"},
+)
 
 Lines = FilePath | IO[Any] | Iterable[str]
 
@@ -38,8 +47,10 @@ Lines = FilePath | IO[Any] | Iterable[str]
 class Member(NamedTuple):
     model: str
     files: dict[str, Path]
+    declared: dict[str, str]  # the cells of its row that describe its time series
 
 
+@lists_series_keywords
 def watch(
     fleet: FilePath,
     readings: Lines,
@@ -50,30 +61,28 @@ def watch(
     warn: Callable[[str], None] | None = None,
     history: HistorySource | None = None,
     placement: Devices | Evaluation | None = None,
-    names: Names | None = None,
     false_alarms_per_year: float | None = None,
     assumptions: Assumptions | None = None,
     silence: str | None = None,
     longest_outage: float | None = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: GoodQuality | None = None,
-    encoding: str | None = None,
     read: Mapping[str, Any] | None = None,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Generator[News, None, None]:
     """Give each event of a fleet of feeders as it is raised, and again as it ends.
 
     `fleet` is a table of `name` and `model`, and optionally each one's `history`, `placement` and
-    `names`; the arguments of those names are for the feeders that have none. `readings` is a path,
+    `names`, and its `columns`, `unit`, `kv`, `power_factor`, `time_format`, `quality_scheme` and
+    `sampling`. The arguments of those names are for the feeders that have none.
+    `readings` is a path,
     an open file, or lines of CSV or JSON, with a `feeder` column. A snapshot waits `wait` seconds
     (60) for rows that it lacks. With `health`, each `SensorChange` and `Heartbeat` is given too.
     `warn` is called with each warning. `read` has arguments for `read_feeder`, and the rest are
     as for `Monitor`.
     """
-    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
-    settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
+    series_options = SeriesOptions(**series_keywords)
+    settings = false_alarms_per_year, assumptions, series_options, overrides_of(silence)
     options = Options(history, placement, *settings, longest_outage)
-    reader = partial(read_feeder, **{"encoding": encoding, **(read or {})})
+    reader = partial(read_feeder, **{"encoding": series_options.encoding, **(read or {})})
     news = watch_fleet(fleet, readings, options, reader, state, wait, warn or (lambda _: None))
     with closing(news):
         yield from (each for each in news if health or isinstance(each, Event))
@@ -90,17 +99,14 @@ def watch_fleet(
     stop: Callable[[], bool] = bool,
 ) -> Generator[News, None, None]:
     """What is wrong for all the feeders is an error. What is wrong for one is a warning."""
-    conventions, wait_s = options.conventions, checked_wait(wait)
+    series_options, wait_s = options.series_options, checked_wait(wait)
     alarm_limit(options.false_alarms_per_year)
     checked_hours(options.longest_outage)
     is_path = isinstance(readings, str | os.PathLike)
     path = Path(readings) if isinstance(readings, str | os.PathLike) else STDIN
-    make_stream = partial(
-        Stream, conventions.calendar, path=path, by_feeder=True, good=conventions.good_quality
-    )
     if is_path and not path.exists():
         raise InputError("there is no such file", path)
-    members, reader = _members(fleet, conventions.encoding, warn), cache(reader)
+    members, reader = _members(fleet, series_options.encoding, warn), cache(reader)
     with closing(Keeper(state, members, warn)) as keeper:
         setups, failed = {}, []
         for name, member in members.items():
@@ -116,8 +122,10 @@ def watch_fleet(
                     warn(f"{name}: {warning}")
         if not setups:
             raise InputError("no feeder of the fleet can be watched", fleet)
+        declared = {name: setup.series_options.readings for name, setup in setups.items()}
+        make_stream = partial(Stream, series_options.readings, path=path, fleet=declared)
         live = Live(setups, keeper, make_stream, wait_s, warn, failed)
-        yield from live.follow(batches(readings, conventions.encoding), stop)
+        yield from live.follow(batches(readings, series_options.encoding), stop)
 
 
 def _members(
@@ -129,13 +137,16 @@ def _members(
         raise LimitError(f"there are more than the limit of {MAX_FEEDERS:,} feeders", table.path)
     if not table.lines:
         raise InputError("the table has a header but no rows", table.path)
-    folder, columns = table.path.parent, map(table.names, ("name", "model", *_FILES))
+    folder = table.path.parent
+    columns = map(table.names, ("name", "model", *_FILES))
+    declarations = {key: table.names(key) for key in DECLARED_KEYS}
     for row, (name, model, *files) in enumerate(zip(*columns, strict=True)):
         if not name or name in members:
             raise table.error(row, f"{quoted(name)} is repeated" if name else "the row has no name")
         own = {key: folder / file for key, file in zip(_FILES, files, strict=True) if file}
         is_file = os.path.lexists(folder / model) or os.sep in model
-        members[name] = Member(str(folder / model) if model and is_file else model, own)
+        declared = {key: cells[row] for key, cells in declarations.items() if cells[row]}
+        members[name] = Member(str(folder / model) if model and is_file else model, own, declared)
     for warning in table.warnings:
         warn(warning)
     return members
@@ -147,10 +158,19 @@ def _setup(
     if not member.model:
         raise InputError("its row has no model")
     files: dict[str, Any] = dict(member.files)
-    conventions = replace(
-        options.conventions, names=files.pop("names", options.conventions.names), warnings=[]
-    )
-    options = replace(options, conventions=conventions, **files)
+    shared = options.series_options
+    # A row's value for every input replaces all of the command's. One for a single input adds to
+    # them.
+    declared: dict[str, Any] = {}
+    for key, cell in member.declared.items():
+        of_row = by_input(cell)
+        declared[key] = of_row if "" in of_row else by_input(getattr(shared, key)) | of_row
+    if "readings" in by_input(member.declared.get("columns")):
+        raise InputError(
+            "all the feeders share the readings' header, so give its columns with --columns"
+        )
+    series_options = replace(shared, names=files.pop("names", shared.names), **declared)
+    options = replace(options, series_options=series_options, **files)
     setup = Setup(replace(reader(member.model), name=name), options, keeper.state, lazy=True)
     history = options.history
     if setup.run is None and isinstance(history, str | os.PathLike) and not os.path.isfile(history):

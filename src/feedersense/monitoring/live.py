@@ -12,10 +12,9 @@ from feedersense.monitoring.events import Event, Heartbeat, News, SensorChange
 from feedersense.monitoring.feed import Complaints, Feed
 from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.setup import Setup
-from feedersense.series.gathering import WAIT_S, Snapshot
-from feedersense.series.header_rows import EXPECTED
-from feedersense.series.lines import Inbox
-from feedersense.series.stream import Stream
+from feedersense.series.parse.lines import Inbox
+from feedersense.series.parse.stream import Stream
+from feedersense.series.time.gathering import WAIT_S, Snapshot
 from feedersense.wording import Spellings, counted, listed, quoted
 
 _ROUND_S = 0.2  # between looks at the time, at the state file, and for a signal
@@ -53,7 +52,7 @@ class Live:
         self._stream, self._complaints = make_stream(self._complain), Complaints(warn, clock)
         self._setups = {setup.feeder.name: setup for setup in setups.values()}
         self._feeds = {
-            key: Feed(setup, self._stream, key, wait_s, partial(self._warn_of, key), clock)
+            key: Feed(setup, self._stream, wait_s, partial(self._warn_of, key), clock)
             for key, setup in setups.items()
         }
         self._spellings, self._strangers = Spellings([*setups, *self._failed]), set[str]()
@@ -106,8 +105,8 @@ class Live:
         waited = self._clock() if idle and not inbox.ended else None
         due = touched | self._waiting if looks else touched
         yield from self._advance(due, lambda feed: feed.gatherer.due(waited), idle)
-        for warning in self._stream.news():
-            self._warn(warning)
+        for key, warning in self._stream.news():
+            self._warn_of(key, warning)
         if not lines:
             self._keeper.rest()
         if looks:
@@ -200,7 +199,7 @@ class Live:
         """If it was `stopped`, the rows that snapshots lack may yet come, after a restart."""
         stream, keeps = self._stream, self._keeper.state is not None
         if not (stopped or stream.rows or (stream.has_header and not stream.skipped)):
-            cause = "no row could be read" if stream.skipped else EXPECTED
+            cause = "no row could be read" if stream.skipped else stream.why_no_header()
             raise InputError(cause, stream.path, max(stream.line, 1))
         if not (stopped and keeps):
             feeds = list(self._feeds.values())

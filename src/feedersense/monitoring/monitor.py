@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
-from typing import Self
+from typing import Self, Unpack
 
 import numpy as np
 
@@ -19,12 +19,13 @@ from feedersense.model.sensors import Devices
 from feedersense.monitoring.events import Event, Monitoring, SensorChange, Traces
 from feedersense.monitoring.keeper import Keeper
 from feedersense.monitoring.setup import Options, Setup, overrides_of, stray_warning
-from feedersense.series.history import HistorySource, time_given
-from feedersense.series.quality import GoodQuality
+from feedersense.series.history.history import time_given
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 from feedersense.series.readings import ReadingsSource, as_series, measured
-from feedersense.series.table import Series
-from feedersense.series.tags import Conventions, Names
-from feedersense.series.timeline import HOUR_S, is_stray
+from feedersense.series.series import Series
+from feedersense.series.time.repeated_hour import HOUR_S
+from feedersense.series.time.timeline import is_stray
 
 _READINGS_PER_REPORT = 500  # of progress
 
@@ -36,6 +37,7 @@ class Monitor:
     snapshot, and has the file to itself until `close`, or the end of a `with` block.
     """
 
+    @lists_series_keywords
     def __init__(
         self,
         feeder: Feeder,
@@ -44,17 +46,13 @@ class Monitor:
         placement: Devices | Evaluation | None = None,
         false_alarms_per_year: float | None = None,
         assumptions: Assumptions | None = None,
-        names: Names | None = None,
-        day_first: bool | None = None,
-        timezone: str | None = None,
-        good_quality: GoodQuality | None = None,
-        encoding: str | None = None,
         silence: str | None = None,
         longest_outage: float | None = None,
         state: FilePath | None = None,
+        **series_keywords: Unpack[SeriesKeywords],
     ) -> None:
-        conventions = Conventions(names, day_first, timezone, encoding, good_quality)
-        settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
+        series_options = SeriesOptions(**series_keywords)
+        settings = false_alarms_per_year, assumptions, series_options, overrides_of(silence)
         self._notes: list[str] = []
         self._setup, self._keeper = opened(
             feeder,
@@ -76,12 +74,12 @@ class Monitor:
         setup, keeper = self._setup, self._keeper
         if self._closed:
             raise InputError("the monitor has been closed")
-        when = time_given("the time", time, setup.conventions)
+        when = time_given("the time", time, setup.series_options.readings.calendar)
         if setup.has_seen(when):
             return ()
         run = setup.run_at(when, map(str, flows))
-        flow = run.reader.read(flows)
         run.clock.check(when)
+        flow = run.reader.read(when, flows, run.clock.step if run.tracker.count > 1 else None)
         news = *keeper.untold({setup.feeder.name: setup}), *run.step(when, flow)
         events = tuple(each for each in news if isinstance(each, Event))
         keeper.save([setup], events, told=True)
@@ -131,6 +129,7 @@ def opened(
         raise
 
 
+@lists_series_keywords
 def monitor(
     feeder: Feeder,
     readings: ReadingsSource,
@@ -139,29 +138,27 @@ def monitor(
     placement: Devices | Evaluation | None = None,
     false_alarms_per_year: float | None = None,
     assumptions: Assumptions | None = None,
-    names: Names | None = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: GoodQuality | None = None,
-    encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
     silence: str | None = None,
     longest_outage: float | None = None,
     state: FilePath | None = None,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Monitoring:
     """Follow `readings` in time order, and report each outage once, with its start and end.
 
     `history` has the customers' or zones' loads before the readings; with none, the first days of
     readings are learnt from. Each is a file or a DataFrame. `placement` supplies the sensors to
-    expect, and the assumptions and `false_alarms_per_year` (6) unless they are given. `names` maps
-    tags to the feeder's names. `day_first` settles dates such as 03/11/2024, and `timezone` is that
-    of the feeder's own clocks, for times that are in UTC. `good_quality` names the quality codes
-    that mean good, where that is not known. `silence` replaces that of the assumptions. An event
-    that darkens no sensor expires after `longest_outage` hours (72). `state`
-    is a file to save the monitor in. If it exists, the monitor goes on from there.
+    expect, and the assumptions and `false_alarms_per_year` (6) unless they are given. `silence`
+    replaces that of the assumptions. An event that darkens no sensor expires after `longest_outage`
+    hours (72). `state` is a file to save the monitor in. If it exists, the monitor goes on from
+    there.
+
+    The other keywords say how the time series are written. They are `names`, `day_first`,
+    `timezone`, `encoding`, `good_quality`, `columns`, `unit`, `kv`, `power_factor`, `time_format`,
+    `quality_scheme` and `sampling`, and each is the flag of that name: see docs/series.md.
     """
-    conventions = Conventions(names, day_first, timezone, encoding, good_quality)
-    settings = false_alarms_per_year, assumptions, conventions, overrides_of(silence)
+    series_options = SeriesOptions(**series_keywords)
+    settings = false_alarms_per_year, assumptions, series_options, overrides_of(silence)
     options = Options(history, placement, *settings, longest_outage)
     return monitor_file(feeder, readings, options, state, progress)
 
@@ -174,15 +171,18 @@ def monitor_file(
     progress: Callable[[float], None] | None,
 ) -> Monitoring:
     setup, keeper = opened(feeder, options, state, lambda _: None)
+    declared = options.series_options.readings
     with closing(keeper):
-        series = as_series(readings, options.conventions, staggered=True)
+        series = as_series(readings, declared, allows_stagger=True)
         order, strays = _without_strays(series)
         times = [series.times[row] for row in order]
         run = setup.run or setup.run_at(times[0], series.tags)
         tree, run.kept, taken = run.tree, math.inf, 0
         if series.staggered:
             run.stagger()
-        read = measured(tree, series, setup.assumptions.per_phase, options.conventions)
+        read = measured(
+            tree, series, setup.assumptions.per_phase, declared, options.series_options.name_table
+        )
         news: list[Event | SensorChange] = [*keeper.untold({feeder.name: setup})]
         flow = np.full((len(tree), read.flow.shape[2]), np.nan)
         expected = np.full((len(tree), len(times)), np.nan, np.float32)

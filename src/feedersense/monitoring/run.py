@@ -18,9 +18,9 @@ from feedersense.monitoring.rule import silence_doubt
 from feedersense.monitoring.tally import Tally
 from feedersense.monitoring.tracker import Track
 from feedersense.monitoring.training import Training
-from feedersense.series.plausibility import Comparison, wrong_unit
-from feedersense.series.readings import SnapshotReader
-from feedersense.series.tags import Conventions
+from feedersense.series.meaning.plausibility import Comparison, wrong_unit
+from feedersense.series.options import SeriesOptions
+from feedersense.series.snapshot_reader import SnapshotReader
 
 _ALTERNATIVES, _NEGLIGIBLE = 3, 1e-4  # how many are listed, and from what probability
 
@@ -29,19 +29,24 @@ class Run:
     """A monitor from its first reading on. An event expires after `longest` hours."""
 
     def __init__(
-        self, training: Training, planned: frozenset[int], conventions: Conventions, longest: float
+        self,
+        training: Training,
+        planned: frozenset[int],
+        series_options: SeriesOptions,
+        longest: float,
     ) -> None:
         self.training, self.tree, self.planned = training, training.tree, planned
         self.tracker, self.clock = training.tracker(), Clock(training.step)
         self.reader = SnapshotReader(
-            training.feeder, self.tree, training.assumptions.per_phase, conventions
+            training.feeder, self.tree, training.assumptions.per_phase, series_options
         )
         self.tally = Tally(self.tree.names, planned, self.tracker, training.assumptions.silence)
         self.events: dict[str, Event] = {}  # by id
         self.open: dict[Track, str] = {}  # with their ids
         self.notes: list[str] = []
         self.kept: float = EVENTS_KEPT
-        self.factor: float | None = None  # to kW, once a reading has shown it
+        # To kW. Unless the unit is declared, this is known only once a reading has shown it.
+        self.factor: float | None = 1.0 if series_options.readings.unit else None
         self.times: deque[datetime] = deque(maxlen=p.WINDOW)
         self.longest = longest
         self.comparison: Comparison | None = None  # of a run that has just begun

@@ -26,7 +26,7 @@ from feedersense.monitoring.run import Run
 from feedersense.monitoring.sensor_health import ZERO
 from feedersense.monitoring.tracker import Track
 from feedersense.monitoring.training import Healthy, Training
-from feedersense.series.tags import Conventions
+from feedersense.series.options import SeriesOptions
 
 _FIXED = npy.MAGIC_LEN + 2  # bytes of an array's heading, before its line of text
 _ZONE = "device parent load_kw kind phase_kw sigma_kw unmetered_kw parallel".split()
@@ -152,7 +152,7 @@ class Saved:
         assumptions: Assumptions,
         alarms_per_year: float,
         longest: float,
-        conventions: Conventions,
+        series_options: SeriesOptions,
     ) -> Run:
         basis, record = self.basis, self.progress
         if assumptions.per_phase != self.assumptions.per_phase:
@@ -169,18 +169,17 @@ class Saved:
             early = from_forecast(training.forecast)
             _fill(_of_model(early), self.learnt)
             training.healthy = Healthy(early, self.learnt["nows"], self.learnt["drawn"])
-        run = Run(training, frozenset(basis["planned"]), conventions, longest)
+        run = Run(training, frozenset(basis["planned"]), series_options, longest)
         _fill(_of_run(run), self.arrays)
         training.settle(run.tracker)
-        run.times.extend(time_stored(conventions, *each) for each in record["times"])
+        run.times.extend(time_stored(series_options, *each) for each in record["times"])
         step, seconds, turns, gaps, skipped = record["clock"]
         run.clock = Clock(step, run.times[-1], seconds, turns, gaps, skipped)
         run.tracker.count, run.factor = record["count"], record["factor"]
         for own, fields in record["open"].items():
             track = Track(**fields)
             run.open[track], run.tracker.open[track.outage] = own, track
-        for tag in record["phased_tags"]:
-            run.reader.meaning(tag)
+        run.reader.restore_phases(record["phased_tags"])
         # Format 1 has no steps, and does not say which falls were of one phase alone.
         if is_old := "rare_step" not in self.arrays["habits"].dtype.names:
             habits = run.tracker.window.habits
@@ -196,6 +195,6 @@ def _zone(record: Mapping[str, Any]) -> Zone:
     return Zone(**fields)
 
 
-def time_stored(conventions: Conventions, label: str, fold: int) -> datetime:
+def time_stored(series_options: SeriesOptions, label: str, fold: int) -> datetime:
     stored = datetime.fromisoformat(label)
-    return conventions.calendar.read(stored if stored.tzinfo else stored.replace(fold=fold))
+    return series_options.calendar.read(stored if stored.tzinfo else stored.replace(fold=fold))

@@ -10,7 +10,7 @@ import numpy as np
 
 from feedersense.model.jit import Records, inner, records
 from feedersense.monitoring import parameters as p
-from feedersense.series.dead_band import ZERO_KW, dead_band, widest_band
+from feedersense.series.meaning.dead_band import ZERO_KW, dead_band, widest_band
 
 MISSING, FINE, STUCK, FAULTY = STATES = range(4)
 LIVE, SMALL, ZERO = range(3)  # a reading is above the dead band, within it, or exactly 0

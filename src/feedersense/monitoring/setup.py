@@ -18,10 +18,12 @@ from feedersense.monitoring.run import Run
 from feedersense.monitoring.saved import Saved, basis_of, progress_of
 from feedersense.monitoring.state import Entry, State
 from feedersense.monitoring.training import Training, unused_assumptions
-from feedersense.series.history import History, HistorySource
-from feedersense.series.plausibility import Comparison
-from feedersense.series.tags import Conventions
-from feedersense.series.timeline import HOUR_S, Timeline, is_stray
+from feedersense.series.history.history import History
+from feedersense.series.history.meters import HistorySource
+from feedersense.series.meaning.plausibility import Comparison
+from feedersense.series.options import SeriesOptions
+from feedersense.series.time.repeated_hour import HOUR_S
+from feedersense.series.time.timeline import Timeline, is_stray
 from feedersense.wording import counted
 
 _FALSE_STARTS = 2  # first stamps that may turn out to be wrong; after those, readings are just rare
@@ -35,7 +37,7 @@ class Options:
     placement: Devices | Evaluation | None
     false_alarms_per_year: float | None
     assumptions: Assumptions | None
-    conventions: Conventions
+    series_options: SeriesOptions
     overrides: Mapping[str, Any]  # of the assumptions
     longest_outage: float | None
 
@@ -53,12 +55,16 @@ class Setup:
     def __init__(
         self, feeder: Feeder, options: Options, state: State | None = None, lazy: bool = False
     ) -> None:
-        self.feeder, self.conventions, self._source = feeder, options.conventions, options.history
+        self.feeder, self.series_options, self._source = (
+            feeder,
+            options.series_options,
+            options.history,
+        )
         self._placement = placement = read_sensors(
-            options.placement, self.conventions.encoding, feeder
+            options.placement, self.series_options.encoding, feeder
         )
         placement.on(tree_of(feeder, placement.names))  # a wrong name is refused at once
-        self.conventions.check()
+        self.series_options.name_table.check()
         self.run: Run | None = None
         self.basis_saved = False
         self.feed: Callable[[], Mapping[str, Any]] = dict  # what a stream adds to the state
@@ -98,7 +104,7 @@ class Setup:
     def _resume(self, saved: Saved, events: list[Event]) -> None:
         self._notes += saved.differences(self.feeder)
         settings = self.assumptions, self.rate, self._longest
-        self.run = run = saved.run(self.feeder, *settings, self.conventions)
+        self.run = run = saved.run(self.feeder, *settings, self.series_options)
         run.events = {event.id: event for event in events}
         for event in [run.events[own] for own in run.open.values()]:
             if event.end is not None:
@@ -117,7 +123,7 @@ class Setup:
 
     def _read_history(self) -> History | None:
         source = self._source
-        return None if source is None else History.read(self.feeder, source, self.conventions)
+        return None if source is None else History.read(self.feeder, source, self.series_options)
 
     def run_at(self, time: datetime, tags: Iterable[str]) -> Run:
         """For a reading at this time. If that shows the first stamp to be wrong, it starts anew."""
@@ -134,12 +140,12 @@ class Setup:
     def _start(self, first: datetime, tags: Iterable[str]) -> Run:
         self._run_notes, self.basis_saved, self._starts = [], False, self._starts + 1
         history = self._before(self._history or self._read_history(), first)
-        sites = [*self._placement.names, *self.conventions.sites(tags, self.feeder)]
+        sites = [*self._placement.names, *self.series_options.name_table.sites(tags, self.feeder)]
         training = Training(self.feeder, sites, history, self.assumptions, self.rate)
         training.drop_history()
         planned, warnings = self._placement.on(training.tree)
         self._run_notes += [*training.warnings, *warnings]
-        self.run, self._history = Run(training, planned, self.conventions, self._longest), None
+        self.run, self._history = Run(training, planned, self.series_options, self._longest), None
         usual = history.last_week() if history else [float(training.forecast.flow[0].sum())] * 24
         self.run.comparison = Comparison(usual, history.step_hours if history else None)
         if self.run.is_learning():

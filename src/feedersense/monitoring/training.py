@@ -30,9 +30,9 @@ from feedersense.monitoring.rule import headroom, least_threshold, load_threshol
 from feedersense.monitoring.sensor_health import ZERO, band_of, no_habits, note_band
 from feedersense.monitoring.tracker import Tracker
 from feedersense.monitoring.window import empty_window
-from feedersense.series.dead_band import ZERO_KW
-from feedersense.series.edge_loads import EdgeLoads
-from feedersense.series.history import History
+from feedersense.series.history.edge_loads import EdgeLoads
+from feedersense.series.history.history import History
+from feedersense.series.meaning.dead_band import ZERO_KW
 from feedersense.simulation.reporting import reported
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from feedersense.assessment.evaluate import need_history
 from feedersense.errors import InfeasibleError
@@ -28,12 +28,11 @@ from feedersense.placement.shortfalls import judged_error, marked, shortfalls
 from feedersense.placement.sites import UNIT, Costs, Sites, candidates, read_sites, too_light
 from feedersense.placement.strategy import Strategy
 from feedersense.placement.work import Share, Work
+from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 from feedersense.wording import listed
 
 if TYPE_CHECKING:
-    from feedersense.series.history import HistorySource
-    from feedersense.series.quality import GoodQuality
-    from feedersense.series.tags import Names
+    from feedersense.series.history.meters import HistorySource
 
 # The search's own figures can differ from the final evaluation: in the last digit, or per phase in
 # the fourth. If that takes a placement over a limit, it is searched again with more room.
@@ -41,6 +40,7 @@ _MARGINS = (0.0, 1e-9, 1e-6)
 _PER_PHASE_MARGINS = (0.003, 0.02, 0.1, 0.5)
 
 
+@lists_series_keywords
 def place(
     feeder: Feeder,
     target: float | None = None,
@@ -55,21 +55,17 @@ def place(
     costs: Costs | None = None,
     sites: str = "devices",
     seed: int = 0,
-    encoding: str | None = None,
     progress: Callable[[float], None] | None = None,
     history: "HistorySource | None" = None,
     until: str | datetime | None = None,
     false_alarms_per_year: float | None = None,
-    names: "Names | None" = None,
-    day_first: bool | None = None,
-    timezone: str | None = None,
-    good_quality: "GoodQuality | None" = None,
     silence: str | None = None,
     weight: str | None = None,
     fault_rates: Rates | None = None,
     faults: Faults | None = None,
     min_flow: float | None = None,
     curve: bool = False,
+    **series_keywords: Unpack[SeriesKeywords],
 ) -> Placement:
     """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
 
@@ -85,7 +81,8 @@ def place(
     seed)` and returns names of sites. If those miss the goal, the result's `meets_target` is false.
 
     With a `history`, the errors are those that `monitor` is expected to make, from the readings
-    before `until`. The five arguments after that are as for `monitor`.
+    before `until`. `false_alarms_per_year` and the keywords that describe a time series are as for
+    `monitor`.
 
     `weight` makes the mean a weighted one: each outage counts by its faults a year ("outages"), or
     by those times the "load" or the "customers" below it. `fault_rates` has "overhead" and
@@ -93,6 +90,8 @@ def place(
     forbids a site whose heaviest phase carries fewer kW. With `curve`, the result also has the mean
     error for other numbers of sensors.
     """
+    series_options = SeriesOptions(**series_keywords)
+    encoding = series_options.encoding
     aim, priced_in_money = objective_for(objective, weight), costs is not None
     amount = read_budget(budget, priced_in_money) if isinstance(budget, str) else budget
     question = Question(target, amount, method_name(method), aim, false_alarm, priced_in_money)
@@ -103,19 +102,17 @@ def place(
     asked = weighting(feeder, (weight, fault_rates, faults), {}, encoding)
     spans = candidates(feeder, sites, there)
     if history is None:
-        need_history(until=until, false_alarms_per_year=false_alarms_per_year, names=names)
+        need_history(
+            until=until, false_alarms_per_year=false_alarms_per_year, names=series_options.names
+        )
         tree = tree_of(feeder, spans)
         model = ErrorModel(tree, assumptions, weights_of(feeder, tree, asked))
     else:
         from feedersense.assessment.stated_errors import HistoryModel, restated, trained
-        from feedersense.series.tags import Conventions
 
-        conventions, rate = (
-            Conventions(names, day_first, timezone, encoding, good_quality),
-            false_alarms_per_year,
-        )
+        rate = false_alarms_per_year
         training = trained(
-            feeder, spans, history, until, assumptions, rate, conventions, false_alarm
+            feeder, spans, history, until, assumptions, rate, series_options, false_alarm
         )
         feeder, model = training.feeder, HistoryModel(training, asked)
         warnings += training.warnings

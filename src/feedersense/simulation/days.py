@@ -20,9 +20,9 @@ from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import Floats, flows, forecast_of
 from feedersense.model.sensors import Devices, read_sensors
-from feedersense.series.disaggregation import disaggregate
+from feedersense.series.history.disaggregation import disaggregate
 from feedersense.series.readings import Readings
-from feedersense.series.table import MAX_CELLS
+from feedersense.series.series import MAX_CELLS
 from feedersense.simulation.outages import START, STEP, as_sensed, lit_parts, storm, written
 from feedersense.simulation.reporting import delays, offsets, reported
 from feedersense.wording import listed

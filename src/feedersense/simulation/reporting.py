@@ -3,7 +3,7 @@
 import numpy as np
 
 from feedersense.model.forecast import Floats, Ints
-from feedersense.series.dead_band import ZERO_KW
+from feedersense.series.meaning.dead_band import ZERO_KW
 
 LOST = 0.02  # of the readings
 BAND = 0.05  # of its last report, by which a flow moves before it is reported by exception

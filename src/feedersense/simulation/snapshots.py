@@ -12,7 +12,7 @@ from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows, forecast_of
 from feedersense.model.sensors import Devices, idle_warning, read_sensors
 from feedersense.series.readings import Readings
-from feedersense.series.table import MAX_CELLS
+from feedersense.series.series import MAX_CELLS
 
 
 def simulate(

@@ -5,14 +5,14 @@ from typing import Any
 
 import feedersense
 from feedersense.assessment.backtest import usual_start
-from feedersense.series.history import History
-from feedersense.series.tags import Conventions
+from feedersense.series.history.history import History
+from feedersense.series.keys import SERIES_KEYS
+from feedersense.series.options import SeriesOptions
 
 # This word, in place of a file's name, asks for a simulated history.
 _SIMULATED = "simulated"
 _SIMULATED_DAYS = 42
 
-_READING_KEYS = ("names", "day_first", "timezone", "encoding", "good_quality")
 _RECORDED_KEYS = (
     "weighted_error",
     "start",
@@ -39,10 +39,10 @@ def place_and_backtest(
     if is_simulated:
         seed = options.get("seed", 0)
         history = feedersense.simulate_days(feeder, _SIMULATED_DAYS, seed=seed).history
-    reading = {key: options[key] for key in _READING_KEYS if key in options}
+    reading = {key: options[key] for key in SERIES_KEYS if key in options}
     until = options.get("until")
     if until is None:
-        until = usual_start(History.read(feeder, history, Conventions(**reading)))
+        until = usual_start(History.read(feeder, history, SeriesOptions(**reading)))
 
     arguments: dict[str, Any] = options | {"history": history, "until": until}
     plan = make_placement(feeder, **arguments)

@@ -14,6 +14,7 @@ from feedersense.formats.options import READ_KEYS, ReadOptions
 from feedersense.formats.read import needs_model
 from feedersense.model.assumptions import KEYS
 from feedersense.paper import interpretations, published
+from feedersense.series.keys import SERIES_KEYS
 from feedersense.study import paths
 from feedersense.study.code_files import code_files
 from feedersense.study.config import PLACEMENT_FILE_KEYS, QUOTE_NAMES, Settings
@@ -31,18 +32,15 @@ _OWN_GROUP_SIZE = 10
 _PLACE_KEYS = (
     *KEYS,
     *PLACEMENT_FILE_KEYS,
-    "day_first",
-    "encoding",
+    *SERIES_KEYS,
     "false_alarm",
     "false_alarms_per_year",
     "fault_rates",
-    "good_quality",
     "method",
     "min_flow",
     "objective",
     "seed",
     "sites",
-    "timezone",
     "until",
     "weight",
 )

@@ -1,0 +1,1 @@
+"""Histories and forecasts of metered loads: joining, resampling, summing and inspecting them."""

@@ -1,0 +1,1 @@
+"""From bytes to rows: headers, CSV, DataFrames, streams and NEM12."""
