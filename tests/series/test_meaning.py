@@ -196,3 +196,11 @@ def test_one_mistyped_date_does_not_decide_the_order_of_the_others(write):
 def test_a_meters_number_keeps_its_leading_zeros(write):
     path = write("r.csv", pd.DataFrame({"meter": "007", "kW": KW}, HOURS).to_csv())
     np.testing.assert_allclose(loads(path, names={"007": "a"})[0]["a"], KW)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_meter_that_loses_most_of_its_readings_keeps_its_interval(seed):
+    rows = energy("a", HOURS[0], 15, 1000).sample(frac=0.4, random_state=seed).sort_index()
+    found, warnings = loads(rows)
+    assert list(found["a"]) == [12] * 400
+    assert "--sampling on-change" in warnings

@@ -15,7 +15,7 @@ from feedersense.files.times import Calendar, on_the_wall, seconds_of
 from feedersense.model.forecast import Floats, Ints
 from feedersense.series.history.column_reports import ColumnReport
 from feedersense.series.history.meters import HistorySource, Meter, read_meters
-from feedersense.series.history.resampling import resampler_for
+from feedersense.series.history.resampling import gap_warning, resampler_for
 from feedersense.series.history.totals import totals_in
 from feedersense.series.meaning.plausibility import against_model
 from feedersense.series.options import SeriesOptions
@@ -60,7 +60,8 @@ class History:
         """Return the history with a reading of every meter in each interval."""
         resampler = resampler_for(self.times, [meter.load for meter in self.meters], sampling)
         if resampler is None:
-            return self
+            warning = None if sampling else gap_warning(self.times)
+            return replace(self, warnings=[*self.warnings, warning]) if warning else self
         meters = []
         for position, meter in enumerate(self.meters):
             phases = None

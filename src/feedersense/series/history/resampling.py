@@ -10,7 +10,12 @@ from feedersense.errors import LimitError
 from feedersense.files.times import seconds_of
 from feedersense.model.forecast import Floats
 from feedersense.series.series import MAX_CELLS
-from feedersense.series.time.intervals import intervals_between, is_same_gap, usual_gap
+from feedersense.series.time.intervals import (
+    commonest_short_gap,
+    intervals_between,
+    is_same_gap,
+    usual_gap,
+)
 
 ON_CHANGE = "on-change"
 
@@ -21,6 +26,8 @@ _ROUNDNESS = 0.002
 _ROUNDNESS_S = 5.0
 # In a periodic series, at least this share of the gaps is the usual one.
 _PERIODIC_SHARE = 0.5
+# A gap is a whole number of intervals if it is within this share of an interval of one.
+_OFF_CLOCK = 0.1
 # Fewer gaps than this cannot show that a series is irregular.
 _FEWEST_GAPS = 8
 # A new interval has a value if readings cover at least this share of it.
@@ -60,11 +67,11 @@ def resampler_for(
     read = [np.flatnonzero(~np.isnan(load)) for load in loads]
     timed = [rows for rows in read if (np.diff(seconds[rows]) > 0).any()]
     held = [may_hold and (sampling == ON_CHANGE or _is_irregular(seconds[rows])) for rows in read]
-    usual = usual_gap(np.diff(seconds))
+    usual = commonest_short_gap(np.diff(seconds))
     if not timed or (not any(held) and _all_have_interval(usual, seconds, timed)):
         return None
 
-    step = usual_gap(np.array([usual_gap(np.diff(seconds[rows])) for rows in timed]))
+    step = usual_gap(np.array([commonest_short_gap(np.diff(seconds[rows])) for rows in timed]))
     first = seconds[0]
     if any(held):
         step = float(_PERIODS[max(np.searchsorted(_PERIODS, step * 1.01) - 1, 0)])
@@ -105,12 +112,31 @@ def _is_irregular(seconds: Floats) -> bool:
         return False
     intervals = intervals_between(np.cumsum([0.0, *gaps]))
     is_periodic = is_same_gap(gaps, intervals)
-    usual = usual_gap(gaps)
-    is_round = usual < 60 or abs(usual - 60 * round(usual / 60)) <= max(
-        _ROUNDNESS_S, _ROUNDNESS * usual
+    usual = commonest_short_gap(gaps)
+    off_the_minute = abs(usual - 60 * round(usual / 60))
+    if usual >= 60 and off_the_minute > max(_ROUNDNESS_S, _ROUNDNESS * usual):
+        # No clock is set to such an interval, so only the time that it covers can speak for it.
+        return bool(gaps[is_periodic].sum() < _PERIODIC_SHARE * gaps.sum())
+    # A logger that loses most of its readings still keeps to its clock.
+    steps = gaps / usual
+    is_on_clock = usual >= _PERIODS[1] and (np.abs(steps - steps.round()) < _OFF_CLOCK).all()
+    return bool(is_periodic.mean() < _PERIODIC_SHARE and not is_on_clock)
+
+
+def gap_warning(times: Sequence[datetime]) -> str | None:
+    """Values that were recorded on change, at whole intervals, look like a history with gaps."""
+    gaps = np.diff(list(map(seconds_of, times)))
+    gaps = gaps[gaps > 0]
+    if len(gaps) < _FEWEST_GAPS:
+        return None
+    coverage = len(gaps) * commonest_short_gap(gaps) / gaps.sum()
+    if coverage >= _PERIODIC_SHARE:
+        return None
+    return (
+        f"the history's stamps are irregular, and its readings cover only {coverage:.0%} of its "
+        "time; "
+        "if each value holds until the next, give --sampling on-change"
     )
-    share = is_periodic.mean() if is_round else gaps[is_periodic].sum() / gaps.sum()
-    return bool(share < _PERIODIC_SHARE)
 
 
 def _ends(seconds: Floats, rows: np.ndarray, is_held: bool, step: float) -> Floats:

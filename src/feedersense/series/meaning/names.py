@@ -151,7 +151,8 @@ def with_details(meaning: Meaning, parts: TagParts) -> Meaning:
     if not meaning.channel:
         meaning = _with_channel(meaning, parts.row_channel)
     meaning = _with_channel(meaning, parts.column_channel)
-    return meaning._replace(unit=parts.unit) if parts.unit else meaning
+    is_other = meaning.unit.quantity is Quantity.OTHER
+    return meaning._replace(unit=parts.unit) if parts.unit and not is_other else meaning
 
 
 def _readings_of(tag: str) -> Iterator[tuple[str, Statement]]:

@@ -99,4 +99,4 @@ def phase_tags(tag: str) -> list[str]:
 
 def shown(tag: str) -> str:
     """Return a tag as a message shows it."""
-    return " ".join(filter(None, parts_of(tag)))
+    return " ".join(dict.fromkeys(filter(None, parts_of(tag))))

@@ -244,7 +244,7 @@ class _RoleFinder:
         return any(
             sample.has_digits(at, _DIGITS_OF_METER_NUMBER) or not sample.has_values(at)
             for at in others
-            if sample.distinct(at) == 1
+            if sample.distinct(at) == 1 and sample.is_full(at)
         )
 
     def _guess_name(self) -> None:

@@ -51,6 +51,9 @@ class Sample:
     def distinct(self, column: int) -> int:
         return len(set(self._cells.get(column, ())))
 
+    def is_full(self, column: int) -> bool:
+        return len(self._cells.get(column, ())) == len(self.rows)
+
     def has_values(self, column: int) -> bool:
         return self.mostly(column, is_value)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from feedersense.series.meaning.tags import ValueColumn
 from feedersense.series.meaning.vocabulary import (
+    EXPORT,
     IMPORT,
     NET,
     PHASES,
@@ -92,6 +93,9 @@ def _either(headings: Sequence[str]) -> str:
 
 
 def _is_not_power(heading: str) -> bool:
+    # A lower-case v is short for "value" more often than for volts.
+    if heading == "v":
+        return False
     units = (stated_by_tag(heading).unit, stated_by_channel(heading).unit)
     return any(unit and unit.quantity is Quantity.OTHER for unit in units)
 
@@ -123,13 +127,20 @@ def _without_rivals(header: Header, stated: dict[int, Statement]) -> dict[int, S
         if not each.unit or each.unit.quantity is not Quantity.CURRENT
     }
     stated = not_amps or stated
-    if any(each.direction == NET and each.slot == TOTAL for each in stated.values()):
+    directions = {each.direction for each in stated.values()}
+    words = {at: word_of(header.headings[at]).split("_") for at in stated}
+    if NET in directions and EXPORT in directions:
         stated = {
             at: each for at, each in stated.items() if each.direction == NET or each.slot != TOTAL
         }
+    elif IMPORT not in directions and not any("consumption" in each for each in words.values()):
+        # Beside a plain flow, generation may be subtracted already.
+        stated = {
+            at: each for at, each in stated.items() if "generation" not in words[at]
+        } or stated
     columns_by_channel: dict[str, list[int]] = {}
     for at, each in stated.items():
-        columns_by_channel.setdefault(_channel_of(each), []).append(at)
+        columns_by_channel.setdefault(_channel_of(each).removeprefix(NET).strip(), []).append(at)
     kept = []
     for rivals in columns_by_channel.values():
         flows = [at for at in rivals if word_of(header.headings[at]).startswith("flow")]

@@ -5,6 +5,8 @@ several gaps in a row have had that length. A meter may still change its interva
 replaced.
 """
 
+import math
+
 import numpy as np
 
 from feedersense.model.forecast import Floats
@@ -16,6 +18,9 @@ SAME_GAP = 1.2
 # between other readings, so a short interval or one at an end of the series needs fewer.
 _GAPS_FOR_INTERVAL = 6
 _GAPS_FOR_EVIDENT_INTERVAL = 3
+# Where many readings are missing, more gaps are needed, so that chance has at most this probability
+# of establishing a false interval.
+_CHANCE_OF_FALSE_INTERVAL = 0.001
 
 
 def is_same_gap(gap: Floats | float, other: Floats | float) -> np.ndarray:
@@ -27,13 +32,23 @@ def usual_gap(gaps: Floats) -> float:
     return float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
 
 
+def commonest_short_gap(gaps: Floats) -> float:
+    """Return a series' interval if it has only one.
+
+    This holds even if most readings are missing.
+    """
+    positive = gaps[gaps > 0]
+    lower_quartile = np.quantile(positive, 0.25, method="lower")
+    return usual_gap(positive[is_same_gap(positive, lower_quartile)])
+
+
 def intervals_between(hours: Floats, *, may_continue: bool = False) -> Floats:
     """Return the interval that holds across each gap between ascending `hours`.
 
     There must be a positive gap. With `may_continue`, the last reading is not the series' end.
     """
     gaps = np.diff(hours)
-    usual = usual_gap(gaps)
+    usual = commonest_short_gap(gaps)
     # The clocks going back make a gap of 0 or less.
     gaps = np.where(gaps > 0, gaps, usual)
     if gaps.max() < SAME_GAP * gaps.min():
@@ -47,6 +62,12 @@ def intervals_between(hours: Floats, *, may_continue: bool = False) -> Floats:
     is_evident[0] = True
     is_evident[-1] |= not may_continue
     needed = np.where(is_evident, _GAPS_FOR_EVIDENT_INTERVAL, _GAPS_FOR_INTERVAL)
+    is_long = run_gaps > usual
+    # The share of the gaps that missing readings have evidently made.
+    stray_share = lengths[is_long & (lengths < _GAPS_FOR_EVIDENT_INTERVAL)].sum() / len(gaps)
+    if 0 < stray_share < 1:
+        by_chance = math.log(_CHANCE_OF_FALSE_INTERVAL / len(gaps)) / math.log(stray_share)
+        needed = np.where(is_long, np.maximum(needed, by_chance), needed)
     established = np.flatnonzero(lengths >= needed)
     if not len(established):
         return np.full(len(gaps), usual)
