@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from feedersense.cli.output import pairs, plain
@@ -58,14 +59,25 @@ def _columns_text(columns: Sequence[ColumnReport]) -> Iterator[str]:
         return
     has_several_files = len({column.file for column in columns}) > 1
     rows = []
-    for column in columns[:_MOST_COLUMNS]:
-        heading = f"{column.file}: {column.heading}" if has_several_files else column.heading
-        role = f"{column.role}: {column.meaning}" if column.meaning else column.role
-        rows.append((heading, f"{role} ({column.reason})"))
+    # In a wide table, many columns in a row differ only in whose load they are.
+    for (file, _), group in groupby(columns, lambda column: (column.file, _role_text(column, ""))):
+        first, *others = group
+        heading = f"{first.heading} and {len(others):,} more" if others else first.heading
+        text = _role_text(first, "the name in its heading" if others else first.heading)
+        rows.append((f"{file}: {heading}" if has_several_files else heading, text))
     yield "Columns"
-    yield from pairs(rows)
-    if len(columns) > _MOST_COLUMNS:
-        yield f"  and {len(columns) - _MOST_COLUMNS:,} more, which --json lists"
+    yield from pairs(rows[:_MOST_COLUMNS])
+    if len(rows) > _MOST_COLUMNS:
+        yield "  There are more, which --json lists."
+
+
+def _role_text(column: ColumnReport, own_name: str) -> str:
+    """`own_name` stands for the name of a meter, where that is the column's own heading."""
+    meaning = column.meaning
+    if meaning.endswith(f" of {column.heading}"):
+        meaning = meaning.removesuffix(column.heading) + own_name
+    role = f"{column.role}: {meaning}" if meaning else column.role
+    return f"{role} ({column.reason})"
 
 
 def _described(event: Event) -> str:

@@ -1,6 +1,7 @@
 """Bring a stream's snapshots to kW on a feeder's edges, one snapshot at a time."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 
@@ -44,9 +45,10 @@ class SnapshotReader:
         self._declared = options.readings
         self._meanings: dict[str, Meaning | None] = {}
         self._meters: dict[tuple[str, str], Meter] = {}
-        self._energies: dict[Meter, RecentEnergy] = {}
-        # The tags that need only a factor, each with its cell and that factor. Nearly all are such.
-        self._direct: dict[str, tuple[int, float]] = {}
+        self._energies: dict[Meter, RecentEnergy] = defaultdict(RecentEnergy)
+        # Nearly every tag needs only a factor, and for energy an interval. Each such tag has its
+        # cell here, its factor, and the readings from which the interval is known.
+        self._direct: dict[str, tuple[int, float, RecentEnergy | None]] = {}
         self._has_phase = np.zeros((len(tree), len(PHASES)), bool)
         self._is_phased = False
         self._foreign: list[str] = []
@@ -87,8 +89,14 @@ class SnapshotReader:
         for each, its_meaning in meter.meanings.items():
             self._direct.pop(each, None)
             if is_direct and its_meaning.unit.quantity is Quantity.POWER:
-                factor = factor_of(each, its_meaning, self._declared)
-                self._direct[each] = (self._cell(its_meaning.name, its_meaning.slot), factor)
+                self._make_direct(each, its_meaning, None)
+        is_energy = meaning.unit.quantity is Quantity.ENERGY and not self._may_be_register(tag)
+        if is_energy and meter.is_simple and len(meter.meanings) == 1:
+            self._make_direct(tag, meaning, self._energies[meter])
+
+    def _make_direct(self, tag: str, meaning: Meaning, recent: RecentEnergy | None) -> None:
+        factor = factor_of(tag, meaning, self._declared)
+        self._direct[tag] = (self._cell(meaning.name, meaning.slot), factor, recent)
 
     def _needs_history(self, tag: str) -> bool:
         meaning = self._meanings[tag]
@@ -117,10 +125,13 @@ class SnapshotReader:
             for tag in flows:
                 self.meaning(str(tag))
         direct = self._direct
+        hour = seconds_of(time) / HOUR_S
         for tag, value in flows.items():
             if type(value) is float and tag in direct and -LARGEST <= value <= LARGEST:
-                cell, factor = direct[tag]
+                cell, factor, recent = direct[tag]
                 if math.isnan(cells[cell]):
+                    if recent:
+                        factor /= recent.interval_at(hour, step_hours)
                     cells[cell] = value * factor
                     continue
             with _Complaining(complain):
@@ -128,7 +139,6 @@ class SnapshotReader:
                     if meaning := self.meaning(each):
                         meter = self._meters[meaning.name, meaning.meter]
                         values_by_meter.setdefault(meter, {})[each] = number
-        hour = seconds_of(time) / HOUR_S if values_by_meter else 0.0
         for meter, values in values_by_meter.items():
             with _Complaining(complain):
                 self._put(meter, self._in_kw(meter, values, hour, step_hours), cells)
@@ -143,7 +153,7 @@ class SnapshotReader:
     ) -> dict[str, Floats]:
         tags = meter.used_tags
         if timed := [tag for tag in tags if self._needs_history(tag)]:
-            recent = self._energies.setdefault(meter, RecentEnergy())
+            recent = self._energies[meter]
             quantities = {tag: meter.meanings[tag].unit.quantity for tag in timed}
             headed = set(filter(self._may_be_register, timed))
             values = values | recent.power(hour, values, quantities, headed, step_hours)

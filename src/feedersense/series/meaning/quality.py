@@ -1,6 +1,7 @@
 """Judge the quality codes of one feeder's series. Files and streams both use `Qualities`."""
 
 from collections import Counter
+from functools import lru_cache
 
 from feedersense.series.declarations import Declarations
 from feedersense.series.meaning import quality_codes
@@ -19,6 +20,14 @@ _FEWEST_RIVAL_READINGS = 3
 _ADVICE = "name the good ones with --good-quality, or give --quality-scheme"
 
 
+@lru_cache(MOST_CODES)
+def _votes_for_each_reading(code: Code) -> int:
+    is_good = documented(code)
+    if is_good is False:
+        return 0
+    return _VOTES_IF_DOCUMENTED if is_good and code != "" else 1
+
+
 class Qualities:
     """Unless the user declares a scheme, the codes are judged by the scheme of the usual code.
 
@@ -33,6 +42,8 @@ class Qualities:
         self._seen: dict[Code, str] = {}  # each code as it was first written
         self._votes: Counter[Code] = Counter()
         self._usual: Code | None = None
+        # A stream asks about every row, so the answers are kept while the usual code stays.
+        self._verdicts: dict[str, bool] = {}
 
     @property
     def is_declared(self) -> bool:
@@ -45,15 +56,22 @@ class Qualities:
             if len(self._seen) >= MOST_CODES:
                 return
             self._seen[code] = text
-        if not live_readings or documented(code) is False:
+        votes = live_readings and live_readings * _votes_for_each_reading(code)
+        if not votes:
             return
-        is_documented = code != "" and documented(code)
-        self._votes[code] += live_readings * (_VOTES_IF_DOCUMENTED if is_documented else 1)
+        self._votes[code] += votes
         if self._usual is None or self._votes[code] > self._votes[self._usual]:
             self._usual = code
+            self._verdicts.clear()
 
     def is_good(self, text: str) -> bool:
-        code = code_of(text)
+        if text not in self._verdicts:
+            if len(self._verdicts) >= MOST_CODES:
+                self._verdicts.clear()
+            self._verdicts[text] = self._is_good(code_of(text))
+        return self._verdicts[text]
+
+    def _is_good(self, code: Code) -> bool:
         if code in self._declared_good:
             return True
         if self._scheme:

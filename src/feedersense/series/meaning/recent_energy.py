@@ -40,7 +40,7 @@ class RecentEnergy:
 
         It is NaN while the interval is in doubt.
         """
-        interval = self._interval_at(hour, step_hours)
+        interval = self.interval_at(hour, step_hours)
         power = {}
         for tag, quantity in quantities.items():
             value = values.get(tag, math.nan)
@@ -53,7 +53,8 @@ class RecentEnergy:
                     power[tag] = float(power_of(counts, hours)[-1])
         return power
 
-    def _interval_at(self, hour: float, step_hours: float | None) -> float:
+    def interval_at(self, hour: float, step_hours: float | None) -> float:
+        """Record a reading's time, and return the hours that it covers, or NaN if in doubt."""
         gap = hour - self._hours[-1] if self._hours else 0.0
         self._hours.append(hour)
         self._interval = interval = self._interval or step_hours

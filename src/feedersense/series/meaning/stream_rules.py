@@ -15,7 +15,7 @@ class FeederRules:
     def __init__(self, declared: Declarations) -> None:
         self.declared = declared
         self.qualities = Qualities(declared)
-        self._previous: dict[str, float] = {}  # each tag's latest value
+        self._previous: dict[str, float | None] = {}  # each tag's latest value
         self._tags: dict[tuple[object, ...], list[TaggedValues]] = {}
 
     def tags(
@@ -33,14 +33,12 @@ class FeederRules:
 
     def is_good(self, code: str, tags: Sequence[str], values: Sequence[float | None]) -> bool:
         """Judge a quality code, given the tags and the values that it applies to."""
-        is_live = any(
-            value and value != self._previous.get(tag)
-            for tag, value in zip(tags, values, strict=True)
-        )
-        self.qualities.note(code, int(is_live))
-        return self.qualities.is_good(code)
-
-    def remember(self, tags: Sequence[str], values: Sequence[float | None]) -> None:
+        is_live = False
+        for tag, value in zip(tags, values, strict=True):
+            if value and value != self._previous.get(tag):
+                is_live = True
+            self._previous[tag] = value
         if len(self._previous) >= _MOST_REMEMBERED:
             self._previous.clear()
-        self._previous.update((tag, value or 0.0) for tag, value in zip(tags, values, strict=True))
+        self.qualities.note(code, int(is_live))
+        return self.qualities.is_good(code)

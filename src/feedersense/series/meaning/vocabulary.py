@@ -93,6 +93,8 @@ _UNIT_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[（]\s*(\w+)\s*[)\]）]|[ _.:/](\w+))
 _LETTER_IN_BRACKETS = re.compile(r"[(\[]([ABC])[)\]]\s*$")
 _CURRENT_OF_PHASE = re.compile(r"i([abc]|l?[123])")
 _PHASE_NAMES = {"a": 1, "b": 2, "c": 3, "l1": 1, "l2": 2, "l3": 3}
+# Software that puts a space before each capital letter turns `kWh` into `K Wh`.
+_PREFIX_APART = re.compile(r"(?<![^_])(k(?=_(?:wh?|varh?|vah?)(?![^_]))|[mg](?=_wh(?![^_])))_")
 # A heading may run two words together, as in `flowkw` or `phasea`.
 _JOINED_WORDS = re.compile(
     r"\b((?:real|active|net)?(?:flow|load|value|power|reading|forecast|demand|energy|usage|p|sigma|"
@@ -110,9 +112,11 @@ class Statement(NamedTuple):
     rest: str = ""  # the words that were not understood
 
 
+@lru_cache(4096)
 def word_of(heading: str) -> str:
     """Return a heading in lower case, with an underscore between its words."""
-    return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+    words = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+    return _PREFIX_APART.sub(r"\1", words)
 
 
 def unit_named(text: str) -> Unit | None:

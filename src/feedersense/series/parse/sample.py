@@ -83,11 +83,11 @@ class Sample:
     def has_directions(self, column: int) -> bool:
         """Names such as E1 or `line import` are not enough, since a meter has few channels."""
         distinct = set(self._cells.get(column, []))
+        if len(distinct) > _MOST_CHANNELS:
+            return False
         directions = set(map(direction_of_channel, distinct))
         is_worded = all(word_of(cell).isalpha() and len(cell) > 2 for cell in distinct)
-        return len(distinct) <= _MOST_CHANNELS and (
-            directions >= {IMPORT, EXPORT} or (is_worded and directions == {IMPORT})
-        )
+        return directions >= {IMPORT, EXPORT} or (is_worded and directions == {IMPORT})
 
     def has_measurements(self, column: int) -> bool:
         """Return whether the column has numbers that no system uses as a quality code."""

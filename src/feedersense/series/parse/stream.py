@@ -80,9 +80,10 @@ class _Layout:
             for column, owner in header.qualities.items()
             if owner is None or owner in self.numbers
         }
-        # The columns of the time, the name and the value, if a row has nothing else to read.
+        # The columns of the time, the name and the value, if a row has only qualities besides.
         self.plain = None
-        if self.columns in _PLAIN_COLUMNS and header.name is not None and len(header.labels) == 2:
+        has_other_labels = len(header.labels) > 2 + len(header.qualities)
+        if self.columns in _PLAIN_COLUMNS and header.name is not None and not has_other_labels:
             self.plain = header.times[0], header.name, self.numbers[0]
 
 
@@ -193,11 +194,17 @@ class Stream:
             row = rows.get(feeder)
             if not abs(kw) <= LARGEST or "_" in cells[at_kw] or (row and tag in row.flows):
                 return rows.values(), text
+            flow: float | None = kw
+            if layout.judged:
+                if '"' in text:
+                    return rows.values(), text
+                member = self._feeder_names.get(feeder) or ""
+                (flow,) = self._without_bad(layout, cells, member, [tag], [kw])
             self.line += 1
             if row:
-                row.flows[tag] = kw
+                row.flows[tag] = flow
             else:
-                rows[feeder] = Row(feeder, time, {tag: kw}, False, self.line)
+                rows[feeder] = Row(feeder, time, {tag: flow}, False, self.line)
         return rows.values(), None
 
     def _any_row(self, text: str) -> Row | None:
@@ -411,7 +418,6 @@ class Stream:
             if not rules.is_good(code, tags[part], values[part]):
                 self.missing += sum(value is not None for value in kept[part])
                 kept[part] = [None] * len(kept[part])
-        rules.remember(tags, values)
         self._judged_feeders.add(feeder)
         return kept
 
