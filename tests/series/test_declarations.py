@@ -50,7 +50,7 @@ def test_inspect_says_why_each_column_has_its_role(cli, write):
     flags = ("--columns", ODD_COLUMNS, "--time-format", "%d%m%y %H", "--unit", "kWh")
     printed = cli("inspect", "village", "--history", write("odd.csv", ODD), *flags).out
     assert "value: kWh of fuse_dairy (--columns says so; --unit gives the unit)" in printed
-    assert "Status      not used" in printed
+    assert "Status not used" in " ".join(printed.split())
 
 
 def test_a_declared_unit_overrules_a_heading_and_every_guess():
