@@ -62,3 +62,9 @@ def cli(capsys, tmp_path, monkeypatch):
 def model(write):
     """Read some text after six lines that set up a source, the switch `main` and the node `bus`."""
     return lambda text, **options: read_feeder(write("model.glm", SOURCE + text), **options)
+
+
+@pytest.fixture
+def state(tmp_path):
+    """The path of a monitor's state, which does not exist yet."""
+    return tmp_path / "state.db"

@@ -45,3 +45,18 @@ def spans(events, times=LATER.index):
 
 def long_form(wide):
     return wide.rename_axis(columns="sensor").stack().dropna().rename("flow_kw").reset_index()
+
+
+def feed(watcher, wide):
+    """Give a `Monitor` each row, and return the events that it reports."""
+    return [event for time, row in wide.iterrows() for event in watcher.update(time, row.to_dict())]
+
+
+def fleet_lines(rows, feeder="village"):
+    return rows.assign(feeder=feeder).to_csv(index=False).splitlines()
+
+
+def final_events(news):
+    """Return each event of some news as it was last reported."""
+    events = (each for each in news if isinstance(each, feedersense.Event))
+    return tuple({event.id: event for event in events}.values())

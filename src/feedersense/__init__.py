@@ -1,7 +1,10 @@
 """Place line-flow sensors on distribution feeders, and locate outages from their readings."""
 
+from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from feedersense import drawings
 
 __version__ = "0.1.0"
 
@@ -19,16 +22,18 @@ if TYPE_CHECKING:
     from feedersense.feeder.zones import Zone as Zone
     from feedersense.formats.read import read_feeder as read_feeder
     from feedersense.formats.read import to_glmanip as to_glmanip
+    from feedersense.live.events import BlindDevice as BlindDevice
+    from feedersense.live.events import Coverage as Coverage
+    from feedersense.live.events import Event as Event
+    from feedersense.live.events import Heartbeat as Heartbeat
+    from feedersense.live.events import SensorChange as SensorChange
+    from feedersense.live.fleet import watch as watch
+    from feedersense.live.monitor import Monitor as Monitor
+    from feedersense.live.monitor import monitor as monitor
+    from feedersense.live.results import Monitoring as Monitoring
+    from feedersense.live.state.database import events as events
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
-    from feedersense.monitoring.events import Event as Event
-    from feedersense.monitoring.events import Heartbeat as Heartbeat
-    from feedersense.monitoring.events import Monitoring as Monitoring
-    from feedersense.monitoring.events import SensorChange as SensorChange
-    from feedersense.monitoring.fleet import watch as watch
-    from feedersense.monitoring.monitor import Monitor as Monitor
-    from feedersense.monitoring.monitor import monitor as monitor
-    from feedersense.monitoring.state import events as events
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
     from feedersense.series.history.inspection import inspect_history as inspect_history
@@ -55,14 +60,16 @@ _HOMES = {
     "Readings": "series.readings",
     "detect": "detection.detect",
     "simulate": "simulation.snapshots",
-    "Monitor": "monitoring.monitor",
-    "monitor": "monitoring.monitor",
-    "Monitoring": "monitoring.events",
-    "Event": "monitoring.events",
-    "SensorChange": "monitoring.events",
-    "Heartbeat": "monitoring.events",
-    "watch": "monitoring.fleet",
-    "events": "monitoring.state",
+    "Monitor": "live.monitor",
+    "monitor": "live.monitor",
+    "Monitoring": "live.results",
+    "Event": "live.events",
+    "SensorChange": "live.events",
+    "BlindDevice": "live.events",
+    "Coverage": "live.events",
+    "Heartbeat": "live.events",
+    "watch": "live.fleet",
+    "events": "live.state.database",
     "backtest": "assessment.backtest",
     "Backtest": "assessment.backtest",
     "simulate_days": "simulation.days",
@@ -79,3 +86,12 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _draw_with(module: str, *arguments: Any) -> Any:
+    """Matplotlib is slow to load, so a picture's module is imported only when it is used."""
+    return import_module(f"feedersense.pictures.{module}").draw(*arguments)
+
+
+drawings.register("placement", partial(_draw_with, "placement"))
+drawings.register("monitoring", partial(_draw_with, "flows"))

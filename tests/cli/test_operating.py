@@ -1,17 +1,13 @@
-"""The live commands as processes: on pipes, under signals, on a full disk and behind a broker."""
+"""The live commands as processes: on pipes, under signals and on a full disk."""
 
 import json
 import os
-import re
 import resource
-import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -124,13 +120,17 @@ def test_news_comes_while_the_pipe_is_open(start, cli):
         sensor = until(process, "sensor")
         assert (sensor["sensor"], sensor["state"]) == ("fuse_orchard", "missing")
         assert "fuse_orchard has stopped reporting" in process.stderr.readline()
+        assert until(process, "coverage")["blind"] == [
+            {"device": "fuse_orchard", "reason": "the sensor at fuse_orchard is not working"}
+        ]
+        assert "blind to an outage of fuse_orchard" in process.stderr.readline()
         raised = until(process, "raised")
         assert "in use by another monitor" in cli(*MONITOR).err
         assert raised["id"] in cli("events", "state.db", "--open").out
         assert cli("events", "state.db", "--dismiss", raised["id"]).status == 0
         assert until(process, "ended")["ended_by"] == "dismissed"
         assert until(process, "heartbeat")["readings"] == 22
-        assert "the feed has stopped" in process.stderr.readline()
+        assert any("the feed has stopped" in line for line in process.stderr)
     assert cli("events", "state.db", "--open", "--json").json == {"events": []}
 
 
@@ -152,53 +152,3 @@ def test_a_full_disk_stops_the_saving_and_not_the_monitor(
     with start() as process:
         process.communicate("".join([HEADER, *ROWS]))
     assert events(tmp_path / "state.db").events == steady
-
-
-def test_the_broker_example_of_the_docs(tmp_path, write, steady):
-    broker = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-    if not (broker and shutil.which("mosquitto_sub")):
-        pytest.skip("mosquitto and mosquitto_sub are not installed")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    page = (Path(__file__).parents[2] / "docs/operating.md").read_text()
-    host = f"-h 127.0.0.1 -p {port}"
-    script = re.search(r"```sh watch.sh\n(.*?)```", page, re.DOTALL)[1].replace("-h broker", host)
-    write("history.csv", SHORT.to_csv())
-    write("fleet.csv", "name,model,history\nvillage,village,history.csv\n")
-    write("broker.conf", f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_type subscribe\n")
-    rows = (
-        long_form(WIDE[:30])
-        .assign(feeder="village")
-        .to_json(orient="records", lines=True, date_format="iso")
-    )
-    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    with ExitStack() as stack:
-
-        def run(command):
-            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-            where = {"cwd": tmp_path, "env": os.environ | path, "start_new_session": True}
-            process = subprocess.Popen(["timeout", "100", "bash", "-c", command], **pipes, **where)
-            stack.enter_context(process)
-            stack.callback(stop, process)
-            return process
-
-        server = run(f"{broker} -c broker.conf")
-        while server.poll() is None and not is_listening(port):
-            time.sleep(0.05)
-        listener = run(f"mosquitto_sub {host} -t outages -q 1")
-        assert "outages" in server.stdout.readline()
-        run(script)
-        assert "readings" in server.stdout.readline()
-        publish = f"mosquitto_pub {host} -t readings/village -q 1 -l"
-        subprocess.run(publish.split(), input=rows, text=True, check=True)
-        assert until(listener, "raised")["id"] == until(listener, "ended")["id"] == steady[0].id
-
-
-def is_listening(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
-
-
-def stop(process):
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)

@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -58,15 +59,13 @@ def test_state_1_opens_whole_and_goes_on(tmp_path):
 
 
 def test_state_2_opens_whole_and_goes_on(tmp_path):
-    """It has one open phase, and knows that the mill's total never steps. Never regenerate it."""
+    """It has an event for one open phase, which only totals show. Never regenerate it."""
     folder = Path(__file__).parent / "state-2"
     state = shutil.copy(folder / "state.db", tmp_path)
-    assert [(e.device, e.ended_by) for e in events(state).events] == [("mill", None)]
+    (before,) = events(state).events
+    assert (before.device, before.ended_by) == ("mill", None)
     result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
-    assert [(e.device, e.start[8:13], e.end[8:13]) for e in result.events] == [
-        ("mill", "15T19", "16T02"),
-        ("mill", "16T12", "16T17"),
-    ]
+    assert result.events == (replace(before, end="2024-01-16T02:00:00", ended_by="restored"),)
 
 
 def test_the_first_list_for_a_crew_opens_whole():
@@ -100,3 +99,48 @@ def test_placement_2_opens_whole():
     assert plan.assumptions.sigma_kw(85) == 2.7
     listed = evaluate(feeder, folder / "crew.csv", assumptions=plan.assumptions)
     assert listed.max_error == plan.max_error
+
+
+def test_state_1_with_phases_keeps_what_it_knew_of_a_phase_that_often_falls(tmp_path):
+    """A pump's phase A reads 0 twice a day, which format 1 did not count as falling alone.
+
+    Never regenerate it.
+    """
+    folder = Path(__file__).parent / "state-1-phases"
+    state = shutil.copy(folder / "state.db", tmp_path)
+    result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
+    assert (result.readings, result.events, result.assumptions.per_phase) == (48, (), True)
+
+
+def test_state_3_opens_whole_and_goes_on(tmp_path):
+    """It has an open event, names, a time zone and a guess of MW. Never regenerate it."""
+    folder = Path(__file__).parent / "state-3"
+    state = shutil.copy(folder / "state.db", tmp_path)
+    ended, still_open = events(state).events
+    result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
+    assert (result.readings, result.false_alarms_per_year, result.warnings) == (24, 4, ())
+    assert result.events[:2] == (
+        ended,
+        replace(still_open, end="2024-01-16T04:00:00-06:00", ended_by="restored"),
+    )
+    assert [(e.device, e.start[8:13], e.end[8:13]) for e in result.events[2:]] == [
+        ("farms", "16T12", "16T16")
+    ]
+
+
+def test_every_column_of_state_3_is_still_written(tmp_path):
+    """A column that was renamed would be skipped in silence, and its default would be used."""
+    folder = Path(__file__).parent / "state-3"
+    state = shutil.copy(folder / "state.db", tmp_path)
+
+    def columns():
+        with closing(sqlite3.connect(state)) as database:
+            records = database.execute("SELECT content FROM bases UNION SELECT content FROM runs")
+            headings = [json.loads(content.partition(b"\n")[0]) for (content,) in records]
+        tables = (item for heading in headings for item in heading["tables"].items())
+        return {(name, column) for name, table in tables for column in table["columns"].split()}
+
+    before = columns()
+    feeder = read_feeder(folder / "lane.csv")
+    monitor(feeder, folder / "readings.csv", state=state, longest_outage=50)
+    assert before <= columns()

@@ -126,6 +126,18 @@ def test_a_lost_link_is_no_outage_where_the_flows_deny_it():
     assert not monitor(VILLAGE, readings, HISTORY, silence="dead").events
 
 
+@pytest.mark.parametrize(("silent_sensors", "events"), [(1, 1), (4, 0)])
+def test_small_laterals_that_fall_silent_together_have_lost_their_link(silent_sensors, events):
+    """The head's load varies by too much to deny that they are out."""
+    taps = [f"tap_{number}" for number in range(4)]
+    feeder = feeder_of(("h", None, 3000), *((tap, "h", 15) for tap in taps))
+    loads = simulate_days(feeder, 30).history.set_index("time")
+    history, later = loads[: 28 * DAY], loads[28 * DAY :]
+    readings = later.assign(h=later.sum(axis=1))
+    readings.loc[later.index[100:120], taps[:silent_sensors]] = np.nan
+    assert len(monitor(feeder, readings, history, silence="dead").events) == events
+
+
 def test_the_night_that_clocks_go_forward_is_no_silence():
     readings = flows().drop(LATER.index[3 * DAY + 8 : 3 * DAY + 12])
     assert not monitor(VILLAGE, readings, HISTORY, silence="dead").events

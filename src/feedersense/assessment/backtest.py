@@ -11,15 +11,15 @@ from feedersense.assessment.replay import Condition, Replay
 from feedersense.assessment.stated_errors import HistoryModel, restated
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
+from feedersense.live.events import Event
+from feedersense.live.settings import longest_outage_hours
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation, evaluate_edges
 from feedersense.model.sensors import Devices, SensorList, read_sensors
 from feedersense.model.weighted import Weighted
 from feedersense.model.weights import Faults, Rates, weighting
-from feedersense.monitoring import parameters as p
-from feedersense.monitoring.events import Event
-from feedersense.monitoring.rule import alarm_limit, checked_hours
-from feedersense.monitoring.training import Training, unused_assumptions
+from feedersense.monitoring.decision.thresholds import alarm_limit
+from feedersense.monitoring.training import LEAST_HISTORY_DAYS, Training, unused_assumptions
 from feedersense.series.history.history import History, time_given
 from feedersense.series.history.meters import HistorySource
 from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
@@ -122,7 +122,7 @@ def backtest(
     warnings = [*unused_assumptions(assumptions or Assumptions())]
     assumptions, notes = named.under(assumptions, silence)
     asked = weighting(feeder, (weight, fault_rates, faults), named.record, encoding)
-    longest = checked_hours(longest_outage)
+    longest = longest_outage_hours(longest_outage)
     rate = alarm_limit(false_alarms_per_year, named.alarms_per_year)
     earlier, later = _split(
         History.read(feeder, history, series_options), start, named, series_options, warnings
@@ -209,11 +209,11 @@ def _split(
     else:
         time = usual_start(history)
     earlier, later = history.split(time)
-    if earlier.days < p.LEAST_DAYS or later.days < LEAST_REPLAYED_DAYS:
+    if earlier.days < LEAST_HISTORY_DAYS or later.days < LEAST_REPLAYED_DAYS:
         raise InputError(
-            f"a backtest needs {p.LEAST_DAYS:g} days to learn from and {LEAST_REPLAYED_DAYS} to "
-            f"replay; the history has {earlier.days:.1f} before {time:%Y-%m-%d %H:%M} and "
-            f"{later.days:.1f} after"
+            f"a backtest needs {LEAST_HISTORY_DAYS:g} days to learn from and "
+            f"{LEAST_REPLAYED_DAYS} to replay; the history has {earlier.days:.1f} before "
+            f"{time:%Y-%m-%d %H:%M} and {later.days:.1f} after"
         )
     if placed_to and later.split(placed_to)[0].times:
         warnings.append(

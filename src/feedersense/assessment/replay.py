@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedersense.assessment.stated_errors import MOST_MISSING_SHARE
+from feedersense.live.events import Event
+from feedersense.live.run import Run
 from feedersense.model.forecast import Floats, flows, has_phases
-from feedersense.monitoring import parameters as p
-from feedersense.monitoring.events import Event
-from feedersense.monitoring.run import Run
 from feedersense.monitoring.training import Training
 from feedersense.series.history.history import History
 from feedersense.series.options import SeriesOptions
@@ -22,6 +22,7 @@ _HEALTHY_DAYS = 2  # before the first outage
 _LENGTHS, _PAUSES = (3, 7), (9, 16)  # readings: from the first, and up to the second
 _TRIALS_UNSENSED, _TRIALS_SENSED, _MOST_TRIALS = 60, 12, 4_000  # of each edge, and in all
 _TRIALS_IN_THE_FIELD = 200  # for each condition, which gives its share to about 2 points
+_IN_KW = SeriesOptions(unit="kW")
 _SILENCES = {"missing": "missing", "dead": "silent", "unchanged": "by exception"}
 
 
@@ -56,8 +57,9 @@ class Replay:
         self._times, self._longest = later.times, longest
         self._rows = {time.isoformat(): row for row, time in enumerate(later.times)}
         self._random = random = np.random.default_rng(seed)
+        assert training.edge_loads is not None
         series = training.edge_loads.of(later, seed + 1)
-        self._gaps = np.isnan(series[:, :, 0]).mean(axis=1) > p.MOST_GAPS
+        self._gaps = np.isnan(series[:, :, 0]).mean(axis=1) > MOST_MISSING_SHARE
         series = held(series)  # a sensor does not lose its reading with one meter below it
         self._load = np.where(np.isnan(series), training.forecast.load, series).swapaxes(0, 1)
         self._edges = [0, *sorted(sensed)]
@@ -129,13 +131,13 @@ class Replay:
         """If `silent`, sensors send only what the chosen silence has them send."""
         if silent not in self._started:  # setting thresholds takes a replay of its own
             training = self._training if silent else self._training.with_punctual_sensors()
-            self._started[silent] = Run(training, self._sensed, SeriesOptions(), self._longest)
+            self._started[silent] = Run(training, self._sensed, _IN_KW, self._longest)
             self._started[silent].install(self._edges)
         started = self._started[silent]
         run = copy.deepcopy(
             started, {id(part): part for part in (started.training, started.reader)}
         )
-        run.kept, run.factor = np.inf, 1.0
+        run.events_kept = np.inf
         count = (
             min(openings[-1].end + _PAUSES[0], len(self._times)) if openings else len(self._times)
         )

@@ -8,32 +8,52 @@ from typing import Any
 
 import numpy as np
 
-from feedersense.assessment.area_trials import SENSOR, TERMS, Past, try_area
+from feedersense.assessment.area_trials import try_area
+from feedersense.assessment.trial_areas import SENSOR, ZONE_SUMS, Past
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.model.areas import Detail, ErrorModel, Members, Summary
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import NO_OUTAGE, Evaluation
-from feedersense.model.forecast import Floats, flows
+from feedersense.model.forecast import Floats, Ints, flows
 from feedersense.model.hypotheses import nodes_of
 from feedersense.model.jit import Kernel, records
 from feedersense.model.weights import Weighting, weights_of
-from feedersense.monitoring import parameters as p
-from feedersense.monitoring.likelihood import log_density, sensor_noise
-from feedersense.monitoring.load_model import phase_correlation
-from feedersense.monitoring.outages import BITS
-from feedersense.monitoring.rule import alarm_limit, headroom
-from feedersense.monitoring.sensor_health import FLOW, held_error, log_odds_dead, take_flow
-from feedersense.monitoring.training import LastWeeks, Training, unused_assumptions
+from feedersense.monitoring.decision.candidates import PHASE_BITS
+from feedersense.monitoring.decision.thresholds import alarm_limit, headroom
+from feedersense.monitoring.evidence.dead_line import usual_outage_nats
+from feedersense.monitoring.model.habits import FIRST_REPORTING_BAND
+from feedersense.monitoring.model.samples import GAIN_ERROR, held_error_of, sensor_noise
+from feedersense.monitoring.training import (
+    LEAST_HISTORY_DAYS,
+    ForecastWeeks,
+    Training,
+    unused_assumptions,
+)
 from feedersense.series.history.history import History, time_given
 from feedersense.series.history.meters import HistorySource
 from feedersense.series.options import SeriesOptions
 from feedersense.simulation.reporting import held
 from feedersense.wording import listed
 
-# In the units of `ErrorModel.summary`'s work; an area's sums cost as much as so many more members.
-_STEPS_PER_WEIGHING, _STEPS_PER_CELL, _OVERHEAD = 9, 1.2, 6
-_EFFORT, _QUICK_EFFORT = 2.0, 15.0  # times the usual work, since an area takes that much longer
+# A reading is not tried on if it lacks more than this share of the zones.
+MOST_MISSING_SHARE = 0.5
+# Each edge is opened at this many readings, so that an error of 0.1 is known to 0.015.
+_STARTS = 400
+# A draw of a lasting error holds for this many readings.
+_READINGS_PER_DRAW = 4
+# Share errors are drawn this many times as large as the monitor assumes, since a building's load
+# drifts for weeks on end.
+_SHARE_ERROR_FACTOR = 2.5
+
+# These are in the units of `ErrorModel.summary`'s work.
+_STEPS_PER_WEIGHING = 9
+_STEPS_PER_CELL = 1.2
+# An area's sums cost as much as this many more members.
+_OVERHEAD_MEMBERS = 6
+# A search may do this many times the usual work, since an area takes that much longer.
+_EFFORT = 2.0
+_QUICK_EFFORT = 15.0
 _KERNEL = Kernel(try_area)
 
 
@@ -46,14 +66,19 @@ class HistoryModel(ErrorModel):
         weights = weights_of(training.feeder, training.tree, asked)
         super().__init__(training.tree, training.assumptions, weights)
         self.exact, self.grows = True, False
-        past = training.last_weeks and _past(training, training.last_weeks)
-        if not past or not len(past.samples):
+        past = training.forecast_weeks and _past(training, training.forecast_weeks)
+        if not past or not len(past.starts):
             days = training.history.days if training.history else 0
-            cause = f"errors need {p.LEAST_DAYS:g} days of history or more, with few gaps"
+            cause = f"errors need {LEAST_HISTORY_DAYS:g} days of history or more, with few gaps"
             raise InputError(f"{cause}; this has {days:.1f}")
-        self._past, (_, self._channels, self._readings) = tuple(past), past.zones.shape
+        self._past = tuple(past)
+        _, self._channels, self._readings = past.zones.shape
         # A weighted error is of all outages, even those that a sensor of their own does not show.
-        faint = (past.darkness <= training.least) & self.forecast.opens & (weights is not None)
+        faint = (
+            (past.dark_nats <= training.least_threshold)
+            & self.forecast.opens
+            & (weights is not None)
+        )
         self._unseen = (faint * self.forecast.weight).tolist()
 
     def _try(self, members: Members, stop_above: float) -> tuple[Any, int]:
@@ -63,7 +88,7 @@ class HistoryModel(ErrorModel):
         if len(members) == 1:
             return 0.0, self._unseen[members[0]], 0.0, 0
         found, weighed = self._try(members, stop_above)
-        cells = (len(members) + _OVERHEAD) * self._readings
+        cells = (len(members) + _OVERHEAD_MEMBERS) * self._readings
         steps = self._channels * (_STEPS_PER_WEIGHING * weighed + _STEPS_PER_CELL * cells)
         errors, edges = found["error"], found["edge"]
         total = float((errors * self.forecast.weight[edges]).sum()) + self._unseen[members[0]]
@@ -80,58 +105,68 @@ class HistoryModel(ErrorModel):
         return _QUICK_EFFORT if quick else _EFFORT
 
 
-def _past(training: Training, weeks: LastWeeks) -> Past:
-    seen, random = weeks.zones.transpose(1, 2, 0), np.random.default_rng(0)
-    edges, _, count = seen.shape
+def _past(training: Training, weeks: ForecastWeeks) -> Past:
+    forecasts = weeks.zones.transpose(1, 2, 0)
+    edges, _, readings = forecasts.shape
+    random = np.random.default_rng(0)
 
-    def lasting() -> Floats:
-        draws = random.standard_normal((edges, 1, count // p.REDRAWN + 1))
-        return np.repeat(draws, p.REDRAWN, axis=2)[:, :, :count]
+    def lasting_draws() -> Floats:
+        draws = random.standard_normal((edges, 1, readings // _READINGS_PER_DRAW + 1))
+        return np.repeat(draws, _READINGS_PER_DRAW, axis=2)[:, :, :readings]
 
-    zones, sensors = records(TERMS, *seen.shape), records(SENSOR, *seen.shape)
-    zones.load, zones.expected, zones.scale = seen.drawn, seen.alone, seen.scale
-    zones.variance, zones.lasting = seen.variance, seen.variance * seen.persistence
-    zones.split, zones.stale = seen.split, p.STALER * np.sqrt(seen.split) * lasting()
-    sensors.flow = flows(training.tree, seen.drawn)
-    sent = training.readings(weeks.zones.drawn, np.ones(edges, np.bool_))
-    sensors.error = held(sent).transpose(1, 2, 0) - sensors.flow
-    stale = np.isnan(sent).transpose(1, 2, 0) * held_error(p.FIRST_BAND)
-    sensors.noise = sensor_noise(sensors.flow, training.assumptions.sensor_error, stale)
-    sensors.gain = p.GAIN_ERROR * sensors.flow * lasting()
-    whole = np.array([now.steps == 1 for now in weeks.nows])
-    whole &= weeks.gaps[:, :, 0].mean(axis=1) < p.MOST_GAPS
-    rows = np.arange(1, count - 1)
-    rows = rows[whole[rows] & whole[rows + 1] & ((rows + 1) % p.REDRAWN > 0)]
-    outages, alone = training.outages.table, np.zeros((edges, 3), np.bool_)
-    for phase, bit in enumerate(BITS):
-        alone[outages.edge[outages.phases == bit], phase] = True
-    by_phase = training.forecast.load[:, :, None] * training.outages.shares
+    zones = records(ZONE_SUMS, *forecasts.shape)
+    zones.load_kw = forecasts.drawn_kw
+    zones.expected_kw = forecasts.baseline_kw
+    zones.scale_kw = np.abs(forecasts.baseline_kw)
+    zones.variance = forecasts.variance
+    zones.lasting_variance = forecasts.variance * forecasts.persistence
+    zones.share_variance = forecasts.share_variance
+    zones.share_error_kw = _SHARE_ERROR_FACTOR * np.sqrt(zones.share_variance) * lasting_draws()
+
+    sent_kw = training.sensor_readings(weeks.zones.drawn_kw, np.ones(edges, np.bool_))
+    held_error = np.isnan(sent_kw).transpose(1, 2, 0) * held_error_of(FIRST_REPORTING_BAND)
+    sensor_error = training.assumptions.sensor_error
+    sensors = records(SENSOR, *forecasts.shape)
+    sensors.flow_kw = flows(training.tree, forecasts.drawn_kw)
+    sensors.error_kw = held(sent_kw).transpose(1, 2, 0) - sensors.flow_kw
+    sensors.noise_variance = sensor_noise(sensors.flow_kw, sensor_error, held_error)
+    sensors.gain_error_kw = GAIN_ERROR * sensors.flow_kw * lasting_draws()
+
+    candidates = training.candidates.table
+    opens_alone = np.zeros((edges, 3), np.bool_)
+    for phase, bit in enumerate(PHASE_BITS):
+        opens_alone[candidates.edge[candidates.phases == bit], phase] = True
+    phase_load_kw = training.forecast.load[:, :, None] * training.candidates.phase_shares
     return Past(
         zones,
         sensors,
-        np.ascontiguousarray(weeks.swings.T),
-        _darkness(training),
-        random.permutation(rows)[: p.SAMPLES],
-        np.ascontiguousarray(flows(training.tree, by_phase).swapaxes(1, 2)),
-        alone,
-        phase_correlation(training.model),
-        training.least,
-        headroom(training.alarms_per_year, weeks.days),
+        factor_sums=np.ascontiguousarray(weeks.factor_sums.T),
+        dark_nats=_dark_nats(training),
+        starts=random.permutation(_usable_starts(weeks))[:_STARTS],
+        phase_flow_kw=np.ascontiguousarray(flows(training.tree, phase_load_kw).swapaxes(1, 2)),
+        opens_alone=opens_alone,
+        least_threshold=training.least_threshold,
+        headroom=headroom(training.alarms_per_year, weeks.days),
     )
 
 
-def _darkness(training: Training) -> Floats:
-    """The evidence from a sensor that falls to 0, on each edge."""
-    tree, loads = training.tree, training.model.loads
-    typical, variance = flows(tree, loads.typical), flows(tree, loads.variance)
-    odds, (flow, last) = np.zeros(typical.shape), records(FLOW, 2)
-    for at in zip(*np.nonzero(typical), strict=True):
-        take_flow(flow, last, training.habits[at], 0.0, typical[at], False)
-        odds[at] = log_odds_dead(
-            flow, log_density(typical[at], variance[at] + p.LEAST_VARIANCE), p.HABIT
-        )
-    total: Floats = np.maximum(odds, 0).sum(axis=1)
-    return total
+def _usable_starts(weeks: ForecastWeeks) -> Ints:
+    """Return the readings that are next to no gap, and share their draws with the next reading."""
+    is_whole = np.array([time.steps == 1 for time in weeks.times])
+    is_whole &= weeks.is_gap[:, :, 0].mean(axis=1) < MOST_MISSING_SHARE
+    starts = np.arange(1, len(is_whole) - 1)
+    shares_draws = (starts + 1) % _READINGS_PER_DRAW > 0
+    return np.asarray(starts[is_whole[starts] & is_whole[starts + 1] & shares_draws])
+
+
+def _dark_nats(training: Training) -> Floats:
+    """Return the evidence from a sensor on each edge that falls to 0: the mean of its phases."""
+    typical_kw = flows(training.tree, training.model.loads.typical_kw)
+    variance = flows(training.tree, training.model.loads.variance)
+    nats = np.zeros(typical_kw.shape)
+    for cell in zip(*np.nonzero(typical_kw), strict=True):
+        nats[cell] = usual_outage_nats(training.habits[cell], typical_kw[cell], variance[cell], 1)
+    return np.asarray(nats.sum(axis=1) / np.maximum(np.count_nonzero(typical_kw, axis=1), 1))
 
 
 def restated(result: Evaluation, training: Training) -> Evaluation:
@@ -141,13 +176,13 @@ def restated(result: Evaluation, training: Training) -> Evaluation:
     """
     tree = training.tree
     sensors = [tree.index[name] for name in result.sensors]
-    dark = np.isin(np.arange(len(tree)), sensors) * _darkness(training)
+    dark = np.isin(np.arange(len(tree)), sensors) * _dark_nats(training)
     faint = [
         tree.names[edge]
         for edge in sensors
-        if tree.opens[edge] and dark[edge : tree.end[edge]].sum() <= training.least
+        if tree.opens[edge] and dark[edge : tree.end[edge]].sum() <= training.least_threshold
     ]
-    alarm = min(training.alarms_per_year * training.step / (24 * 365.25), 1 - 1e-12)
+    alarm = min(training.alarms_per_year * training.step_hours / (24 * 365.25), 1 - 1e-12)
     each = -math.expm1(math.log1p(-alarm) / (len(sensors) + 1))
     changes: dict[str | None, Any] = {
         name: {"error": 1.0, "mistaken_for": NO_OUTAGE} for name in faint

@@ -15,7 +15,7 @@ from feedersense.model.assumptions import KEYS, Assumptions, assumptions_in
 from feedersense.series.keys import SERIES_KEYS
 
 if TYPE_CHECKING:
-    from feedersense.monitoring.setup import Options
+    from feedersense.live.settings import Request
 
 _INPUTS = (
     "feeder",
@@ -110,14 +110,14 @@ def monitor(arguments: Namespace) -> None:
 
     feeder = _feeder(arguments)
     _check_picture(arguments.plot)
-    live.monitor(arguments, feeder, _monitor_options(arguments))
+    live.monitor(arguments, feeder, _monitor_request(arguments))
 
 
 def watch(arguments: Namespace) -> None:
     from feedersense.cli import live
 
     reader = partial(feedersense.read_feeder, **_read_options(arguments))
-    live.watch(arguments, reader, _monitor_options(arguments))
+    live.watch(arguments, reader, _monitor_request(arguments))
 
 
 def events(arguments: Namespace) -> None:
@@ -126,19 +126,23 @@ def events(arguments: Namespace) -> None:
     output.show(arguments.json, log.to_dict, text)
 
 
-def _monitor_options(arguments: Namespace) -> "Options":
-    from feedersense.monitoring.setup import Options
+def _monitor_request(arguments: Namespace) -> "Request":
+    from feedersense.live.settings import Request
     from feedersense.series.options import SeriesOptions
 
     if arguments.json and arguments.jsonl:
         raise InputError("give --json or --jsonl, not both")
-    flags, series_options = (
-        _given_assumptions(arguments),
-        SeriesOptions(**_given(arguments, *SERIES_KEYS)),
+    overrides = _given_assumptions(arguments)
+    # A wrong value is refused now, and not for each feeder of a fleet.
+    Assumptions(**overrides)
+    return Request(
+        history=arguments.history,
+        placement=arguments.sensors,
+        false_alarms_per_year=arguments.false_alarms_per_year,
+        overrides=overrides,
+        longest_outage=arguments.longest_outage,
+        series_options=SeriesOptions(**_given(arguments, *SERIES_KEYS)),
     )
-    Assumptions(**flags)
-    files, rate = (arguments.history, arguments.sensors), arguments.false_alarms_per_year
-    return Options(*files, rate, None, series_options, flags, arguments.longest_outage)
 
 
 def backtest(arguments: Namespace) -> None:

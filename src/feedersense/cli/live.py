@@ -11,21 +11,22 @@ from functools import partial
 from feedersense.cli import monitor_output, output
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
-from feedersense.monitoring.events import EVENTS_KEPT, Event, News
-from feedersense.monitoring.fleet import watch_fleet
-from feedersense.monitoring.live import Live, checked_wait
-from feedersense.monitoring.monitor import monitor_file, opened
-from feedersense.monitoring.setup import Options
+from feedersense.live.events import EVENTS_KEPT, Coverage, Event, News
+from feedersense.live.files import monitor_file
+from feedersense.live.fleet import watch_fleet
+from feedersense.live.loop import ONLY_FEEDER, Loop, checked_wait
+from feedersense.live.settings import Request
+from feedersense.live.state.store import open_monitor
 from feedersense.series.parse.lines import STDIN, batches
 from feedersense.series.parse.stream import Stream
 
 _Follow = Callable[[Callable[[str], None], Callable[[], bool]], Generator[News, None, None]]
 
 
-def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
+def monitor(arguments: Namespace, feeder: Feeder, request: Request) -> None:
     wait_s = checked_wait(arguments.wait)
     if arguments.readings != "-":
-        _file(arguments, feeder, options)
+        _file(arguments, feeder, request)
         return
     if arguments.plot:
         raise InputError("--plot needs a file of readings, since a stream is not kept")
@@ -33,18 +34,19 @@ def monitor(arguments: Namespace, feeder: Feeder, options: Options) -> None:
     def follow(
         warn: Callable[[str], None], stop: Callable[[], bool]
     ) -> Generator[News, None, None]:
-        make_stream = partial(Stream, options.series_options.readings, path=STDIN)
-        setup, keeper = opened(feeder, options, arguments.state, warn)
-        with closing(keeper):
-            live = Live({"": setup}, keeper, make_stream, wait_s, warn)
-            yield from live.follow(batches(sys.stdin, arguments.encoding), stop)
+        feeder_monitor, store = open_monitor(feeder, request, arguments.state, warn)
+        with closing(store):
+            declared = feeder_monitor.settings.series_options.readings
+            make_stream = partial(Stream, declared, path=STDIN)
+            loop = Loop({ONLY_FEEDER: feeder_monitor}, store, make_stream, wait_s, warn)
+            yield from loop.follow(batches(sys.stdin, declared.encoding), stop)
 
     _announce(arguments, follow, named=False)
 
 
-def _file(arguments: Namespace, feeder: Feeder, options: Options) -> None:
+def _file(arguments: Namespace, feeder: Feeder, request: Request) -> None:
     with output.progress_bar("Monitoring") as progress:
-        result = monitor_file(feeder, arguments.readings, options, arguments.state, progress)
+        result = monitor_file(feeder, arguments.readings, request, arguments.state, progress)
     output.warn(result.warnings)
     if arguments.plot:
         result.plot(arguments.plot)
@@ -56,15 +58,17 @@ def _file(arguments: Namespace, feeder: Feeder, options: Options) -> None:
         output.show(arguments.json, result.to_dict, text, arguments.plot)
 
 
-def watch(arguments: Namespace, reader: Callable[[str], Feeder], options: Options) -> None:
+def watch(arguments: Namespace, reader: Callable[[str], Feeder], request: Request) -> None:
     readings = sys.stdin if arguments.readings == "-" else arguments.readings
-    given = arguments.fleet, readings, options, reader, arguments.state, arguments.wait
+    given = arguments.fleet, readings, request, reader, arguments.state, arguments.wait
     _announce(arguments, partial(watch_fleet, *given), named=True)
 
 
 def _announce(arguments: Namespace, follow: _Follow, named: bool) -> None:
-    """With --json, the events and warnings are printed at the end instead."""
-    events, warnings = dict[str, Event](), list[str]()
+    """With --json, the events, blind devices and warnings are printed at the end instead."""
+    events: dict[str, Event] = {}
+    coverages: dict[str, Coverage] = {}
+    warnings: list[str] = []
 
     def warn(warning: str) -> None:
         output.warn([warning])
@@ -73,6 +77,8 @@ def _announce(arguments: Namespace, follow: _Follow, named: bool) -> None:
 
     with _signals() as caught, closing(follow(warn, lambda: bool(caught))) as news:
         for each in news:
+            if isinstance(each, Coverage):
+                coverages[each.feeder] = each
             if not isinstance(each, Event):
                 if arguments.health and arguments.jsonl:
                     monitor_output.announce(each, True, named)
@@ -81,7 +87,15 @@ def _announce(arguments: Namespace, follow: _Follow, named: bool) -> None:
             else:
                 monitor_output.announce(each, arguments.jsonl, named)
     if arguments.json:
-        record = {"events": [event.to_dict() for event in events.values()], "warnings": warnings}
+        record = {
+            "events": [event.to_dict() for event in events.values()],
+            "blind": [
+                ({"feeder": coverage.feeder} if named else {}) | device.to_dict()
+                for coverage in coverages.values()
+                for device in coverage.blind
+            ],
+            "warnings": warnings,
+        }
         output.show(True, lambda: record, list)
     if signal.SIGINT in caught:
         raise KeyboardInterrupt

@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING
 
 from feedersense.cli.output import pairs, plain
 from feedersense.errors import InputError
-from feedersense.monitoring.events import Event, SensorChange
+from feedersense.live.events import Coverage, Event, Heartbeat, SensorChange
 from feedersense.wording import counted, listed
 
 if TYPE_CHECKING:
     from feedersense import Backtest, Monitoring
-    from feedersense.monitoring.events import EventLog, News
+    from feedersense.live.events import News
+    from feedersense.live.results import EventLog
     from feedersense.series.history.column_reports import ColumnReport
     from feedersense.series.history.inspection import HistoryReport
     from feedersense.simulation.days import Simulation
 
 _FLAT_DAYS = 2
 _MOST_COLUMNS = 20
+_HEALTH_TYPES = {SensorChange: "sensor", Coverage: "coverage", Heartbeat: "heartbeat"}
 
 
 def _short(time: str) -> str:
@@ -97,6 +99,11 @@ def events_text(result: Monitoring) -> Iterator[str]:
     events, readings = counted(len(result.events), "event"), counted(result.readings, "reading")
     yield f"{result.feeder.name}: {events} in {readings}"
     yield from _listed_events(result.events)
+    if result.blind:
+        yield "At the last reading, an outage of these devices would probably not be raised:"
+        for reason in dict.fromkeys(blind.reason for blind in result.blind):
+            devices = (str(blind.device) for blind in result.blind if blind.reason == reason)
+            yield f"  {listed(devices, 10)}: {reason}"
 
 
 def _ending(event: Event) -> str:
@@ -121,8 +128,7 @@ def log_text(log: EventLog, only_open: bool, dismissed: bool) -> Iterator[str]:
 def announce(news: News, as_json: bool, named: bool) -> None:
     """As text, only an event. `named` adds its feeder to that."""
     if not isinstance(news, Event):
-        kind = "sensor" if isinstance(news, SensorChange) else "heartbeat"
-        line = json.dumps({"type": kind, **news.to_dict()})
+        line = json.dumps({"type": _HEALTH_TYPES[type(news)], **news.to_dict()})
     elif as_json:
         line = json.dumps({"type": "ended" if news.end else "raised", **news.to_dict()})
     elif news.end:

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 
 from feedersense.feeder.edges import EdgeTree
 from feedersense.files.text import FilePath
+from feedersense.live.results import Monitoring, Traces
 from feedersense.model.areas import areas_of, child_sensors
 from feedersense.model.forecast import Flags
-from feedersense.monitoring.events import Monitoring, Traces
 from feedersense.pictures.layout import COLOURS
 from feedersense.pictures.style import save_figure, tidy
 from feedersense.wording import counted

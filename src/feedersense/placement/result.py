@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import feedersense
+from feedersense import drawings
 from feedersense.files.atomic import write_json
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
@@ -93,6 +94,4 @@ class Placement(Evaluation):
 
         `layout` is "tree" or "map". By default it is the map, if the feeder has coordinates.
         """
-        from feedersense.pictures.placement import draw
-
-        return draw(self, path, layout)
+        return drawings.draw("placement", self, path, layout)

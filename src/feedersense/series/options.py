@@ -3,15 +3,15 @@
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict, TypeVar
 
 from feedersense.errors import InputError
 from feedersense.files.times import Calendar
 from feedersense.series.declarations import DEFAULT_POWER_FACTOR, Declarations, columns_in
-from feedersense.series.keys import SERIES_KEYS
-from feedersense.series.meaning.names import Names, NameTable
+from feedersense.series.keys import DECLARED_KEYS, SERIES_KEYS
+from feedersense.series.meaning.names import NameRows, Names, NameTable
 from feedersense.series.meaning.quality_codes import SCHEMES, code_of
 from feedersense.series.meaning.vocabulary import REGISTER, Unit, unit_named
 from feedersense.wording import quoted, suggestion
@@ -91,6 +91,43 @@ class SeriesOptions:
     def baseline(self) -> Declarations:
         """A baseline is readings too, so it takes what is declared for them."""
         return self._declared_for("baseline", "readings")
+
+    def over(self, defaults: "SeriesOptions") -> "SeriesOptions":
+        """Return these options, with the defaults for whatever they leave out.
+
+        A value for every input replaces all of the default's. A value for one input adds to them.
+        """
+        values: dict[str, Any] = {}
+        for key in SERIES_KEYS:
+            value = getattr(self, key)
+            if value is None:
+                continue
+            if key in DECLARED_KEYS and "" not in by_input(value):
+                value = by_input(getattr(defaults, key)) | by_input(value)
+            values[key] = value
+        return replace(defaults, **values) if values else defaults
+
+    def to_record(self) -> dict[str, Any]:
+        """Return the options that are set, as JSON. The table of names is copied into that."""
+        record: dict[str, Any] = {
+            "names": self.name_table.rows() or None,
+            "day_first": self.day_first,
+            "timezone": self.timezone and str(self.timezone),
+            "encoding": self.encoding,
+            "good_quality": _texts(self.good_quality) or None,
+        }
+        for key in DECLARED_KEYS:
+            written = columns_in if key == "columns" else str
+            values = by_input(getattr(self, key)).items()
+            record[key] = {name: written(each) for name, each in values if each is not None} or None
+        return {key: value for key, value in record.items() if value is not None}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "SeriesOptions":
+        values = {key: record[key] for key in SERIES_KEYS if key in record}
+        if "names" in values:
+            values["names"] = NameRows(values["names"])
+        return cls(**values)
 
     def _declared_for(self, *inputs: str) -> Declarations:
         def value_of(key: str) -> Any:

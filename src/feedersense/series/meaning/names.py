@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Union
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 from feedersense.feeder.feeder import Feeder, device_spellings, site_spellings
 from feedersense.files.tables import Layout, frame_table, read_table
@@ -17,11 +17,19 @@ from feedersense.wording import Spellings, counted, listed, quoted, suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
-Names = Union[FilePath, "pd.DataFrame", Mapping[str, str]]
+
+class NameRows(NamedTuple):
+    """A table of names as `NameTable.rows` gives it, for a monitor's state."""
+
+    rows: list[dict[str, Any]]
+
+
+Names = Union[FilePath, "pd.DataFrame", Mapping[str, str], NameRows]
 
 _LAYOUT = Layout(
     ("tag", "name"), ("scale", "phase"), ("scale",), {"device": "name", "sensor": "name"}
 )
+_SLOT_NAMES = ("", "A", "B", "C")  # the total, and each phase
 _PHASE_SUFFIX = re.compile(r"(.+?)[ _.:/](?:phase[ _]?|(i))?([abc])", re.IGNORECASE | re.DOTALL)
 
 
@@ -57,6 +65,11 @@ class NameTable:
 
     @cached_property
     def _entries(self) -> dict[str, _Entry]:
+        if isinstance(self._names, NameRows):
+            return {
+                row["tag"]: _Entry(row["name"], row["scale"], _SLOT_NAMES.index(row["phase"]))
+                for row in self._names.rows
+            }
         if self._names is None or isinstance(self._names, Mapping):
             return {str(tag): _Entry(str(name)) for tag, name in (self._names or {}).items()}
         if isinstance(self._names, str | os.PathLike):
@@ -69,11 +82,11 @@ class NameTable:
         for row, (tag, name, scale, phase) in enumerate(
             zip(table.names("tag"), *columns, strict=True)
         ):
-            if phase.upper() not in ("", "A", "B", "C"):
+            if phase.upper() not in _SLOT_NAMES:
                 raise table.error(row, f"the phase {quoted(phase)} is not A, B or C")
             if not tag or not name or scale == 0:
                 raise table.error(row, "a row needs a tag, a name, and a scale other than 0 if any")
-            entry = _Entry(name, scale, "ABC".index(phase.upper()) + 1 if phase else TOTAL)
+            entry = _Entry(name, scale, _SLOT_NAMES.index(phase.upper()))
             if entries.setdefault(tag, entry) != entry:
                 raise table.error(row, f"the tag {quoted(tag)} is repeated")
         return entries
@@ -81,6 +94,12 @@ class NameTable:
     @cached_property
     def _tags(self) -> Spellings:
         return Spellings(self._entries)
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {"tag": tag, "name": entry.name, "scale": entry.scale, "phase": _SLOT_NAMES[entry.slot]}
+            for tag, entry in self._entries.items()
+        ]
 
     def check(self) -> None:
         """Read the table now, so that a fault in it is not taken for a fault in a row."""

@@ -13,8 +13,9 @@ from feedersense.files.times import is_night, on_the_wall
 from feedersense.series.meaning.tags import phase_tags, shown
 from feedersense.series.parse.stream import Flows, Row
 from feedersense.series.time.assembler import Assembler, same_within
+from feedersense.series.time.cadence import Cadence
 from feedersense.series.time.repeated_hour import HOUR_S, Tonight
-from feedersense.series.time.timeline import Timeline, is_stray
+from feedersense.series.time.timeline import REPLAY_S, STRAY_S, Timeline, is_before_start, is_stray
 from feedersense.wording import quoted
 
 WAIT_S = 60.0  # by default, for a snapshot's other rows
@@ -72,6 +73,7 @@ class Gatherer:
         self._began = self._ended = self._resumed = -math.inf  # of the last snapshot's stamps
         self._tags: set[Hashable] = set()  # of that snapshot
         self._skipped = math.inf, math.inf  # the last long gap, which a wrong clock may have made
+        self._start = math.inf  # the seconds of the first snapshot that was given
         self._has_offsets: bool | None = None
         self._current: _Stamp | None = None  # that the last row went to, by day
         self._tonight = Tonight()
@@ -165,7 +167,7 @@ class Gatherer:
     def _admit(self, stamp: _Stamp) -> None:
         step, seconds = self.assembler.interval, stamp.seconds
         if seconds <= self._ended or self.assembler.joins(stamp, self._began, self._tags):
-            if self._skipped[0] < seconds < self._skipped[1]:
+            if self._skipped[0] < seconds < self._skipped[1] or self._is_before_start(seconds):
                 self._set_aside(stamp)
             else:
                 self._drop(stamp)
@@ -177,6 +179,10 @@ class Gatherer:
             self._accept(stamp)
         else:
             self._set_aside(stamp)
+
+    def _is_before_start(self, seconds: float) -> bool:
+        margin_s = REPLAY_S if self._ended == self._resumed else STRAY_S
+        return is_before_start(seconds, self._start, self._ended, margin_s)
 
     def _accept(self, stamp: _Stamp) -> None:
         step = self.assembler.interval
@@ -208,8 +214,10 @@ class Gatherer:
 
     def _go_to(self, seconds: float) -> None:
         if seconds <= self._ended:
+            starts_anew = self._is_before_start(seconds)
             self._release(lambda stamps: True)
-            self._began = self._ended = self._skipped[0]
+            self._began = self._ended = -math.inf if starts_anew else self._skipped[0]
+            self._start = math.inf if starts_anew else self._start
             self._resumed, self._skipped = min(self._resumed, self._ended), (math.inf, math.inf)
             self.assembler.latest.clear()
         elif is_stray(seconds - self._newest, self.assembler.interval):
@@ -257,6 +265,7 @@ class Gatherer:
             flows |= {tag: kw for tag, kw in self._late.items() if flows.get(tag) is None}
             self._late = {}
         self._began, self._ended, self._tags = first.seconds, stamps[-1].seconds, set(tags)
+        self._start = min(self._start, first.seconds)
         for tag in self.awaited - tags:
             if self.assembler.latest.setdefault(tag, self._began) < self._began - _FORGOTTEN_S:
                 self.awaited.remove(tag)
@@ -320,15 +329,19 @@ class Gatherer:
         }
 
     def resume(
-        self, last: datetime, step_s: float, record: Mapping[str, Any], read: _Stored, now: float
+        self, cadence: Cadence, record: Mapping[str, Any], read: _Stored, now: float
     ) -> None:
-        """After the snapshot of that time. The `record` is empty unless a stream gave that."""
+        """Go on after a cadence's last snapshot. `record` is empty unless a stream gave that."""
+        last = cadence.last
+        assert last is not None
+        step_s = cadence.step_hours * HOUR_S
+        self._start = cadence.first_seconds
         self.assembler.note_gap(min(record.get("interval", math.inf), step_s))
         self.assembler.staggered = record.get("staggered", False)
         turns, self._has_offsets = record.get("turns", []), last.tzinfo is not None
         seconds = Timeline(turns).place(last, step_s, False)[0]
         self._began, self._ended, tags = record.get("last", (seconds, seconds, ()))
-        self._tags, self._skipped = set(tags), record.get("skipped", self._skipped)
+        self._tags, self._skipped = set(tags), record.get("skipped", cadence.leap)
         self._newest = self._resumed = self._ended
         self.awaited, self._late = set(record.get("awaited", ())), _flows(record.get("late", {}))
         self._known, self._timeline = set(self.awaited), Timeline(turns)

@@ -9,13 +9,23 @@ from feedersense.series.time.assembler import same_within
 from feedersense.series.time.repeated_hour import HOUR_S
 
 STRAY_S = 12 * HOUR_S  # a lone stamp that is further from all others is wrong, and is no gap
-_STEPS_AT_CHANGE = (
-    2.5  # the longest gap across a change of clocks; with more, a row is out of order
-)
+# After a restart, rows are sent again from a day before the last one. This allows twice that.
+REPLAY_S = 48 * HOUR_S
+# The longest gap across a change of clocks, in intervals. With more, a row is out of order.
+_STEPS_AT_CHANGE = 2.5
 
 
 def is_stray(gap_s: float, step_s: float) -> bool:
     return abs(gap_s) > max(STRAY_S, _STEPS_AT_CHANGE * step_s)
+
+
+def is_before_start(seconds: float, first: float, last: float, margin_s: float) -> bool:
+    """Return whether a stamp shows that all those so far, `first` to `last`, had a wrong clock.
+
+    It must be further before them than they have lasted, and further than the margin. Anything
+    nearer is taken to be a replay.
+    """
+    return first - seconds > max(last - first, margin_s)
 
 
 @dataclass

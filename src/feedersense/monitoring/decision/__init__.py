@@ -1,0 +1,1 @@
+"""Which outages are tried, and when one is raised or ended."""

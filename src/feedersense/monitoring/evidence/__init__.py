@@ -1,0 +1,1 @@
+"""How likely the latest readings are. Each file is one kind of evidence."""
