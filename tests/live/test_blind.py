@@ -48,7 +48,7 @@ def test_devices_are_blind_while_their_loads_are_learnt():
     assert any("no longer blind" in text and "fuse_sawmill" in text for text in watcher.warnings)
 
 
-@pytest.mark.parametrize("fault", [np.nan, 555.5, 1e9])
+@pytest.mark.parametrize("fault", [np.nan, 555.5, 1e9, 0])
 def test_a_failed_head_blinds_its_area_until_it_recovers(fault):
     wide = flows(sensors=SENSORS[1:])[:DAY]
     wide.loc[wide.index[40:60], "head"] = fault

@@ -36,7 +36,6 @@ _HABITS = {
     "lone_falls": "lone_falls",
     "assumed_fall_rate": "unseen",
     "stays": "stays",
-    "crossings_per_kw": "crossings",
     "own_readings": "watched",
     "repeats": "repeats",
     "least_step_kw": "least_step",
@@ -62,7 +61,6 @@ _SAMPLES = {
     "repeats": "run",
     "held_error": "error",
     "band": "band",
-    "has_power": "live",
 }
 _FORECASTS = {
     "expected_kw": "expected",

@@ -51,7 +51,6 @@ FALLS = {
     "lone_falls": "lone_falls",
     "assumed_fall_rate": "assumed_fall_rate",
     "stays": "stays",
-    "crossings_per_kw": "crossings_per_kw",
 }
 # How each sensor reports, which only its own readings show.
 REPORTING = {
@@ -86,7 +85,6 @@ RECENT_SAMPLES = {
     "held_error": "held_error",
     "rounding_variance": "rounding_variance",
     "band": "band",
-    "has_power": "has_power",
 }
 RECENT_FORECASTS = {
     "expected_kw": "expected_kw",

@@ -19,7 +19,7 @@ from feedersense.monitoring.evidence.silence import has_just_fallen_silent
 from feedersense.monitoring.model.areas import estimate_of, variances_of
 from feedersense.monitoring.model.kalman import predicted, unobserved
 from feedersense.monitoring.model.loads import LEARNING_DAYS
-from feedersense.monitoring.model.phases import FIRST_CORRELATION, correlation_of
+from feedersense.monitoring.model.phases import correlation_of
 from feedersense.monitoring.model.samples import GAIN_ERROR, LIVE
 from feedersense.monitoring.model.window import (
     ALL_PHASES,
@@ -30,7 +30,7 @@ from feedersense.monitoring.model.window import (
     row_of,
 )
 
-# The latest reading must lack this part of an outage's load.
+# The latest reading must lack this part of an outage's load. This only saves time.
 _LEAST_LACKING_SHARE = 0.4
 # What it lacks must also be this many standard deviations. Less would add up to no event.
 _LEAST_LACKING_SIGMAS = 2.0
@@ -147,7 +147,7 @@ def _sum_loads(window: Window, loads: Records, channel: int, signs: Records) -> 
             sign.lower_areas_kw[phase] = 0.0
         if tops[edge] == edge:
             sample = window.samples[row, edge, channel]
-            if sample.has_power:
+            if sample.band == LIVE:
                 sign.darkens_live_sensor = _darkening_sets(window, edge, channel)
             error_kw = GAIN_ERROR * abs(sample.kw) + math.sqrt(zone.noise_variance)
             sign.is_empty = abs(zone.drawn_kw) < _EMPTY_ERRORS * error_kw
@@ -230,7 +230,7 @@ def _compare_phases(window: Window, signs: Records) -> None:
         for channel in range(3):
             sign = signs[channel, edge]
             sign.imbalance_kw = 0.0
-            closest = FIRST_CORRELATION
+            closest = 0.0
             for other in range(3):
                 correlation = correlation_of(window.habits[edge], channel, other)
                 if other != channel and correlation > closest:

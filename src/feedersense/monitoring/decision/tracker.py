@@ -20,7 +20,7 @@ from feedersense.monitoring.decision.screening import empty_screen
 from feedersense.monitoring.decision.thresholds import has_ended
 from feedersense.monitoring.model.earlier_loads import LASTING_HOURS, EarlierLoads
 from feedersense.monitoring.model.loads import LoadModel, forget, rescale, shed
-from feedersense.monitoring.model.samples import CONTRADICTED, MISSING, TRUSTED, dead_band_kw
+from feedersense.monitoring.model.samples import CONTRADICTED, LIVE, MISSING, TRUSTED, dead_band_kw
 from feedersense.monitoring.model.window import WINDOW, Change, Window
 from feedersense.series.time.cadence import ReadingTime
 
@@ -264,7 +264,7 @@ class Tracker:
         edges = [window.edges.area[outage.edge], *range(outage.edge, self.tree.end[outage.edge])]
         statuses = self.latest(window.statuses)[edges, None]
         is_silent = (statuses == MISSING) & window.settings[0].silent_if_dead
-        reads_dead = (statuses == TRUSTED) & ~self.latest(window.samples).has_power[edges]
+        reads_dead = (statuses == TRUSTED) & (self.latest_samples["band"][edges] != LIVE)
         is_dark = window.edges.has_sensor[edges, None] & (is_silent | reads_dead)
         is_dead = self.latest(window.zones).is_dead[edges] & (window.typical_flow_kw[edges] > 0)
         return bool((is_dark & is_dead).any())

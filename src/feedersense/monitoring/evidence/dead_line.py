@@ -140,7 +140,7 @@ def _score_sensor(window: Window, edge: int, channel: int, areas: Records, score
 
 @inner
 def _penalty_if_dead(sample: Any, zone: Any, was_dead_and_small: bool) -> float:
-    if sample.has_power:
+    if sample.band == LIVE:
         return 0.0 if is_going_out(zone.changing_share) else IMPOSSIBLE_NATS
     if was_dead_and_small and sample.band == ZERO:
         return -math.log(_SMALL_BESIDE_ZERO)
@@ -191,9 +191,6 @@ def _resolution_kw(habit: Any, typical_kw: float) -> float:
 def _zero_reading(habit: Any, typical_kw: float, by_loads: float) -> DarkReading:
     width_kw = _resolution_kw(habit, typical_kw)
     by_fall_rate = rate_of(habit, habit.falls[ZERO]) / width_kw
-    if width_kw > _FINEST_RESOLUTION_KW:
-        # A coarse sensor sometimes catches a net flow just as it changes sign.
-        by_fall_rate += rate_of(habit, habit.crossings_per_kw)
     # By the load model, a coarse sensor would read 0 far more often than it has.
     never_seen = rate_of(habit, 1.0) / width_kw
     fall_by_loads = max(by_loads * _FINEST_RESOLUTION_KW / width_kw, min(by_loads, never_seen))

@@ -12,19 +12,14 @@ from feedersense.model.jit import Records, in_place, inner
 from feedersense.monitoring.evidence.dead_line import DARK_NATS, onset_nats
 from feedersense.monitoring.model.samples import (
     CONTRADICTED,
-    FEW_HOMES_KW,
     LIVE,
     MISSING,
     STUCK,
     TRUSTED,
-    ZERO,
     band_of,
     held_error_of,
 )
 from feedersense.monitoring.model.window import Window, row_of
-
-# A dead line that read exactly 0 does not go on to read more than this.
-_REVIVED_KW = 0.01
 
 # A new sensor's rate of repeats starts as if it had repeated this many readings.
 _FIRST_REPEATS = 0.5
@@ -43,8 +38,6 @@ _LONGEST_STEADY_RUN = 96
 _WRONG_SIGMAS = 4.0
 # Those residuals cancel, so the sum of the two areas has at most this part of either one's z².
 _UNCANCELLED_SHARE = 0.25
-# From this many nats that a line has died, power below it shows that its sensor is wrong.
-_SURELY_DARK_NATS = 6.0
 
 
 @in_place
@@ -80,8 +73,6 @@ def _take_sample(window: Window, edge: int, channel: int, kw: float) -> None:
     sample.kw = previous.kw if is_blank else kw
     sample.blanks = previous.blanks + 1 if is_blank else 0
     sample.band = band_of(sample.kw, typical_kw)
-    is_revived = previous.band == ZERO and abs(sample.kw) > _REVIVED_KW
-    sample.has_power = sample.band == LIVE or (is_revived and typical_kw < FEW_HOMES_KW)
 
     is_repeated = sample.kw == previous.kw and (holds_reports or not is_blank)
     sample.repeats = previous.repeats + 1 if is_repeated and sample.band == LIVE else 0
@@ -156,7 +147,7 @@ def most_contradicted(window: Window, areas: Records) -> int:
         for channel in range(len(areas)):
             fall_nats = onset_nats(window, 0, edge, channel, areas[channel])
             has_power_below = window.samples[row, edge, channel].has_power_below
-            if fall_nats > _SURELY_DARK_NATS and has_power_below:
+            if fall_nats > DARK_NATS and has_power_below:
                 return edge
             # A staggered sensor above may have been read on the other side of an outage.
             if fall_nats > DARK_NATS and window.settings[0].is_staggered:

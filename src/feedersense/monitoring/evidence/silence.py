@@ -23,8 +23,6 @@ from feedersense.monitoring.model.window import (
 
 # A lit line's reading is lost with at least this chance, as on a poor radio link.
 _LEAST_LOSS_RATE = 0.02
-# A new sensor's loss rate starts as if this many readings had arrived.
-_FIRST_READINGS = 30.0
 # Silence counts only from this many nats. Two blanks in a row give less, and happen every day.
 _LEAST_NATS = 8.5
 # Silent sensors may share a link, so silence gives at most this many nats over the threshold.
@@ -112,7 +110,7 @@ def _blank_nats(habit: Any, earlier_blanks: int) -> float:
         return 0.0
     # One run is left out of the count, since it may be the present one.
     longer_runs = habit.blank_runs[earlier_blanks + 1] - 1
-    chance = longer_runs / (habit.blank_runs[earlier_blanks] + _FIRST_READINGS)
+    chance = longer_runs / (habit.blank_runs[earlier_blanks] + 1)
     if earlier_blanks:
         # Such a sensor is also silent for as long as a lit line reads 0.
         zero_rate = FALL_RATE_WEIGHT * rate_of(habit, habit.falls[ZERO])

@@ -155,7 +155,5 @@ def _correct(window: Window, block: int, row: int, channel: int, areas: Records)
 def _shows_load(window: Window, row: int, edge: int, channel: int) -> bool:
     sample = window.samples[row, edge, channel]
     zone = window.zones[row, edge, channel]
-    if zone.is_dead:
-        # A line that died during the interval still shows the load that it had until then.
-        return bool(sample.has_power and is_going_out(zone.changing_share))
-    return bool(sample.band == LIVE)
+    # A line that died during the interval still shows the load that it had until then.
+    return bool(sample.band == LIVE and (not zone.is_dead or is_going_out(zone.changing_share)))

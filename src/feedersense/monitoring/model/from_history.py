@@ -9,7 +9,7 @@ from feedersense.feeder.edges import EdgeTree
 from feedersense.model.forecast import Flags, Floats, flows
 from feedersense.model.jit import Kernel, Records, jitable, records
 from feedersense.monitoring.model.common_factor import add_common_factor
-from feedersense.monitoring.model.habits import count_band, count_crossing
+from feedersense.monitoring.model.habits import count_band
 from feedersense.monitoring.model.learning import learn_loads
 from feedersense.monitoring.model.loads import (
     FACTOR_SUMS,
@@ -19,7 +19,7 @@ from feedersense.monitoring.model.loads import (
     LoadModel,
     forecast_zones,
 )
-from feedersense.monitoring.model.samples import FEW_HOMES_KW, LEAST_VARIANCE, LIVE, ZERO, band_of
+from feedersense.monitoring.model.samples import FEW_HOMES_KW, LEAST_VARIANCE, ZERO, band_of
 from feedersense.series.time.cadence import ReadingTime
 
 # A history of totals hides a home that reads 0 on its own phase. So such a phase is first taken to
@@ -95,8 +95,6 @@ def _count_bands(habits: Records, kw: Floats, previous_kw: Floats, typical_kw: F
             band = band_of(kw[channel], typical_kw[channel])
             previous_band = band_of(previous_kw[channel], typical_kw[channel])
             count_band(habits[channel], band, previous_band, liveliest_band)
-            if band == previous_band == LIVE:
-                count_crossing(habits[channel], kw[channel], previous_kw[channel])
 
 
 def fill_unseen_slots(loads: Records) -> None:

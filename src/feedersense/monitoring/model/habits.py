@@ -33,7 +33,6 @@ HABIT = [
     ("lone_falls", float),  # falls to 0 that left another phase with power
     ("assumed_fall_rate", float),  # of lone falls, which a history of totals would have hidden
     ("stays", float),  # readings that stayed in the dead band
-    ("crossings_per_kw", float),  # Σ 1/step, over the steps that changed the flow's sign
     ("own_readings", float),
     ("repeats", float),  # own readings that equalled the one before
     ("least_step_kw", float),  # between two of its own readings
@@ -70,12 +69,6 @@ def count_band(habit: Any, band: int, previous_band: int, liveliest_band: int) -
 
 
 @inner
-def count_crossing(habit: Any, kw: float, previous_kw: float) -> None:
-    if kw * previous_kw < 0:
-        habit.crossings_per_kw += 1 / abs(kw - previous_kw)
-
-
-@inner
 def count_sample(habit: Any, sample: Any, previous: Any, liveliest_band: int) -> None:
     """Count what the sensor of a lit line did."""
     if sample.blanks <= BLANKS_COUNTED:
@@ -86,8 +79,6 @@ def count_sample(habit: Any, sample: Any, previous: Any, liveliest_band: int) ->
     habit.assumed_fall_rate *= 1 - 1 / _ASSUMED_FALLS_READINGS
     if is_held or sample.repeats <= _LONGEST_NATURAL_RUN:
         count_band(habit, sample.band, previous.band, liveliest_band)
-        if sample.band == previous.band == LIVE:
-            count_crossing(habit, sample.kw, previous.kw)
         habit.own_readings += 1
         habit.repeats += sample.repeats > 0
     step_kw = abs(sample.kw - previous.kw)

@@ -14,9 +14,7 @@ from feedersense.monitoring.model.density import DEGREES_OF_FREEDOM
 from feedersense.monitoring.model.kalman import TINY
 from feedersense.monitoring.model.window import Window, row_of
 
-# The correlation until readings have shown it. It lies between that of homes and of a factory.
-FIRST_CORRELATION = 0.5
-# That first guess has the weight of this many readings.
+# The phases are first taken to be independent, as if this many readings had shown it.
 _FIRST_READINGS = 2.0
 # With a correlation of 1, one phase could be predicted exactly from another.
 _MOST_CORRELATION = 0.98
@@ -34,9 +32,8 @@ class Distance(NamedTuple):
 def observed_correlation(habits: Records, one: int, other: int) -> float:
     """Return the correlation of two channels of one sensor. It is below 1, but may be very near."""
     products = habits[one].phase_products
-    product = products[other] + FIRST_CORRELATION * _FIRST_READINGS
     mean_square = (products[one] + habits[other].phase_products[other]) / 2 + _FIRST_READINGS
-    return float(product / mean_square)
+    return float(products[other] / mean_square)
 
 
 @inner

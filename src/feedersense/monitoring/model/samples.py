@@ -34,7 +34,6 @@ SAMPLE = [
     ("held_error", float),  # the relative standard deviation of a report that is held over
     ("rounding_variance", float),  # kW², if the sensor reads in coarse steps
     ("band", int),
-    ("has_power", bool),  # a dead line could not have given this reading
     # These two are about the trusted sensors below this one.
     ("has_zero_below", bool),
     ("has_power_below", bool),

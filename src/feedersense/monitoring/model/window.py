@@ -17,6 +17,7 @@ from feedersense.model.jit import Records, in_place, inner, records
 from feedersense.monitoring.model.loads import ZONE
 from feedersense.monitoring.model.samples import (
     GAIN_ERROR,
+    LIVE,
     SAMPLE,
     TRUSTED,
     ZERO,
@@ -205,7 +206,7 @@ def _note_sensors_below(window: Window, row: int) -> None:
             is_trusted = window.statuses[row, edge] == TRUSTED
             is_zero = sample.band == ZERO and window.typical_flow_kw[edge, channel] > 0
             parent.has_zero_below |= sample.has_zero_below or (is_trusted and is_zero)
-            parent.has_power_below |= sample.has_power_below or (is_trusted and sample.has_power)
+            parent.has_power_below |= sample.has_power_below or (is_trusted and sample.band == LIVE)
 
 
 @in_place
