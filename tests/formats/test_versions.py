@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from feedersense import Zone, detect, evaluate, events, monitor, read_feeder
+from feedersense.live.state.restoring import saved_run
 
 
 def test_format_1_opens_whole():
@@ -110,6 +111,11 @@ def test_state_1_with_phases_keeps_what_it_knew_of_a_phase_that_often_falls(tmp_
     state = shutil.copy(folder / "state.db", tmp_path)
     result = monitor(read_feeder(folder / "lane.csv"), folder / "readings.csv", state=state)
     assert (result.readings, result.events, result.assumptions.per_phase) == (48, (), True)
+    with closing(sqlite3.connect(state)) as database:
+        records = database.execute("SELECT bases.content, runs.content FROM bases, runs").fetchone()
+    pump = saved_run(*records, ()).progress.tables["habits"][1]
+    # The history had 18 such falls, and the four days of readings had nearly 8.
+    assert pump["lone_falls"].tolist() == [pytest.approx(25, abs=1), 0, 0]
 
 
 def test_state_3_opens_whole_and_goes_on(tmp_path):

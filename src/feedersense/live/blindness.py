@@ -93,7 +93,7 @@ class Blindness:
             return "the loads around it are still being learnt"
         if prospect["top"] == edge:
             return "its sensor often reads 0 while the line has power"
-        return "the load around it varies by too much for its own load to be missed"
+        return "its load is too small beside the variation of its area's load"
 
 
 def blind_devices(tree: EdgeTree, reasons: Mapping[int, str]) -> tuple[BlindDevice, ...]:
