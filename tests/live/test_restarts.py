@@ -127,6 +127,15 @@ def test_only_a_history_with_other_loads_is_new(state, write):
     assert list(map(relearnt, results)) == [False, False, False, True, False]
 
 
+def test_a_new_history_that_cannot_be_used_yet_or_at_all_is_named(state):
+    monitor(VILLAGE, WIDE[:RESTART], HISTORY, state=state)
+    daily = HISTORY.resample("D").mean()
+    assert "only at a new reading" in monitor(VILLAGE, WIDE[:9], daily, state=state).warnings[-1]
+    result = monitor(VILLAGE, WIDE, daily, state=state)
+    assert "cannot be used" in result.warnings[0]
+    assert spans(result.events) == OUTAGES
+
+
 def test_a_history_that_is_gone_at_a_restart_is_named(state, write):
     history = write("history.csv", HISTORY.to_csv())
     monitor(VILLAGE, WIDE[:RESTART], history, state=state)

@@ -131,11 +131,9 @@ class Feed:
             try:
                 news += self._take(snapshot)
             except InputError as error:
-                # An error that names a file is about the history, and so is no fault of this row.
-                if error.file:
-                    raise
                 if not self.monitor.has_read:
-                    raise InputError(error.cause, self._path, snapshot.line) from None
+                    at_this_row = InputError(error.cause, self._path, snapshot.line)
+                    raise (error if error.file else at_this_row) from None
                 self._skip(snapshot.line, error.cause, "snapshot")
         return news
 

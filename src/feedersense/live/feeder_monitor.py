@@ -141,16 +141,25 @@ class FeederMonitor:
     def _learn_new_history(self, run: Run, time: datetime) -> Run:
         """Replace the loads and thresholds. The events, the sensors and the clock go on."""
         self._starts += 1
-        history, self._start_notes = self._history.take_before(time, may_be_learnt=True)
-        if history is None:
-            self.is_basis_saved = False
+        self.is_basis_saved = False
+        learnt_before = self._history.learnt
+        try:
+            history, self._start_notes = self._history.take_before(time, may_be_learnt=True)
+            if history is None:
+                return run
+            training = self._train(history, run.tree.names)
+        except InputError as error:
+            self._history.learnt = learnt_before
+            self._history.is_unused = False
+            self._notes.append(
+                f"the new history cannot be used, so the monitor goes on without it: {error}"
+            )
             return run
         saved = SavedRun(
             basis_of(run, self.feeder, self.settings, None),
             progress_of(run, {}),
             run.events.values(),
         )
-        training = self._train(history, run.tree.names)
         self.run = Restoration(saved, self.feeder, self.settings, (), training).run
         self.run.events_kept = run.events_kept
         self.run.unreported_events += run.unreported_events
@@ -221,6 +230,10 @@ class FeederMonitor:
 
     def warnings(self) -> tuple[str, ...]:
         warnings = self.notices()
+        if self.run and self._history.is_unused and not self._starts:
+            warnings.append(
+                "the state has not learnt from this history, and will do so only at a new reading"
+            )
         if self.run:
             warnings += [*self.run.health.warnings(), *self.run.blindness.warnings]
         return tuple(dict.fromkeys(warnings))
