@@ -49,6 +49,7 @@ CONSTANTS = {
     "load._MOST_NATS_OF_ONE_BLOCK": NEVER,
     "loads._FIRST_FACTOR_SIGMA": 1e-6,
     "loads._KEPT_AT_EXPIRY": 1,
+    "loads._LEAST_SCALE": 0,
     "loads._MOST_PERSISTENCE": 0,
     "loads._SHARE_ERROR": 0,
     "phases._MOST_CORRELATION": 0,

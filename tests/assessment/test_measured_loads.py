@@ -44,12 +44,10 @@ def test_in_the_field_on_a_feeder_with_phases(data, condition, least):
     assert found["alarms"] <= 12 * found["years"]
 
 
-def test_totals_show_one_open_phase_of_many_buildings(data):
-    feeder, history, loads = replay.prepare(replay.Case("cambridge", "R5-12.47-1", 13, 19, 25))
-    plan = place(feeder, 0.1, history=history)
-    found = field.measured("one phase, totals", feeder, history, loads, plan)
-    assert found["named"] >= 0.5 * found["outages"] > 50
-    assert found["alarms"] <= 12 * found["years"]
+def test_outages_that_start_as_a_net_load_passes_0(data):
+    outages, found, _ = field.at_no_net_load(real_loads.HELD_OUT[-1])
+    assert outages > 100
+    assert float(found.rstrip("%")) >= 95
 
 
 def test_large_errors_are_stated_truly_too(data):

@@ -25,7 +25,9 @@ def with_episode(values, zone="fuse_sawmill"):
 
 
 @pytest.mark.parametrize(
-    "values", [[5] * 8, [-999] * 8, [90, 0, 0, 0, 0, 0, 0, 60], [999999], [65535] * 30], ids=str
+    "values",
+    [[5] * 8, [-999] * 8, [90, 0, 0, 0, 0, 0, 0, 60], [30, 0, 30], [999999], [65535] * 30],
+    ids=str,
 )
 def test_an_episode_in_the_history_is_left_out_and_named(values):
     result = monitor(VILLAGE, WIDE, with_episode(values))

@@ -117,7 +117,7 @@ def _past(training: Training, weeks: ForecastWeeks) -> Past:
     zones = records(ZONE_SUMS, *forecasts.shape)
     zones.load_kw = forecasts.drawn_kw
     zones.expected_kw = forecasts.baseline_kw
-    zones.scale_kw = np.abs(forecasts.baseline_kw)
+    zones.scale_kw = forecasts.scale_kw
     zones.variance = forecasts.variance
     zones.lasting_variance = forecasts.variance * forecasts.persistence
     zones.share_variance = forecasts.share_variance

@@ -22,7 +22,7 @@ ZONE_SUMS = record_type(
     [
         ("load_kw", float),  # that it drew
         ("expected_kw", float),  # the baseline, until an area adds the common factor
-        ("scale_kw", float),  # Σ|baseline|
+        ("scale_kw", float),
         ("variance", float),
         ("lasting_variance", float),  # each variance times its persistence
         ("share_variance", float),

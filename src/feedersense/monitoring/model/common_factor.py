@@ -9,7 +9,6 @@ from feedersense.model.forecast import Flags, Ints
 from feedersense.model.jit import Records, in_place, inner
 from feedersense.monitoring.model.density import DEGREES_OF_FREEDOM
 from feedersense.monitoring.model.loads import LoadModel
-from feedersense.monitoring.model.samples import Figure
 
 # The estimate is a weighted mean, in which an area far from the rest has little weight. It hardly
 # moves after this many passes of reweighting.
@@ -35,12 +34,7 @@ def add_common_factor(model: LoadModel, zones: Records, tops: Ints, is_usable: F
         for channel in range(zones.shape[1]):
             zone = zones[edge, channel]
             zone.common_factor = factor
-            zone.expected_kw = with_factor(zone.baseline_kw, factor)
-
-
-@inner
-def with_factor(baseline_kw: Figure, factor: Figure) -> Figure:
-    return baseline_kw + abs(baseline_kw) * factor
+            zone.expected_kw = zone.baseline_kw + zone.scale_kw * factor
 
 
 @inner
@@ -56,7 +50,7 @@ def _sum_areas(sums: Records, zones: Records, tops: Ints) -> None:
                 area.residual_kw += zone.drawn_kw
                 area.variance += zone.noise_variance
             area.residual_kw -= zone.lit_share * zone.baseline_kw
-            area.scale_kw += zone.lit_share * abs(zone.baseline_kw)
+            area.scale_kw += zone.lit_share * zone.scale_kw
             area.variance += zone.lit_share * zone.variance
 
 

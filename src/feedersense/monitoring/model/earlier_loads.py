@@ -11,8 +11,7 @@ import numpy as np
 
 from feedersense.model.forecast import Floats, Ints
 from feedersense.model.jit import Records
-from feedersense.monitoring.model.common_factor import with_factor
-from feedersense.monitoring.model.loads import baseline_of
+from feedersense.monitoring.model.loads import baseline_of, scale_of
 from feedersense.monitoring.model.window import Window, row_of
 from feedersense.series.time.cadence import ReadingTime
 
@@ -68,7 +67,9 @@ class EarlierLoads:
 
     def _difference_kw(self, zones: Records, time: ReadingTime) -> Floats:
         """Return the copy's forecast minus the model's, by zone and channel."""
-        baselines_kw = np.array([baseline_of(load, time) for load in self.loads.flat])
         factors = zones["common_factor"][self.edges]
-        forecast_kw = with_factor(baselines_kw.reshape(factors.shape), factors)
+        forecast_kw = np.zeros(factors.shape)
+        for cell, load in np.ndenumerate(self.loads):
+            baseline_kw = baseline_of(load, time)
+            forecast_kw[cell] = baseline_kw + scale_of(load, baseline_kw) * factors[cell]
         return np.asarray(forecast_kw - zones["expected_kw"][self.edges])

@@ -1,7 +1,8 @@
 """The load model: what has been learnt about each zone, and the forecast that follows from it.
 
-    load     = baseline + |baseline| × common factor + deviation + share error
+    load     = baseline + scale × common factor + deviation + share error
     baseline = profile(time of day) + weekend extra(time of day) + level
+    scale    = max(|baseline|, half the typical load)
 
 The deviation is autoregressive: a part of it, the persistence, is left at the next reading. Sensors
 show only an area's total, so each zone's share of that total has a lasting error.
@@ -24,8 +25,11 @@ LONGEST_STEP_HOURS = 2.0
 # A zone's load is evidence once it has been watched for so long that each slot was seen thrice.
 LEARNING_DAYS = 3.0
 
-# The standard deviation of a zone's share error, as a part of its load.
+# The standard deviation of a zone's share error, as a part of its scale.
 _SHARE_ERROR = 0.12
+# A zone's scale is at least this part of its typical load. Under solar, its net load may be
+# nothing while its errors are as large as ever.
+_LEAST_SCALE = 0.5
 # The common factor's standard deviation, until readings have shown it.
 _FIRST_FACTOR_SIGMA = 0.15
 # With a persistence of 1, a reading could be predicted exactly.
@@ -57,6 +61,7 @@ LOAD = [
 # One channel of one zone, at one reading.
 ZONE = [
     ("baseline_kw", float),
+    ("scale_kw", float),
     ("baseline_flow_kw", float),  # the sum of the baselines at and below its edge
     ("common_factor", float),  # as the other areas show it
     ("expected_kw", float),  # the baseline, with the common factor
@@ -74,7 +79,7 @@ ZONE = [
 # What one area shows of the common factor. Alone, it would estimate weighted_sum / precision.
 FACTOR_SUMS = [
     ("residual_kw", float),  # Δs minus the baselines
-    ("scale_kw", float),  # Σ|baseline|
+    ("scale_kw", float),  # the sum of its zones' scales
     ("variance", float),
     ("weighted_sum", float),
     ("precision", float),
@@ -125,6 +130,11 @@ def baseline_of(load: Any, time: ReadingTime) -> float:
 
 
 @inner
+def scale_of(load: Any, baseline_kw: float) -> float:
+    return float(max(abs(baseline_kw), _LEAST_SCALE * load["typical_kw"]))
+
+
+@inner
 def persistence_of(load: Any) -> float:
     return float(min(max(load.lag_product / load.lag_square, 0.0), _MOST_PERSISTENCE))
 
@@ -143,8 +153,9 @@ def forecast_zones(loads: Records, time: ReadingTime, zones: Records) -> None:
             load = loads[edge, channel]
             zone = zones[edge, channel]
             zone.baseline_kw = baseline_of(load, time)
+            zone.scale_kw = scale_of(load, zone.baseline_kw)
             zone.variance = load.variance * load.hourly_factor[hour]
-            zone.share_variance = share_variance_of(zone.baseline_kw)
+            zone.share_variance = share_variance_of(zone.scale_kw)
             zone.persistence = persistence_of(load)
             if time.steps != 1:
                 zone.persistence **= time.steps

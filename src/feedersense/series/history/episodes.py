@@ -147,7 +147,8 @@ def _rare_falls(load_kw: Floats, low_kw: Floats, most_falls: int) -> Flags:
 
 def _is_step(share_of_low: Floats, first: int, after: int) -> bool:
     """Return whether a fall is sudden and flat. A sunny noon is neither."""
-    during = share_of_low[first:after]
+    # The first and the last reading may show only a part of an outage, unless there is no other.
+    during = share_of_low[first + 1 : after - 1] if after - first > 2 else share_of_low[first:after]
     # The reading before a fall may show a part of it, so the one before that counts too.
     before = share_of_low[max(first - 2, 0) : first]
     is_sudden = not len(before) or not (before < _SUDDEN_FROM).all()
