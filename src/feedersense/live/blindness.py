@@ -45,13 +45,10 @@ class Blindness:
         prospects = tracker.prospects(tracker.has_sensor & is_working)
         margins = np.full(len(tree), -_HYSTERESIS_NATS)
         margins[list(self.reasons)] = _HYSTERESIS_NATS
-        is_raised = would_be_raised(
-            prospects[self._edges],
-            tracker.least_threshold,
-            tracker.thresholds[self._candidates],
-            margins[self._edges],
-        )
-        edges = self._edges[~is_raised].tolist()
+        thresholds = np.zeros(len(tree))
+        thresholds[self._edges] = tracker.thresholds[self._candidates]
+        is_raised = would_be_raised(prospects, tracker.least_threshold, thresholds, margins)
+        edges = self._edges[~is_raised[self._edges]].tolist()
         reasons = {edge: self._reason(edge, prospects, is_working) for edge in edges}
         if tracker.open:
             reasons = self._with_open_outages(reasons, long_outages)

@@ -23,7 +23,8 @@ ONLY_FEEDER = ""
 # The loop looks at the time, at the state file and for a signal at this interval.
 _ROUND_S = 0.2
 # While rows are queueing, one feeder is saved after this many readings, and all after this time.
-_MOST_UNSAVED_READINGS = 16
+# A restart is given a day of rows again, and that is 24 hourly readings.
+_MOST_UNSAVED_READINGS = 24
 _MOST_UNSAVED_S = 16.0
 # A heartbeat comes as often as the wait, within these limits.
 _SHORTEST_HEARTBEAT_S = 1.0

@@ -293,7 +293,7 @@ class Tracker:
     def _follow_shifts(self, hours: float) -> list[Outage]:
         """Note lasting shifts of load, and undo those that are over. Return what that ended."""
         shifted_hours = np.asarray(self.model.loads)["shifted_hours"]
-        if shifted_hours.max() >= LASTING_HOURS:
+        if max(shifted_hours.ravel().tolist()) >= LASTING_HOURS:
             is_shifted = shifted_hours.max(axis=1) >= LASTING_HOURS
             for top in np.unique(self.window.edges.area[is_shifted]).tolist():
                 self._keep_earlier_loads(top)
@@ -316,8 +316,11 @@ class Tracker:
         return ended
 
     def prospects(self, is_trusted: Flags) -> Records:
-        """Return a `coverage.PROSPECT` for each edge, if these edges have sensors that work."""
+        """Return a `coverage.PROSPECT` for each edge, if these edges have sensors that work.
+
+        The next call overwrites the array.
+        """
         prospects = np.asarray(self._work.prospects)
         prospects["is_trusted"] = is_trusted
         self._operate(kernel.ESTIMATE_PROSPECTS)
-        return prospects.copy()
+        return prospects

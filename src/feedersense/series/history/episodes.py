@@ -103,7 +103,7 @@ def _past_outages(history: History) -> tuple[dict[int, Flags], list[str]]:
     if not loads_kw:
         return {}, []
     hours = np.array([time.hour for time in history.times])
-    rows_near_hour = [np.flatnonzero((hours - hour + 1) % 24 <= 2) for hour in range(24)]
+    rows_near_hour = _rows_near_each_hour(hours)
     most_falls = _RARE_FALLS + int(history.days / 7)
 
     def outage_readings(load_kw: Floats) -> Flags:
@@ -122,16 +122,24 @@ def _past_outages(history: History) -> tuple[dict[int, Flags], list[str]]:
     return outages_by_zone, described
 
 
-def _usual_lows(load_kw: Floats, rows_near_hour: list[Ints]) -> Floats:
+def _rows_near_each_hour(hours: Ints) -> Ints:
+    """Return the readings within an hour of each hour of the day, padded with -1."""
+    rows_by_hour = [np.flatnonzero((hours - hour + 1) % 24 <= 2) for hour in range(24)]
+    table = np.full((24, max(map(len, rows_by_hour))), -1)
+    for hour, rows in enumerate(rows_by_hour):
+        table[hour, : len(rows)] = rows
+    return table
+
+
+def _usual_lows(load_kw: Floats, rows_near_hour: Ints) -> Floats:
     """Return the usual low at each hour, or NaN where the load is not steadily positive."""
-    lows_kw = np.full(24, np.nan)
-    for hour, rows in enumerate(rows_near_hour):
-        ordered = np.sort(load_kw[rows])
-        if known := np.count_nonzero(~np.isnan(ordered)):
-            low_kw = ordered[int(_LOW_QUANTILE * known)]
-            if low_kw > _LEAST_STEADY_SHARE * ordered[known // 2] > 0:
-                lows_kw[hour] = low_kw
-    return lows_kw
+    # The padding takes the NaN that is appended here, and NaN is sorted to the end.
+    ordered = np.sort(np.append(load_kw, np.nan)[rows_near_hour], axis=1)
+    known = np.count_nonzero(~np.isnan(ordered), axis=1)
+    hours = np.arange(24)
+    lows_kw = ordered[hours, (_LOW_QUANTILE * known).astype(int)]
+    least_kw = _LEAST_STEADY_SHARE * ordered[hours, known // 2]
+    return np.where((lows_kw > least_kw) & (least_kw > 0), lows_kw, np.nan)
 
 
 def _rare_falls(load_kw: Floats, low_kw: Floats, most_falls: int) -> Flags:
