@@ -20,6 +20,9 @@ NO_OUTAGE = -1
 _MOST_EDGES_PAIRED = 40
 # The log-odds that an event which only just passes its threshold is a false alarm.
 _FALSE_ALARM_NATS = -2.0
+# In a probability, an open phase that only totals show gets this many nats more. Loads often fall
+# by a third, so otherwise such rivals would make every doubtful event look less likely than it is.
+_HIDDEN_PHASE_NATS = -2.5
 # No higher probability is stated, since the model is not exact.
 _MOST_PROBABILITY = 0.999
 # Totals name an outage's phases only if those have this probability, given the device.
@@ -110,9 +113,17 @@ class Chooser:
         standing = self._standings[candidate]
         passed = highest_passed(standing.total, standing.is_dark, max(int(standing.age), 1))
         false_alarm_nats = _FALSE_ALARM_NATS - (passed - self._threshold(candidate))
-        rival_nats = {other: self._ranks[other] - self._ranks[candidate] for other in rivals}
+        rival_nats = {other: self._nats(other) - self._nats(candidate) for other in rivals}
         widest = self._with_all_dark_phases(candidate, rivals)
         return self._choice(widest, candidate, rival_nats, false_alarm_nats)
+
+    def _nats(self, candidate: int) -> float:
+        """Return the rank as it counts in a probability."""
+        is_some_phases = self._phases[candidate] != ALL_PHASES
+        is_hidden = is_some_phases and not (
+            self._is_per_phase or self._standings[candidate].is_dark
+        )
+        return float(self._ranks[candidate] + _HIDDEN_PHASE_NATS * is_hidden)
 
     def _with_all_dark_phases(self, candidate: int, rivals: list[int]) -> int:
         """Add each phase of the same edge that would pass the threshold by itself."""
