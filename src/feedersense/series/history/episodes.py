@@ -149,16 +149,18 @@ def _rare_falls(load_kw: Floats, low_kw: Floats, most_falls: int) -> Flags:
         is_out[first:after] = True
     for depth in _DEPTHS:
         for first, after in _rare_runs(load_kw < depth * low_kw, most_falls):
-            is_out[first:after] |= _is_step(load_kw / low_kw, first, after)
+            is_out[first:after] |= _is_step(load_kw, low_kw, first, after)
     return is_out
 
 
-def _is_step(share_of_low: Floats, first: int, after: int) -> bool:
+def _is_step(load_kw: Floats, low_kw: Floats, first: int, after: int) -> bool:
     """Return whether a fall is sudden and flat. A sunny noon is neither."""
+    share_of_low = load_kw / low_kw
     # The first and the last reading may show only a part of an outage, unless there is no other.
     during = share_of_low[first + 1 : after - 1] if after - first > 2 else share_of_low[first:after]
     # The reading before a fall may show a part of it, so the one before that counts too.
-    before = share_of_low[max(first - 2, 0) : first]
+    # Those readings are compared with the fall's own usual low, since their hour may have none.
+    before = load_kw[max(first - 2, 0) : first] / low_kw[first]
     is_sudden = not len(before) or not (before < _SUDDEN_FROM).all()
     return is_sudden and during.min() >= 0 and np.median(during) - during.min() < _FLAT_WITHIN
 
