@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -128,9 +129,9 @@ class History:
     def split(self, time: datetime) -> tuple["History", "History"]:
         """The readings before a time, and the rest."""
         key = seconds_of if time.tzinfo and self.times[0].tzinfo else on_the_wall
-        count = next(
-            (n for n, own in enumerate(self.times) if key(own) >= key(time)), len(self.times)
-        )
+        limit = key(time)
+        later_rows = (row for row, stamp in enumerate(self.times) if key(stamp) >= limit)
+        count = next(later_rows, len(self.times))
         return self.rows(slice(count)), self.rows(slice(count, None))
 
     @property
@@ -138,7 +139,7 @@ class History:
         """How many days' worth of readings there are."""
         return len(self.times) * self.step_hours / 24 if self.times[1:] else 0.0
 
-    @property
+    @cached_property
     def step_hours(self) -> float:
         gaps = np.diff(list(map(seconds_of, self.times[-5000:])))
         return (
