@@ -19,7 +19,7 @@ from feedersense.monitoring.decision.cusum import empty_cusum
 from feedersense.monitoring.decision.screening import empty_screen
 from feedersense.monitoring.decision.thresholds import has_ended
 from feedersense.monitoring.model.earlier_loads import LASTING_HOURS, EarlierLoads
-from feedersense.monitoring.model.loads import LoadModel, forget, rescale, shed
+from feedersense.monitoring.model.loads import LoadModel, forget, learn_typical_loads, rescale, shed
 from feedersense.monitoring.model.samples import CONTRADICTED, LIVE, MISSING, TRUSTED, dead_band_kw
 from feedersense.monitoring.model.window import WINDOW, Change, Window
 from feedersense.series.time.cadence import ReadingTime
@@ -188,6 +188,8 @@ class Tracker:
         readings_per_hour = max(round(1 / time.step_hours), 1)
         if self.readings % readings_per_hour == 0:
             changed += self._follow_shifts(readings_per_hour * time.step_hours)
+            if learn_typical_loads(np.asarray(self.model.loads)):
+                self.refresh()
         return changed
 
     def _operate(self, operation: int, changes: tuple[Any, ...] = _NO_CHANGES) -> float:

@@ -30,7 +30,8 @@ _YOUNG_MEMORY_SHARE = 1 / 3
 _FASTEST_RATE = 0.5
 # A residual is cut at this many standard deviations, so that a spike is not learnt.
 _OUTLIER_SIGMAS = 3.0
-# Even a constant load has this standard deviation, as a part of its size.
+# Even a constant load has this standard deviation, as a part of its size. A variance is learnt by
+# multiplying it, so one that fell towards 0 would never recover.
 _LEAST_ERROR = 2e-3
 # A residual of this many standard deviations may be part of a lasting shift. See `earlier_loads`.
 _SHIFT_SIGMAS = 2.5

@@ -15,6 +15,7 @@ import numpy as np
 
 from feedersense.model.forecast import Flags, Floats, Forecast
 from feedersense.model.jit import Records, in_place, inner, records
+from feedersense.series.meaning.dead_band import ZERO_KW
 from feedersense.series.time.cadence import ReadingTime
 
 # A profile has a slot for every 15 minutes, since meters seldom report more often.
@@ -163,6 +164,23 @@ def forecast_zones(loads: Records, time: ReadingTime, zones: Records) -> None:
 
 def is_learning(loads: Records) -> bool:
     return bool(((loads.days_watched < LEARNING_DAYS) & (loads.typical_kw > 0)).any())
+
+
+def learn_typical_loads(loads: Records) -> bool:
+    """Take the typical load of each zone that is being learnt from its profile, after one day.
+
+    A model's load may be ten times the true one, and a sensor's dead band is a part of it. Return
+    whether any zone has changed.
+    """
+    days_watched = loads["days_watched"]
+    is_young = (days_watched >= 1) & (days_watched < LEARNING_DAYS)
+    if not is_young.any():
+        return False
+    is_seen = loads["slot_days"] > 0
+    total_kw = np.abs(loads["profile_kw"] * is_seen).sum(axis=-1)
+    is_changed = is_young & (loads["typical_kw"] > 0) & (total_kw > ZERO_KW)
+    loads["typical_kw"][is_changed] = total_kw[is_changed] / is_seen.sum(axis=-1)[is_changed]
+    return bool(is_changed.any())
 
 
 def rescale(loads: Records, factor: float) -> None:
