@@ -21,6 +21,7 @@ CONSTANTS = {
     "common_factor._HELD_WEIGHT": 0,
     "dead_line.DARK_NATS": 0,
     "dead_line.FALL_RATE_WEIGHT": 1,
+    "dead_line.IMPOSSIBLE_NATS": 100,
     "dead_line._DEAD_READS_SMALL": 0.2,
     "dead_line._DEAD_READS_ZERO": 1,
     "dead_line._FIRST_STAYING_CHANCE": 1,
@@ -32,6 +33,8 @@ CONSTANTS = {
     "density.SURGE_SIGMAS": NEVER,
     "from_history._ASSUMED_FALL_RATE": 0,
     "from_history._EMPTY_ZONE_FALL_RATE": 0,
+    "habits._ASSUMED_FALLS_READINGS": NEVER,
+    "habits._BAND_QUANTILE": 0.2,
     "habits._BAND_RATE": 0,
     "habits._LONGEST_NATURAL_RUN": NEVER,
     "kalman._USUAL_RISE_SIGMAS": NEVER,
@@ -52,15 +55,21 @@ CONSTANTS = {
     "loads._LEAST_SCALE": 0,
     "loads._MOST_PERSISTENCE": 0,
     "loads._SHARE_ERROR": 0,
+    "phases._FIRST_READINGS": 1e-06,
     "phases._MOST_CORRELATION": 0,
     "samples.FEW_HOMES_KW": 0,
     "samples.GAIN_ERROR": 0,
     "samples._LEAST_NOISE": 0,
+    "screening._EMPTYING_SHARE": 0,
     "screening._EMPTY_ERRORS": 0,
     "screening._LEAST_LACKING_SHARE": 1e-9,
     "screening._LEAST_LACKING_SIGMAS": 0,
     "screening._MOST_UNLEARNT_SHARE": 1,
+    "sensor_faults._COARSEST_STEP_KW": 0,
+    "sensor_faults._FIRST_REPEATS": 0,
     "sensor_faults._RARE_REPEATS": 0,
+    "sensor_faults._STEPS_TO_MOVE": 0,
+    "sensor_faults._UNCANCELLED_SHARE": NEVER,
     "sensor_faults._UNLIKELY_RUN": 0,
     "sensor_faults._WRONG_SIGMAS": NEVER,
     "silence._LEAST_LOSS_RATE": 1e-9,
@@ -79,6 +88,7 @@ RULES = {
     "choice._as_pair": "[]",
     "choice._with_all_dark_phases": "candidate",
     "from_history.allow_for_unknown_split": "None",
+    "loads.learn_typical_loads": "False",
     "screening._compare_phases": "None",
     "thresholds.headroom": "-1e9",
     "window._darken_trunk": "None",
@@ -88,7 +98,9 @@ CONDITIONS = (
     *("silent", "by exception", "staggered samples", "nested", "storm"),
 )
 # These are positions in `real_loads.DEVELOPMENT`. All of them would take hours.
-CASES = (1, 2, 4, 7, 11, 13, 14)
+CASES = (1, 2, 4, 7, 11, 13, 14, 16)
+# This one is a substation, whose feeders have solar and wind.
+SUBSTATION = 16
 
 _settings = []
 
@@ -105,12 +117,16 @@ def counts_without(name):
     return counts
 
 
+def conditions_in(counts):
+    return [key[0] for key in counts if key[1:] == ("outages",)]
+
+
 def row_of(name, counts, whole):
     def points_lost(condition):
         lost = whole[condition, "named"] - counts[condition, "named"]
         return 100 * lost / whole[condition, "outages"]
 
-    worst = max(CONDITIONS, key=points_lost)
+    worst = max(conditions_in(whole), key=points_lost)
     lost = f"{points_lost(worst):.1f} | {worst if points_lost(worst) > 0 else ''}"
     return name, lost, *(f"{counts[key] - whole[key]:+}" for key in ("extra", "alarms"))
 
@@ -121,9 +137,11 @@ def main():
     from real_loads import DEVELOPMENT
 
     for case in CASES:
-        _settings.extend(trials.settings_of(DEVELOPMENT[case], CONDITIONS, passes=1))
+        settings = trials.settings_of(DEVELOPMENT[case], CONDITIONS, passes=1)
+        _settings.extend([*settings, trials.without_history(settings[0])])
+    _settings.extend(trials.at_no_net_load(DEVELOPMENT[SUBSTATION]))
     whole = counts_without(None)
-    rows = [(name, whole[name, "outages"], whole[name, "named"]) for name in CONDITIONS]
+    rows = [(name, whole[name, "outages"], whole[name, "named"]) for name in conditions_in(whole)]
     table("With every rule", "condition | outages | named", rows)
     table("Other events", "extra events | false alarms", [(whole["extra"], whole["alarms"])])
     names = sys.argv[1:] or sorted([*CONSTANTS, *RULES])

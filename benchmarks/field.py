@@ -196,26 +196,46 @@ def one_case(case):
     return rows
 
 
+def outages_at_no_net_load(name, loads):
+    """Outages of 8 hours, that start as one feeder's net load passes 0."""
+    net = loads[name].to_numpy()
+    length = _rows(loads, 8)
+    outages = []
+    for row in np.flatnonzero(net[1:] * net[:-1] < 0):
+        earliest = outages[-1].end + 2 * length if outages else 6 * length
+        if earliest < row < len(net) - 2 * length:
+            nearer_to_zero = row + (abs(net[row + 1]) < abs(net[row]))
+            outages.append(Fault(name, nearer_to_zero, row + length))
+    return outages
+
+
+def delays(events, outages, times):
+    """For each outage, the readings until an event names it, or NaN if none does in time."""
+    raised = times.get_indexer(pd.to_datetime([event.raised for event in events]))
+    return [
+        min(
+            (
+                row - outage.start
+                for event, row in zip(events, raised, strict=True)
+                if event.device == outage.device and outage.start <= row < outage.end
+            ),
+            default=np.nan,
+        )
+        for outage in outages
+    ]
+
+
 def at_no_net_load(case):
-    """Outages of 8 hours, that start as a feeder's net load passes 0 and it alone has no sensor."""
+    """Each feeder of a substation has such outages, while it alone has no sensor."""
     feeder, history, loads = replay.prepare(case)
-    found, hours = [], _rows(loads, 8)
-    for name, load in loads.items():
-        outages, net = [], load.to_numpy()
-        for row in np.flatnonzero(net[1:] * net[:-1] < 0):
-            if (outages[-1].end + 2 * hours if outages else 6 * hours) < row < len(net) - 2 * hours:
-                outages.append(Fault(name, row + (abs(net[row + 1]) < abs(net[row])), row + hours))
+    found = []
+    for name in loads:
+        outages = outages_at_no_net_load(name, loads)
         readings = replay.readings(feeder, loads.columns.drop(name), loads, outages)
         events = feedersense.monitor(feeder, readings, history).events
-        rows = loads.index.get_indexer(
-            pd.to_datetime([e.raised for e in events if e.device == name])
-        )
-        found += [
-            min((r - o.start for r in rows if o.start <= r < o.end), default=np.nan)
-            for o in outages
-        ]
-    delays = pd.Series(found)
-    return len(delays), f"{delays.notna().mean():.1%}", delays.median()
+        found += delays(events, outages, loads.index)
+    found = pd.Series(found)
+    return len(found), f"{found.notna().mean():.1%}", found.median()
 
 
 def by_loads(results, figure):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import field
 import numpy as np
+import pandas as pd
 import replay
 
 import feedersense
@@ -19,6 +20,11 @@ from feedersense.series.readings import as_series, measured
 _OPTIONS = SeriesOptions(unit="readings:kW")
 _ALARMS_PER_YEAR = 6
 _LONGEST_OUTAGE_HOURS = 72
+# These two conditions are added to those of `field.py`.
+NO_HISTORY = "no history"
+NO_NET_LOAD = "no net load"
+# With no history, outages are put in only after this long.
+_LEARNING = pd.Timedelta(days=4)
 
 
 class Trial(NamedTuple):
@@ -27,13 +33,14 @@ class Trial(NamedTuple):
     times: list
     flows_kw: np.ndarray  # by reading, edge and channel
     is_staggered: bool
+    first_counted_row: int = 0
 
 
 class Setting(NamedTuple):
     """The trials that share a feeder, a history and assumptions, and so need one training."""
 
     feeder: feedersense.Feeder
-    history: History
+    history: History | None
     assumptions: feedersense.Assumptions
     sensors: list[int]
     rows: object  # the times of the loads
@@ -65,6 +72,33 @@ def settings_of(case, conditions, passes: int) -> list[Setting]:
     return list(settings.values())
 
 
+def without_history(setting: Setting) -> Setting:
+    """Keep the healthy weeks and the ideal outages of a setting, but take away its history."""
+    learnt_row = setting.rows.searchsorted(setting.rows[0] + _LEARNING)
+    trials = [
+        trial._replace(condition=NO_HISTORY, first_counted_row=learnt_row * bool(trial.outages))
+        for trial in setting.trials
+        if trial.condition == "ideal"
+    ]
+    return setting._replace(history=None, trials=trials)
+
+
+def at_no_net_load(case) -> list[Setting]:
+    """Return a setting for each feeder of a substation whose net load passes through 0."""
+    feeder, totals, loads = replay.prepare(case)
+    history = History.read(feeder, totals, _OPTIONS)
+    settings = []
+    for name in loads:
+        if outages := field.outages_at_no_net_load(name, loads):
+            names = loads.columns.drop(name)
+            sensors = [tree_of(feeder).index[sensor] for sensor in names]
+            setting = Setting(feeder, history, feedersense.Assumptions(), sensors, loads.index, [])
+            table = replay.readings(feeder, names, loads, outages)
+            setting.trials.append(_trial(NO_NET_LOAD, outages, table, setting))
+            settings.append(setting)
+    return settings
+
+
 def _trial(condition, outages, table, setting) -> Trial:
     tree = tree_of(setting.feeder)
     series = as_series(table, _OPTIONS.readings, allows_stagger=True)
@@ -87,9 +121,14 @@ def counts_of(setting: Setting) -> Counter:
             run.stagger()
         for time, flows_kw in zip(trial.times, trial.flows_kw, strict=True):
             run.step(time, flows_kw)
-        events = list(run.events.values())
-        named = len(set(field.naming(events, trial.outages, setting.rows)) - {None})
-        counts[trial.condition, "outages"] += len(trial.outages)
+        first_time = setting.rows[trial.first_counted_row].isoformat()
+        events = [event for event in run.events.values() if event.start >= first_time]
+        outages = [outage for outage in trial.outages if outage.start >= trial.first_counted_row]
+        if trial.condition == NO_NET_LOAD:
+            named = int(np.isfinite(field.delays(events, outages, setting.rows)).sum())
+        else:
+            named = len(set(field.naming(events, outages, setting.rows)) - {None})
+        counts[trial.condition, "outages"] += len(outages)
         counts[trial.condition, "named"] += named
-        counts["extra" if trial.outages else "alarms"] += len(events) - named
+        counts["extra" if outages else "alarms"] += len(events) - named
     return counts
