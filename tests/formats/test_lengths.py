@@ -36,7 +36,8 @@ def test_opendss(write, line):
     assert feeder.zones[1].is_breaker
 
 
-def test_pandapower(write):
+@pytest.mark.parametrize("breaker", ["CB", "CB_DTOC", "CB_IDMT", "CB_IDTOC"])
+def test_pandapower(write, breaker):
     def table(columns, *rows):
         return {"columns": columns.split(), "index": list(range(len(rows))), "data": rows}
 
@@ -47,7 +48,7 @@ def test_pandapower(write):
             "from_bus to_bus length_km type", [0, 1, 2, "ol"], [1, 2, 5, "cs"], [3, 4, 9, "cs"]
         ),
         "trafo": table("hv_bus lv_bus", [2, 3]),
-        "switch": table("bus element et type", [1, 1, "l", "CB"]),
+        "switch": table("bus element et type", [1, 1, "l", breaker]),
         "load": table("bus p_mw", [1, 0.1], [4, 0.2]),
     }
     feeder = read_feeder(write("net.json", json.dumps(net)))
@@ -117,3 +118,106 @@ def test_against_relcalc(data, tmp_path, entry, head):
     assert {name: own["faults_per_year"] for name, own in ours.items()} == pytest.approx(
         theirs, abs=2e-3
     )
+
+
+def script(write, *lines):
+    pytest.importorskip("dss")
+    start = """new circuit.c basekv=12.47 bus1=src
+        new wiredata.w runits=km rac=0.3 gmrunits=mm gmrac=4 radunits=mm diam=12
+        new linegeometry.g nconds=1 nphases=1 cond=1 wire=w x=0 h=9 units=m
+        new linespacing.s nconds=1 nphases=1 x=[0] h=[30] units=ft
+        new line.fa bus1=src bus2=a switch=yes
+        new line.fb bus1=src bus2=b switch=yes
+        new load.a bus1=a2.1 phases=1 kw=100
+        new load.b bus1=b2.1 phases=1 kw=60"""
+    first, second, *others = lines
+    text = [
+        start,
+        *others,
+        f"new line.a bus1=a bus2=a2 {first}",
+        f"new line.b bus1=b bus2=b2 {second}",
+    ]
+    return read_feeder(write("m.dss", "\n".join(text)))
+
+
+def test_a_line_with_a_geometry_or_a_spacing_and_no_units_is_in_metres(write):
+    feeder = script(write, "length=800 geometry=g", "spacing=s wires=[w] length=1000")
+    assert feeder.length_km == pytest.approx(1.8)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "faults", "said"),
+    [
+        ("faultrate=2 pctperm=100", "faultrate=0.01 pctperm=100", [2, 0.04], None),
+        ("faultrate=2", "faultrate=0", [0.4, 0], None),
+        ("faultrate=0", "faultrate=0", [0.1, 0.4], "0 on every primary line"),
+        ("faultrate=-1", "faultrate=1", [0.1, 0.4], "negative"),
+        ("faultrate=2 pctperm=50", "", [1, 0.4], "assumed rates for the other 1"),
+    ],
+)
+def test_a_scripts_own_fault_rates(write, first, second, faults, said):
+    feeder = script(write, f"length=1 units=km {first}", f"length=4 units=km {second}")
+    assert [zone.exposure.faults_per_year for zone in feeder.zones[1:]] == pytest.approx(faults)
+    assert [said in warning for warning in feeder.warnings] == [True] * bool(said)
+    assert evaluate(feeder, [], weight="outages").weighted.assumes_rates == bool(said)
+
+
+def test_a_line_codes_fault_rate_is_unused_as_in_the_engine(write):
+    line = "linecode=x length=1 units=km"
+    feeder = script(write, line, line, "new linecode.x faultrate=3")
+    assert feeder.faults_per_year == pytest.approx(0.2)
+    assert "line code's faultrate" in feeder.warnings[0]
+
+
+@pytest.mark.parametrize("length", ["1 mi", "long", "-5"])
+def test_a_gridlabd_length_that_cannot_be_read_is_named(model, length):
+    feeder = model(
+        f"object overhead_line {{ name far; phases ABCN; from bus; to end; length {length}; }}\n"
+        "object load { name end; phases ABCN; nominal_voltage 2400; constant_power_A 5000; }"
+    )
+    assert "model.glm:7: overhead_line far" in feeder.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "device,parent,load_kw,length_km,customers\n"
+        "head,,0,,\na,head,50,1,10\nb,head,100,3,20\nc,head,75,,\n",
+        "from,to,device,kind,load_kw,length_km,customers\nsub,1,a,fuse,,,\nsub,2,b,fuse,,,\n"
+        "sub,3,c,fuse,,,\n1,4,,line,50,1,10\n2,5,,line,100,3,20\n3,6,,line,75,,\n",
+    ],
+    ids=["feeder table", "branch list"],
+)
+def test_a_blank_in_a_table_is_not_zero(write, tmp_path, table):
+    feeder = read_feeder(write("t.csv", table))
+    figures = evaluate(feeder, [], weight="customers").weighted.by_device["c"]
+    assert (figures["faults_per_year"], figures["customers"]) == (0.2, 15)
+    assert ["blank for" in warning for warning in feeder.warnings] == [True, True]
+    feeder.save(tmp_path / "again.csv", spans=True)
+    assert not read_feeder(tmp_path / "again.csv").warnings
+
+
+def test_a_line_with_no_length_in_a_model_has_none_in_its_table(write, tmp_path):
+    script(write, "length=2 units=km", "").save(tmp_path / "table.csv", spans=True)
+    again = read_feeder(tmp_path / "table.csv")
+    assert (again.length_km, again.warnings) == (2, ())
+
+
+def test_each_bus_with_load_is_one_customer(model, tmp_path):
+    feeder = model(
+        "object load { parent bus; phases ABCN; constant_power_A 5000; }\n"
+        "object load { parent bus; phases ABCN; constant_power_B 5000; }\n"
+        "object overhead_line { phases ABCN; from bus; to end; length 100; }\n"
+        "object load { name end; phases ABCN; nominal_voltage 2400; constant_power_A 5000; }"
+    )
+    for spans in (False, True):
+        feeder.save(tmp_path / "table.csv", spans=spans)
+        again = read_feeder(tmp_path / "table.csv").to_dict()
+        assert (feeder.customers, again["customers"], again["assumes_customers"]) == (2, 2, True)
+
+
+def test_the_papers_feeders_can_be_weighted_by_customers():
+    names = ("R1-12.47-1", "R2-12.47-3", "R5-12.47-1", "R5-12.47-4", "R5-25.00-1")
+    assert [read_feeder(name).customers for name in names] == [618, 496, 233, 207, 384]
+    (warning,) = evaluate(read_feeder(names[3]), [], weight="customers").warnings
+    assert "each bus with load counts as one (207 in all)" in warning

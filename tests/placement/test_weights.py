@@ -213,7 +213,6 @@ def test_a_placement_carries_its_weights_to_other_commands(east, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"weight": "customers"}, "states no customers"),
         ({"weight": "faults"}, "outages, load or customers"),
         ({"weight": "load", "objective": "max"}, "cannot go with"),
         ({"fault_rates": "overhead=1"}, "needs --weight"),
@@ -230,7 +229,7 @@ def test_wrong_questions_are_refused(options, cause):
 
 def test_a_plain_table_has_no_lengths_and_says_how_to_get_them(tmp_path):
     VILLAGE.save(tmp_path / "plain.csv")
-    assert (tmp_path / "plain.csv").read_text().split("\n")[0].endswith("load_c_kw")
+    assert "length_km" not in (tmp_path / "plain.csv").read_text()
     with pytest.raises(InputError, match="reduce --spans"):
         place(read_feeder(tmp_path / "plain.csv"), 0.1, weight="outages")
     assert replace(read_feeder(tmp_path / "plain.csv"), name="village").zones == VILLAGE.zones

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.feeder.assumed import is_assumed
 from feedersense.feeder.exposure import RATES
+from feedersense.feeder.feeder import assumes_customers, assumes_rates, states_rates
 from feedersense.model.assumptions import Assumptions, changed_from_default
 from feedersense.paper import published
 from feedersense.wording import counted, listed
@@ -26,6 +27,9 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_MISSED = 5
 _MOST_FEEDERS = 20
 _MOST_SCENARIOS = 30
+_ASSUMED_RATES = "{overhead:g} overhead and {underground:g} underground per km and year".format(
+    **RATES
+)
 
 
 def plain(text: str) -> str:
@@ -97,14 +101,23 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
     if feeder.length_km is not None:
         rows.append(("line", f"{feeder.length_km:,.2f} km of primary"))
     if feeder.faults_per_year is not None:
-        rows.append(
-            ("faults", f"{feeder.faults_per_year:,.2f} a year, at assumed rates unless stated")
-        )
-    if feeder.customers is not None:
-        rows.append(("customers", f"{feeder.customers:,.0f}"))
+        rows.append(("faults", f"{feeder.faults_per_year:,.2f} a year, {_rates_used(feeder)}"))
+    rows.append(("customers", _customers(feeder)))
     if feeder.classes:
         rows.append(("model", ", ".join(f"{k} {n:,}" for k, n in feeder.classes.items() if n)))
     yield from pairs(rows)
+
+
+def _rates_used(feeder: Feeder) -> str:
+    assumed = f"at the assumed rates of {_ASSUMED_RATES}"
+    if not states_rates(feeder):
+        return assumed
+    return "as the source states" + f", and elsewhere {assumed}" * assumes_rates(feeder)
+
+
+def _customers(feeder: Feeder) -> str:
+    source = " (none are stated, so each bus with load counts as one)" * assumes_customers(feeder)
+    return f"{feeder.customers:,.0f}{source}"
 
 
 def _assumed(assumptions: Assumptions) -> str:
@@ -112,7 +125,7 @@ def _assumed(assumptions: Assumptions) -> str:
     return ", ".join(k if v is True else f"{k} {v}" for k, v in changed.items())
 
 
-def _weighted(result: Weighted) -> Iterator[tuple[str, str]]:
+def _weighted(result: Weighted, feeder: Feeder) -> Iterator[tuple[str, str]]:
     what = {"outages": "outages", "load": "the load interrupted"}.get(
         result.asked.weight, "customer interruptions"
     )
@@ -120,15 +133,16 @@ def _weighted(result: Weighted) -> Iterator[tuple[str, str]]:
     faults = f"{result.faults_per_year:,.2f} that open a device"
     yield "faults a year", f"{faults}; {result.head_faults_per_year:,.2f} at the head, always seen"
     behind = f"{result.missed_kw_per_year:,.0f} kW"
-    if result.missed_customers_per_year is not None:
+    if result.asked.weight == "customers" or not assumes_customers(feeder):
         behind += f" and {result.missed_customers_per_year:,.1f} customers"
     yield (
         "not located",
         f"{result.missed_faults_per_year:,.2f} a year, which cut off {behind} in all",
     )
     if result.assumes_rates:
-        rates = " and ".join(f"{rate:g} {kind}" for kind, rate in RATES.items())
-        yield "fault rates", f"assumed: {rates} per km and year; see --fault-rates and --faults"
+        yield "fault rates", f"assumed: {_ASSUMED_RATES}; see --fault-rates and --faults"
+    elif result.asked.fault_rates is None and states_rates(feeder):
+        yield "fault rates", "as the feeder's source states"
 
 
 def _figures(result: Evaluation) -> Iterator[str]:
@@ -146,20 +160,20 @@ def _figures(result: Evaluation) -> Iterator[str]:
         ("edge density", f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')}"),
     ]
     if result.weighted:  # the plain mean and the density answer the paper's question, not this
-        rows = [*_weighted(result.weighted), rows[2]]
+        rows = [*_weighted(result.weighted, feeder), rows[2]]
     assumed = _assumed(result.assumptions)
     return pairs(rows + ([("assuming", assumed)] if assumed else []))
 
 
-def _missed(rows: Iterable[OutageError], weighted: Weighted | None) -> Iterator[str]:
+def _missed(rows: Iterable[OutageError], result: Evaluation) -> Iterator[str]:
     for row in rows:
-        facts, own = f"{row.load_kw:,.1f} kW", weighted and weighted.by_device[row.device or ""]
-        if own:
-            facts += (
-                f", {counted(round(own['customers']), 'customer')}" if "customers" in own else ""
-            )
-            facts += f", {own['faults_per_year']:.3f} faults a year"
-        what = f"{row.device} ({facts})" if row.device else f"no outage below {row.area}"
+        facts = [f"{row.load_kw:,.1f} kW"]
+        if result.weighted:
+            figures = result.weighted.by_device[row.device or ""]
+            if not assumes_customers(result.feeder):
+                facts.append(counted(round(figures["customers"]), "customer"))
+            facts.append(f"{figures['faults_per_year']:.3f} faults a year")
+        what = f"{row.device} ({', '.join(facts)})" if row.device else f"no outage below {row.area}"
         yield f"  {what}: error {row.error:.3f}, nearest rival {row.mistaken_for}"
 
 
@@ -176,7 +190,7 @@ def evaluation_text(result: Evaluation) -> Iterator[str]:
     worst = sorted(rows, key=harm, reverse=True)[:_MOST_MISSED]
     if missed := [row for row in worst if row.error >= 5e-4]:
         yield "Most often missed:"
-        yield from _missed(missed, weighted)
+        yield from _missed(missed, result)
 
 
 def placement_text(plan: Placement) -> Iterator[str]:
@@ -203,7 +217,7 @@ def placement_text(plan: Placement) -> Iterator[str]:
         yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
     if plan.given_up:
         yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"
-        yield from _missed(plan.given_up, plan.weighted)
+        yield from _missed(plan.given_up, plan)
 
 
 def _outage(outage: Outage) -> Iterator[str]:

@@ -41,8 +41,10 @@ class Load(NamedTuple):
     customers: float | None = None
 
 
-def exposure_of(lines: Iterable[Exposure], loads: Iterable[Load]) -> Exposure:
-    served = (Exposure(customers=load.customers) for load in loads if load.customers is not None)
+def exposure_of(lines: Iterable[Exposure], loads: Sequence[Load]) -> Exposure:
+    served = [Exposure(customers=load.customers) for load in loads if load.customers is not None]
+    if buses := {load.bus for load in loads if load.customers is None and any(load.phase_kw)}:
+        served.append(Exposure(loaded_buses=float(len(buses))))
     return together([*lines, *served])
 
 

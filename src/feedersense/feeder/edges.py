@@ -6,7 +6,7 @@ from functools import cached_property
 
 from feedersense.errors import InputError
 from feedersense.feeder.spans import can_open, is_overhead, whole_of
-from feedersense.feeder.zones import Zone
+from feedersense.feeder.zones import Zone, customers_in
 from feedersense.wording import Spellings, quoted, suggestion
 
 
@@ -28,6 +28,7 @@ class EdgeTree:
     index: dict[str, int]  # by the name of any device of the edge
     idle: frozenset[str]
     opens: list[bool]  # false if it has only spans
+    customers: list[float]  # in its chain, and behind any idle device or span that the chain feeds
 
     def __len__(self) -> int:
         return len(self.names)
@@ -120,7 +121,22 @@ def edge_tree(zones: Sequence[Zone]) -> EdgeTree:
     names = [zones[0].device for zones in named]
     others = [tuple(n for z in zones for n in (z.device, *z.parallel))[1:] for zones in named]
     load_kw = [chain[-1].load_kw for chain in chains]
-    figures = load_kw, [below[name] for name in names]
+    customers = [0.0] * len(chains)
+    home: dict[str | None, int] = {}
+    for zone in zones:
+        home[zone.device] = index[zone.device] if zone.device in index else home[zone.parent]
+        customers[home[zone.device]] += customers_in(zone)
     return EdgeTree(
-        names, chains, others, parent, children, end, *figures, index, frozenset(idle), opens
+        names=names,
+        chains=chains,
+        equivalent=others,
+        parent=parent,
+        children=children,
+        end=end,
+        load_kw=load_kw,
+        below_kw=[below[name] for name in names],
+        index=index,
+        idle=frozenset(idle),
+        opens=opens,
+        customers=customers,
     )

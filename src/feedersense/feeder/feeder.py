@@ -12,8 +12,8 @@ from feedersense.feeder.circuit import Bus
 from feedersense.feeder.customers import Customers
 from feedersense.feeder.edges import EdgeTree, edge_tree
 from feedersense.feeder.exposure import Exposure, together
-from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined
-from feedersense.feeder.zones import Point, Zone, in_tree_order
+from feedersense.feeder.spans import Part, Spans, Traced, fitted, joined, without_false_origin
+from feedersense.feeder.zones import Point, Zone, customers_in, in_tree_order
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.wording import Spellings, counted, quoted
@@ -55,7 +55,7 @@ class Feeder:
     @cached_property
     def _parts(self) -> tuple[Part, ...]:
         """Its zones, cut at every span; or none, if it has neither spans nor positions."""
-        parts = self._traced.parts
+        parts = without_false_origin(self._traced.parts)
         plain = all(part.opens and not (part.near or part.far or part.ends) for part in parts)
         return () if plain else fitted(parts, self.zones)
 
@@ -88,7 +88,7 @@ class Feeder:
 
     @property
     def length_km(self) -> float | None:
-        """Of its primary lines. This and the next two are None if the source does not give them."""
+        """Of its primary lines. This and the faults are None if the source does not give them."""
         return self._exposure.length_km
 
     @property
@@ -96,16 +96,19 @@ class Feeder:
         return self._exposure.faults_per_year
 
     @property
-    def customers(self) -> float | None:
-        return self._exposure.customers
+    def customers(self) -> float:
+        """Where the source states none, each bus with load counts as one."""
+        return math.fsum(map(customers_in, self.zones))
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `inspect --json` prints."""
         counts = {"devices": self.devices, "idle": self.idle, "edges": self.edges}
         loads = {"load_kw": round(self.load_kw, 9), "unserved_kw": round(self.unserved_kw, 9)}
         known = {"length_km": self.length_km, "faults_per_year": self.faults_per_year}
-        known |= {} if self.customers is None else {"customers": self.customers}
-        exposed = {key: value and round(value, 6) for key, value in known.items()}
+        known["customers"] = self.customers
+        exposed: dict[str, Any] = {key: value and round(value, 6) for key, value in known.items()}
+        exposed["assumes_customers"] = assumes_customers(self)
+        exposed["assumes_rates"] = assumes_rates(self)
         notes = {"classes": dict(self.classes), "warnings": list(self.warnings)}
         return {"feeder": self.name, **counts, **loads, **exposed, **notes}
 
@@ -131,6 +134,30 @@ class Feeder:
             graph.add_node(zone.device, **{key: v for key, v in values if v is not None})
         graph.add_edges_from((zone.parent, zone.device) for zone in self.zones if zone.parent)
         return graph
+
+
+def assumes_rates(feeder: Feeder) -> bool:
+    """Return whether some of the feeder's faults come from the default rates."""
+    return any(zone.exposure.assumes_faults for zone in feeder.zones)
+
+
+def states_rates(feeder: Feeder) -> bool:
+    """Return whether some of the feeder's faults are those that its source states."""
+    return any(zone.exposure.states_faults for zone in feeder.zones)
+
+
+def assumes_customers(feeder: Feeder) -> bool:
+    return feeder._exposure.customers is None
+
+
+def customer_warnings(feeder: Feeder) -> list[str]:
+    """Return a warning for a result that depends on the customers, if their count is assumed."""
+    if not assumes_customers(feeder):
+        return []
+    return [
+        "the feeder states no customers, so each bus with load counts as one "
+        f"({feeder.customers:,.0f} in all); a table can state them in a `customers` column"
+    ]
 
 
 def check_type(feeder: object) -> None:

@@ -142,5 +142,13 @@ def _split(total: float, weights: Sequence[float]) -> list[float]:
     return shares
 
 
+def without_false_origin(parts: Sequence[Part]) -> Sequence[Part]:
+    """Drop the positions if they are all 0,0, which is what an exporter writes when it has none."""
+    points = {point for part in parts for point in (part.near, part.far) if point}
+    if points != {(0, 0)}:
+        return parts
+    return [replace(part, near=None, far=None) for part in parts]
+
+
 def in_order(parts: Sequence[Part]) -> tuple[Part, ...]:
     return tuple(part for part in in_tree_order(parts) if isinstance(part, Part))

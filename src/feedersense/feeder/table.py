@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from feedersense.errors import InputError
-from feedersense.feeder import exposure
+from feedersense.feeder import exposure_columns
+from feedersense.feeder.exposure import Exposure
 from feedersense.feeder.spans import Part, as_zone, can_open, is_underground, joined, whole_of
 from feedersense.feeder.zones import Phases, Point, Zone, fault, in_tree_order
 from feedersense.files.tables import Layout, Table
@@ -17,11 +18,13 @@ _OPENS = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": 
 _NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "unmetered_kw")
 _BETWEEN_NAMES = " | "
 
+_EXPOSED = (*exposure_columns.COLUMNS, "loaded_buses")
+
 LAYOUT = Layout(
     ("device", "parent", "load_kw"),
-    ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS, *_PLACES, *exposure.COLUMNS, "breaker"),
-    (*_NUMERIC, *_PLACES, *exposure.COLUMNS),
-    exposure.SYNONYMS,
+    ("kind", *_NUMERIC[1:], "parallel", "opens", *ENDS, *_PLACES, *_EXPOSED, "breaker"),
+    (*_NUMERIC, *_PLACES, *_EXPOSED),
+    exposure_columns.SYNONYMS,
 )
 
 
@@ -34,10 +37,11 @@ def phase_loads(table: Table) -> list[Phases | None]:
     ]
 
 
-def to_zones(table: Table) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
-    """The zones; and if the table has spans or positions, its rows."""
+def to_zones(table: Table, warnings: list[str]) -> tuple[tuple[Zone, ...], tuple[Part, ...]]:
+    """Return the zones; and if the table has spans or positions, its rows. Add any `warnings`."""
     table = _with_head(table)
-    rows, opens = _rows(table), [word.lower() for word in table.names("opens")]
+    rows = _rows(table, warnings)
+    opens = [word.lower() for word in table.names("opens")]
     x, y, to_x, to_y = (table.numbers(name, signed=True) for name in _PLACES)
     near, far = _points(x, y), _points(to_x, to_y)
     if all(map(_OPENS.get, opens)) and not any((*near, *far, *table.names(ENDS[0]))):
@@ -99,13 +103,38 @@ def _with_head(table: Table) -> Table:
     return replace(table, cells=cells, lines=lines)
 
 
-def _rows(table: Table) -> list[Zone]:
+def _needs_length(opens: Sequence[bool], is_head: Sequence[bool]) -> list[bool]:
+    """A table's lengths are on its spans if it has any, and otherwise on its devices."""
+    has_spans = not all(opens)
+    return [row != has_spans and not head for row, head in zip(opens, is_head, strict=True)]
+
+
+def _exposures(table: Table, warnings: list[str]) -> list[Exposure]:
+    opens = [_OPENS.get(word.lower(), True) for word in table.names("opens")]
+    needs_length = _needs_length(opens, [not parent for parent in table.names("parent")])
+    columns = table.names("device"), table.numbers("load_kw"), table.names("kind"), needs_length
+    rows = [
+        exposure_columns.Row(name, kw or 0.0, is_underground(kind), "rows" if needs else None)
+        for name, kw, kind, needs in zip(*columns, strict=True)
+    ]
+    exposures, blanks = exposure_columns.read_exposures(table, rows)
+    warnings += blanks
+    # Each row is counted now, so that a zone has as many customers as its parts have together.
+    return [
+        exposure._replace(loaded_buses=exposure.count_customers(row.load_kw))
+        if row.load_kw and exposure.customers is None
+        else exposure
+        for exposure, row in zip(exposures, rows, strict=True)
+    ]
+
+
+def _rows(table: Table, warnings: list[str]) -> list[Zone]:
     if not table.lines:
         raise InputError("the table has a header but no rows", table.path)
     loads, phases = table.numbers("load_kw"), phase_loads(table)
     sigmas, unmetered = table.numbers("sigma_kw"), table.numbers("unmetered_kw")
     parents, kinds, banks = (table.names(name) for name in ("parent", "kind", "parallel"))
-    exposures = exposure.from_table(table, list(map(is_underground, kinds)))
+    exposures = _exposures(table, warnings)
     breakers, zones = table.names("breaker"), []
     for row, device in enumerate(table.names("device")):
         load = loads[row]
@@ -145,14 +174,27 @@ def to_rows(zones: Sequence[Zone], exposed: bool = False) -> tuple[list[str], li
     ]
     columns |= dict(zip(_PLACES, map(list, zip(*points, strict=True)), strict=False))
     if exposed:
-        columns |= {
-            name: [getattr(zone.exposure, name) for zone in zones]
-            for name in ("length_km", "faults_per_year", "customers")
-        }
+        columns["length_km"] = _lengths_km(zones)
+        columns["faults_per_year"] = [zone.exposure.faults_per_year for zone in zones]
+    columns["customers"] = [zone.exposure.customers for zone in zones]
+    # A reader takes a loaded row with no count for one bus.
+    if any(zone.exposure.loaded_buses not in (None, float(zone.load_kw > 0)) for zone in zones):
+        columns["loaded_buses"] = [zone.exposure.loaded_buses for zone in zones]
+    if exposed:
         columns["underground_km"] = list(map(_unsaid_underground, zones))
         columns["breaker"] = ["yes" if zone.is_breaker else None for zone in zones]
     used = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
     return list(used), [list(row) for row in zip(*used.values(), strict=True)]
+
+
+def _lengths_km(zones: Sequence[Zone]) -> list[object]:
+    """A row with no line gets 0 where a reader would take a blank for a missing figure."""
+    needs_length = _needs_length(list(map(can_open, zones)), [not zone.parent for zone in zones])
+    has_lengths = any(zone.exposure.length_km is not None for zone in zones)
+    return [
+        0.0 if has_lengths and needs and exposure.faults_per_year is None else exposure.length_km
+        for exposure, needs in zip((zone.exposure for zone in zones), needs_length, strict=True)
+    ]
 
 
 def _unsaid_underground(zone: Zone) -> float | None:

@@ -29,9 +29,13 @@ class Zone:
     sigma_kw: float | None = None  # replaces the forecast law
     unmetered_kw: float = 0.0  # the part of the load that `sigma_kw` does not cover
     parallel: tuple[str, ...] = ()  # the other devices of its bank
-    # Only weights depend on these, and a plain table does not have them.
+    # Only weights and last gasps depend on these. A plain table has the customers alone.
     exposure: Exposure = field(default=UNKNOWN, kw_only=True, compare=False, repr=False)
     is_breaker: bool = field(default=False, kw_only=True, compare=False, repr=False)  # of a switch
+
+
+def customers_in(zone: Zone) -> float:
+    return zone.exposure.count_customers(zone.load_kw)
 
 
 def natural(name: str) -> tuple[str, str]:

@@ -4,19 +4,20 @@ import re
 from dataclasses import replace
 
 from feedersense.errors import InputError
-from feedersense.feeder import exposure
-from feedersense.feeder.circuit import DEVICES, Branch, Circuit, Load, Source
+from feedersense.feeder import exposure_columns
+from feedersense.feeder.circuit import DEVICES, LINES, Branch, Circuit, Load, Source
+from feedersense.feeder.exposure import Exposure
 from feedersense.feeder.table import PHASE_COLUMNS, phase_loads
 from feedersense.feeder.zones import Zone, fault, spread
 from feedersense.files.tables import Layout, Table
 from feedersense.formats.building import Buses, distinct_names, fed_from, headed
 from feedersense.wording import listed, quoted
 
-_NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "x", "y", *exposure.COLUMNS)
+_NUMERIC = ("load_kw", *PHASE_COLUMNS, "sigma_kw", "x", "y", *exposure_columns.COLUMNS)
 _SYNONYMS = {"name": "device", "type": "kind", "device_type": "kind", "state": "status"}
 _SYNONYMS |= {"normal_state": "status", "normally_open": "open", "kw": "load_kw", "load": "load_kw"}
 _SYNONYMS |= {f"{end}_{word}": end for end in ("from", "to") for word in ("bus", "node")}
-_SYNONYMS |= {f"{end}_pole": end for end in ("from", "to")} | exposure.SYNONYMS
+_SYNONYMS |= {f"{end}_pole": end for end in ("from", "to")} | exposure_columns.SYNONYMS
 LAYOUT = Layout(
     ("from", "to"),
     ("device", "kind", "status", "open", "closed", "opens", *_NUMERIC),
@@ -41,7 +42,7 @@ _STATES = {
     "open": (_YES, _NO),
     "closed": (_NO, _YES),
 }
-_BREAKER = re.compile("breaker|relay|^cb$", re.IGNORECASE)
+_BREAKER = re.compile("breaker|relay|^cb($|_)", re.IGNORECASE)
 _SOURCE = re.compile(
     r"(?:sub|substation|source|src|head|swing|slack|feeder)[ _]?(?:bus)?[01]?", re.I
 )
@@ -58,7 +59,7 @@ def read_circuit(table: Table, head: str | None) -> Circuit:
     )
     branches, named = [], set()
     columns = starts, finishes, table.names("device"), _kinds(table), _opened(table)
-    exposures = exposure.from_table(table, [kind == "underground_line" for kind in columns[3]])
+    exposures, blanks = _exposures(table)
     breakers = [bool(_BREAKER.search(text)) for text in table.names("kind")]
     for row, (start, finish, name, kind, opened) in enumerate(zip(*columns, strict=True)):
         if not start or not finish or start == finish:
@@ -87,10 +88,9 @@ def read_circuit(table: Table, head: str | None) -> Circuit:
     ]
     places = zip(far, table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)
     points = {bus: (x, y) for bus, x, y in places if x is not None and y is not None}
-    loads = _loads(table, far, circuit)
-    circuit = replace(
-        circuit, loads=loads, sources=[source], warnings=table.warnings, points=points
-    )
+    loads = _loads(table, far, circuit, exposures)
+    warnings = [*table.warnings, *blanks]
+    circuit = replace(circuit, loads=loads, sources=[source], warnings=warnings, points=points)
     return circuit if head is None else headed(circuit, head)
 
 
@@ -125,10 +125,29 @@ def _opened(table: Table) -> list[bool]:
     return opened
 
 
-def _loads(table: Table, far: list[int], circuit: Circuit) -> list[Load]:
+def _exposures(table: Table) -> tuple[list[Exposure], list[str]]:
+    names = zip(*map(table.names, ("device", "from", "to")), strict=True)
+    loads = zip(table.numbers("load_kw"), phase_loads(table), strict=True)
+    rows = []
+    for (name, start, finish), (kw, phases), kind, is_open in zip(
+        names, loads, _kinds(table), _opened(table), strict=True
+    ):
+        peers = "lines" if kind in LINES else "devices" if kind in DEVICES else None
+        rows.append(
+            exposure_columns.Row(
+                name=name or f"{start}-{finish}",
+                load_kw=sum(phases or ()) if kw is None else kw,
+                is_underground=kind == "underground_line",
+                peers=None if is_open else peers,
+            )
+        )
+    return exposure_columns.read_exposures(table, rows)
+
+
+def _loads(table: Table, far: list[int], circuit: Circuit, exposures: list[Exposure]) -> list[Load]:
     loads = []
     columns = far, table.numbers("load_kw"), phase_loads(table), table.numbers("sigma_kw")
-    customers = table.numbers("customers")
+    customers = [exposure.customers for exposure in exposures]
     for row, (bus, kw, phases, sigma) in enumerate(zip(*columns, strict=True)):
         total, name = sum(phases or ()) if kw is None else kw, circuit.buses[bus]
         if cause := fault(Zone(name, None, total, phase_kw=phases, sigma_kw=sigma)):

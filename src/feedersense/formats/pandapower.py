@@ -135,7 +135,9 @@ class _Net:
                 self._buses.append(self._buses[bus])
                 self._points |= {finish: self._points[bus]} if bus in self._points else {}
             kind = next((word for word in ("fuse", "recloser") if word in words), "switch")
-            opened, is_breaker = "" if row.get("closed", True) else "ABC", words == "cb"
+            opened = "" if row.get("closed", True) else "ABC"
+            # A breaker's type may name its relay, as CB_DTOC, CB_IDMT and CB_IDTOC do.
+            is_breaker = words.partition("_")[0] == "cb"
             yield Branch(name, kind, start, finish, open_phases=opened, is_breaker=is_breaker)
         volts = [row.get("vn_kv", _LOW_KV) for row in self._bus_rows]
         lines = [row for _, row in self._tables.get("line", ())]

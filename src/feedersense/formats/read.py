@@ -194,7 +194,8 @@ def _from_table(rows: Table, name: str, options: ReadOptions, meters: Meters) ->
         raise InputError(needs_model(name, needing), rows.path)
     zones: Sequence[Zone]
     parts: Sequence[Part]
-    (zones, parts), warnings = table.to_zones(rows), list(rows.warnings)
+    warnings = list(rows.warnings)
+    zones, parts = table.to_zones(rows, warnings)
     if (options.device_names is not None or options.assume_fuses) and all(p.opens for p in parts):
         warnings.append("no device can be assumed, since the table has no spans; give the model")
     elif options.device_names is not None:

@@ -25,9 +25,9 @@ class Weighted:
     head_faults_per_year: float
     missed_faults_per_year: float  # that are not located
     missed_kw_per_year: float  # the load that those cut off
-    missed_customers_per_year: float | None
+    missed_customers_per_year: float
     assumes_rates: bool  # the default fault rates went into it
-    # Each one's share of the `weight`, its `faults_per_year`, and any `customers`.
+    # Each one's share of the `weight`, its `faults_per_year`, and its `customers`.
     by_device: Mapping[str, dict[str, float]] = field(repr=False, hash=False)
 
     def counts(self, device: str | None) -> bool:
@@ -46,7 +46,7 @@ def weighted(weights: Weights, outages: Mapping[str, _Outage]) -> Weighted:
     total, by_device = weights.weight.sum(), dict[str, dict[str, float]]()
     for name, edge in weights.edges.items():
         figures = {"weight": weights.weight[edge] / total, "faults_per_year": weights.faults[edge]}
-        figures |= {} if weights.customers is None else {"customers": weights.customers[edge]}
+        figures["customers"] = weights.customers[edge]
         by_device[name] = {key: round(float(value), 12) for key, value in figures.items()}
     missed = {name: own["faults_per_year"] * outages[name].error for name, own in by_device.items()}
     customers = (faults * by_device[name]["customers"] for name, faults in missed.items())
@@ -58,7 +58,7 @@ def weighted(weights: Weights, outages: Mapping[str, _Outage]) -> Weighted:
         float(weights.faults[0]),
         math.fsum(missed.values()),
         math.fsum(faults * outages[name].load_kw for name, faults in missed.items()),
-        None if weights.customers is None else math.fsum(customers),
+        math.fsum(customers),
         weights.is_assumed,
         by_device,
     )

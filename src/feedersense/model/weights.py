@@ -12,8 +12,14 @@ import numpy as np
 
 from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.exposure import RATES, SYNONYMS
-from feedersense.feeder.feeder import Feeder, device_spellings
+from feedersense.feeder.exposure import RATES
+from feedersense.feeder.exposure_columns import SYNONYMS
+from feedersense.feeder.feeder import (
+    Feeder,
+    assumes_rates,
+    customer_warnings,
+    device_spellings,
+)
 from feedersense.feeder.zones import Zone
 from feedersense.files.numerals import LARGEST
 from feedersense.files.tables import Layout, read_table
@@ -53,7 +59,7 @@ class Weights:
     edges: Mapping[str, int]  # by the name of each that opens
     weight: Floats
     faults: Floats  # a year, for which it opens
-    customers: Floats | None  # at and below it
+    customers: Floats  # at and below it
     is_assumed: bool  # some faults are from the default rates
     warnings: tuple[str, ...]
 
@@ -149,24 +155,23 @@ def weights_of(feeder: Feeder, tree: EdgeTree, asked: Weighting | None) -> Weigh
         by_device[opener[zone.device]] += (
             own.faults_at(rates) if rates else own.faults_per_year
         ) or 0
-    faults, customers, served = np.zeros(len(tree)), np.zeros(len(tree)), dict[str | None, int]()
+    faults = np.zeros(len(tree))
     for zone in zones:
-        edge = served[zone.device] = tree.index.get(zone.device, served.get(zone.parent, 0))
-        customers[edge] += zone.exposure.customers or 0
         if zone.device in tree.index:
             logged = [asked.faults[n] for n in (zone.device, *zone.parallel) if n in asked.faults]
-            faults[edge] += math.fsum(logged) if logged else by_device[zone.device]
-    below = None if feeder.customers is None else flows(tree, customers)
-    if asked.weight == "customers" and below is None:
-        cause = "states no customers; give a table with a `customers` column, or --weight load"
-        raise InputError(f"{feeder.name} {cause}")
+            faults[tree.index[zone.device]] += (
+                math.fsum(logged) if logged else by_device[zone.device]
+            )
+    below = flows(tree, np.array(tree.customers))
+    if asked.weight == "customers":
+        warnings += customer_warnings(feeder)
     behind: Any = {"outages": 1.0, "load": tree.below_kw, "customers": below}[asked.weight]
     weight = faults * behind
     weight[0] = 0.0
     if not weight.any():
         raise InputError(f"by --weight {asked.weight}, no outage below {zones[0].device} counts")
     edges = {tree.names[edge]: edge for edge in tree.outages}
-    rated = any(zone.exposure.length_km for zone in zones) and asked.fault_rates is None
+    rated = assumes_rates(feeder) and asked.fault_rates is None
     return Weights(asked, edges, weight, faults, below, rated, tuple(warnings))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from feedersense.errors import InputError
 from feedersense.feeder.circuit import DEVICES, HEAD, LINES, Branch, Bus, Circuit, Source
@@ -18,7 +19,7 @@ from feedersense.formats.glm.snapshot import Snapshot
 from feedersense.formats.glm.spelling import near_misses
 from feedersense.formats.glm.voltages import Voltages
 from feedersense.formats.options import HOUSE_KW, ReadOptions
-from feedersense.wording import listed, quoted, suggestion
+from feedersense.wording import counted, listed, quoted, suggestion
 
 _ANGLE = re.compile(r"([NSEW]?)([0-9.]+)([NSEW:])([0-9.]*)[:']?([0-9.]*)")
 
@@ -35,7 +36,8 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
     voltages = Voltages(network, [*swings, *tops, *heads])
     house_kw = HOUSE_KW if options.house_kw is None else options.house_kw
     loads = Loads(network, voltages, house_kw, meters)
-    branches = _branches(snapshot, network, voltages)
+    unread_lengths: list[InputError] = []
+    branches = _branches(snapshot, network, voltages, unread_lengths)
     marked, chosen, guessed = (
         [Source(item.label, network.numbers[network.bus(item)]) for item in items]
         for items in (swings, heads, tops)
@@ -47,6 +49,7 @@ def to_circuit(model: Model, options: ReadOptions, meters: dict[Object, Metered]
         if item.kind in metered
     }
     notes = *network.warnings, *loads.warnings(), *voltages.warnings()
+    notes += _length_warnings(unread_lengths)
     return Circuit(
         model.source.entry,
         [bus.label for bus in network.numbers],
@@ -102,7 +105,9 @@ def _degrees(text: str) -> float:
     return degrees
 
 
-def _branches(snapshot: Snapshot, network: Network, voltages: Voltages) -> list[Branch]:
+def _branches(
+    snapshot: Snapshot, network: Network, voltages: Voltages, unread_lengths: list[InputError]
+) -> list[Branch]:
     closed = [link for link in network.links if link.item.kind in DEVICES and link.cut != "ABC"]
     names, numbers = _device_names(network.model, closed), network.numbers
     branches = []
@@ -110,18 +115,34 @@ def _branches(snapshot: Snapshot, network: Network, voltages: Voltages) -> list[
         kind, ends = link.item.kind, (numbers[link.start], numbers[link.finish])
         kind = "secondary" if kind in LINES and voltages.is_secondary(link) else kind
         phases = network.own_phases(link.item), link.cut
-        line = _exposure(snapshot, link.item) if kind in LINES else UNKNOWN
+        line = _exposure(snapshot, link.item, unread_lengths) if kind in LINES else UNKNOWN
         branches.append(Branch(names.get(link) or _label(link), kind, *ends, *phases, line))
     return branches
 
 
-def _exposure(snapshot: Snapshot, line: Object) -> Exposure:
+def _exposure(snapshot: Snapshot, line: Object, unread_lengths: list[InputError]) -> Exposure:
     """Only weights need a length, so one that cannot be read must not stop the reading."""
-    with suppress(InputError):
-        if "length" in line.properties:
-            feet = snapshot.number(line, "length", "ft").real
-            return of_line(feet * KM["ft"], line.kind == "underground_line")
-    return UNKNOWN
+    if "length" not in line.properties:
+        return UNKNOWN
+    try:
+        feet = snapshot.number(line, "length", "ft").real
+    except InputError as error:
+        unread_lengths.append(error)
+        return UNKNOWN
+    if feet < 0:
+        unread_lengths.append(snapshot.model.error(line, "length", "its length is negative"))
+    return of_line(feet * KM["ft"], line.kind == "underground_line")
+
+
+def _length_warnings(unread_lengths: Sequence[InputError]) -> tuple[str, ...]:
+    if not unread_lengths:
+        return ()
+    first = unread_lengths[0]
+    place = f"{Path(first.file or '').name}:{first.line}"
+    return (
+        f"the length of {counted(len(unread_lengths), 'line')} cannot be read, and is left out of "
+        f"the faults a year ({place}: {first.cause}); write it in ft, m, km or mile",
+    )
 
 
 def _label(link: Link) -> str:

@@ -22,6 +22,7 @@ class Link(NamedTuple):
     length_km: float | None = None
     is_breaker: bool = False  # a relay opens it
     switched: int = 0  # the position of the terminal that the device is at
+    faults_per_year: float | None = None  # permanent ones, if the line states its `faultrate`
 
 
 class Draw(NamedTuple):

@@ -31,7 +31,8 @@ ALLOWED = {
     kind: frozenset(words.split())
     for kind, words in {
         "vsource": "bus1 basekv phases enabled like",
-        "line": "bus1 bus2 phases switch linecode linetype length units enabled like",
+        "line": "bus1 bus2 phases switch linecode linetype length units enabled like "
+        "faultrate pctperm",
         "linecode": "nphases rmatrix xmatrix cmatrix kron neutral linetype like",
         "transformer": f"{_WINDINGS} bus buses xfmrcode enabled",
         "autotrans": f"{_WINDINGS} bus buses enabled",

@@ -1,5 +1,6 @@
 """From an OpenDSS script to a circuit."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,7 +30,8 @@ def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
     phasing = Phasing(found.sources, found.links, [shunt.terminal for shunt in found.shunts], top)
     sources = [Source(source.bus, buses[source.bus]) for source in found.sources]
     low = _secondaries(kv, found.links)
-    branches = [b for link in found.links for b in _branches(link, buses, phasing, low)]
+    links, rate_warnings = _with_usable_rates(found.links, low)
+    branches = [b for link in links for b in _branches(link, buses, phasing, low)]
     loads = [load for draw in found.draws if draw.kw >= 0 for load in _loads(draw, buses, phasing)]
     warnings = list(dict.fromkeys(found.warnings))
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
@@ -43,7 +45,7 @@ def read_circuit(path: Path, head: str | None, encoding: str | None) -> Circuit:
         head=sources[0],
         objects=buses | {load.names[0]: load.bus for load in loads},
         counts={"objects": found.objects},
-        warnings=[*warnings, *_left_out(found, phasing, kv)],
+        warnings=[*warnings, *rate_warnings, *_left_out(found, phasing, kv)],
         points={buses[bus]: point for bus, point in found.points.items() if bus in buses},
     )
     if head is not None:
@@ -73,6 +75,25 @@ def _secondaries(kv: dict[str, float], links: Sequence[Link]) -> set[str]:
     return set() if all(bus in low for bus in lines) else low
 
 
+def _with_usable_rates(links: Sequence[Link], low: set[str]) -> tuple[Sequence[Link], list[str]]:
+    """Keep the primary lines' own fault rates, unless they are all 0. Say which rates are used."""
+    lines = [link for link in links if link.length_km and link.terminals[0].bus not in low]
+    stated = [link for link in lines if link.faults_per_year is not None]
+    if wrong := [link.name for link in stated if not 0 <= (link.faults_per_year or 0) < math.inf]:
+        cause = f"faultrate or pctperm is negative or too large on {listed(wrong)}"
+    elif stated and not any(link.faults_per_year for link in stated):
+        cause = "faultrate is 0 on every primary line that states it"
+    elif 0 < len(stated) < len(lines):
+        return links, [
+            f"the model's faultrate is used for the {counted(len(stated), 'line')} with one, and "
+            f"the assumed rates for the other {len(lines) - len(stated):,}; see --fault-rates"
+        ]
+    else:
+        return links, []
+    without_rates = [link._replace(faults_per_year=None) for link in links]
+    return without_rates, [f"{cause}, so the assumed rates are used instead; see --fault-rates"]
+
+
 def _branches(link: Link, buses: Buses, phasing: Phasing, low: set[str]) -> Iterator[Branch]:
     """Windings on three buses meet at a fourth, so that each can be open, or fused, alone."""
     first, carrying = link.terminals[0], phasing.carrying(link)
@@ -87,7 +108,8 @@ def _branches(link: Link, buses: Buses, phasing: Phasing, low: set[str]) -> Iter
         first.bus, first.nodes[:1] if is_winding else [first.nodes[n] for n in carrying]
     )
     plain = "secondary" if link.kind in LINES and first.bus in low else link.kind
-    line = of_line(None if first.bus in low else link.length_km, link.kind == "underground_line")
+    km = None if first.bus in low else link.length_km
+    line = of_line(km, link.kind == "underground_line", link.faults_per_year)
     arms = [(numbers[0], numbers[1], set().union(*opened.values()), link.device)]
     if len(opened) > 2:
         centre, fused = buses[f"{link.name} (windings)"], link.terminals[link.switched].bus

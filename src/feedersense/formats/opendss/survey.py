@@ -12,6 +12,8 @@ from feedersense.formats.opendss.guard import Guard
 from feedersense.wording import listed
 
 _SWITCH_LENGTH = 0.001  # what the engine gives a switch, as it gives 1 to any other line
+# Exporters write the engine's default `faultrate` on every line code, which tells nothing.
+_NO_OWN_RATE = (None, "0.1")
 _LINKS = ("line", "transformer", "autotrans", "reactor", "capacitor", "upfc")
 _BUSES = ("bus1", "bus2", "bus", "buses")
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")  # as the engine numbers them
@@ -75,7 +77,7 @@ class Survey:
             (things[key].name, -float(self._value("kw"))) for key in self._enabled("storage")
         ]
         points = {self._buses.get(bus, bus): point for bus, point in self._guard.points.items()}
-        warnings = self._guard.warnings
+        warnings = self._guard.warnings + self._line_code_warnings()
         if others := [
             f"{key[0]}.{t.name}" for key, t in things.items() if key[0] in _UNKNOWN_POWER
         ]:
@@ -119,10 +121,13 @@ class Survey:
         kind, terminals, thing = key[0], self._terminals(key), self._things[key]
         if len({terminal.bus for terminal in terminals}) < 2:
             return None
-        own, km, device = thing.properties, None, DEVICE_OF[control.kind] if control else None
+        own = thing.properties
+        device = DEVICE_OF[control.kind] if control else None
+        km = faults = None
         if kind == "line":
             self._lines.idx = self._line_numbers[key]  # it does not follow the active element
             km = self._length_km(own)
+            faults = self._faults_per_year() if "faultrate" in own else None
             device = device or ("switch" if "switch" in own and self._lines.IsSwitch else None)
             is_typed = self._has_types and self._value("linetype").lower().startswith("ug")
             buried = is_typed or self._has_cable(own)
@@ -131,14 +136,36 @@ class Survey:
             volts = self._value("kvs").strip("[] ,").replace(",", " ").split()
             terminals = [t._replace(kv=float(kv)) for t, kv in zip(terminals, volts, strict=True)]
         at = min(max(control.terminal, 1), len(terminals)) - 1 if control else 0
-        return Link(
-            kind, thing.name, terminals, self._element.NumPhases, device, km, is_breaker, at
-        )
+        phases = self._element.NumPhases
+        return Link(kind, thing.name, terminals, phases, device, km, is_breaker, at, faults)
+
+    def _faults_per_year(self) -> float:
+        """As RelCalc counts them: the rate is for a unit of the line's own length."""
+        permanent_share = float(self._value("pctperm")) / 100
+        return float(self._value("faultrate")) * permanent_share * float(self._lines.Length)
+
+    def _line_code_warnings(self) -> list[str]:
+        codes = [
+            thing.name
+            for (kind, _), thing in self._things.items()
+            if kind == "linecode" and thing.properties.get("faultrate") not in _NO_OWN_RATE
+        ]
+        if not codes:
+            return []
+        return [
+            "OpenDSS does not pass a line code's faultrate on to its lines, so it is not used "
+            f"here either; set it on the lines, or give --fault-rates: {listed(codes)}"
+        ]
 
     def _length_km(self, line: dict[str, str]) -> float | None:
-        """With no unit of its own, it is in its line code's; the default impedances are per kft."""
+        """With no unit of its own, a length is in the unit that its impedance is for.
+
+        That is the metre for a geometry or a spacing, a line code's own unit, or else the kft.
+        """
         length, unit = self._lines.Length, _UNITS[self._lines.Units]
-        if unit not in KM:
+        if unit not in KM and ("geometry" in line or "spacing" in line):
+            unit = "m"
+        elif unit not in KM:
             code = self._things.get(("linecode", line.get("linecode", "").lower()))
             written = code.properties.get("units", "").lower() if code else ""
             unit = next(
