@@ -131,7 +131,7 @@ class Model:
             for index, (outages, mean, variance) in enumerate(group):
                 z = draw.standard_normal((samples if len(group) > 1 else 1, len(mean)))
                 x = mean + np.sqrt(variance) * z
-                scores = np.array([_log_density(x, m, v) + prior * len(o) for o, m, v in group])
+                scores = np.array([log_density(x, m, v) + prior * len(o) for o, m, v in group])
                 winners = scores >= scores.max(axis=0) - 1e-7
                 errors[root, outages] = 1 - (winners[index] / winners.sum(axis=0)).mean()
         return errors
@@ -157,7 +157,7 @@ class Model:
         return set(max(scored)[1])
 
 
-def _log_density(x, mean, variance):
+def log_density(x, mean, variance):
     """A point mass outranks any density where it applies, and loses everywhere else."""
     point = np.where(np.abs(x - mean) < 1e-8, 1e4, -np.inf)
     spread = np.where(variance > 0, variance, 1)

@@ -17,6 +17,7 @@ $defs:
       prior: {type: [number, "null"], exclusiveMinimum: 0, maximum: 1}
       per_phase: {type: boolean}
       sensor_error: {type: number, minimum: 0, exclusiveMaximum: 1}
+      gasp_rate: {type: [number, "null"], minimum: 0, maximum: 1}
       silence: {enum: [missing, dead, unchanged]}
 
   sites:

@@ -65,7 +65,8 @@ class HistoryModel(ErrorModel):
     def __init__(self, training: Training, asked: Weighting | None = None) -> None:
         weights = weights_of(training.feeder, training.tree, asked)
         super().__init__(training.tree, training.assumptions, weights)
-        self.exact, self.grows = True, False
+        self.exact = True
+        self.has_exact_sensors = self.grows = False
         past = training.forecast_weeks and _past(training, training.forecast_weeks)
         if not past or not len(past.starts):
             days = training.history.days if training.history else 0
@@ -211,6 +212,11 @@ def trained(
     false_alarm: float | None = None,
 ) -> Training:
     """`false_alarm` is the same limit as `alarms_per_year`, for one reading."""
+    if assumptions.gasp_rate:
+        raise InputError(
+            "errors cannot be computed for --gasp-rate together with --history, because the "
+            "monitor does not use last gasps; leave out one"
+        )
     history = History.read(feeder, source, series_options)
     if until is not None:
         history = history.split(time_given("--until", until, series_options.calendar))[0]

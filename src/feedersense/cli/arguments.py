@@ -170,6 +170,7 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("readings", metavar="READINGS.csv", help="sensor,flow_kw and optionally time")
     add("--baseline", metavar="HEALTHY.csv", help="recalibrate from a recent healthy snapshot")
     add("--forecast", **_FILES, help="the loads to expect at each snapshot")
+    add("--messages", metavar="FILE", help="a table of time,name,message: the meters' last gasps")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="use its assumptions")
     add(
         "--dead-band",
@@ -233,6 +234,8 @@ def _simulate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--snapshots", type=int, metavar="N", help="default: 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("-o", "--output", metavar="READINGS.csv")
+    gasps = "where to write the meters' last gasps, which need a gasp rate"
+    add("--messages", dest="messages_output", metavar="FILE", help=gasps)
     add = sub.add_argument_group("realistic loads over time, from 1 January 2024").add_argument
     add("--days", type=int, metavar="N", help="of history, which the readings follow")
     add("--history", dest="history_output", metavar="FILE", help="where to write the history")
@@ -321,6 +324,8 @@ def _assumptions(add_argument: Any) -> None:
     add("--prior", type=_optional, metavar="RHO", help="k outages have the weight RHO^k (none)")
     add("--per-phase", action=argparse.BooleanOptionalAction, help="sensors read A, B and C apart")
     add("--sensor-error", type=float, metavar="FRACTION", help="relative standard deviation (0)")
+    gasps = "the chance that a dark meter's last gasp arrives (0)"
+    add("--gasp-rate", type=_optional, metavar="P", help=gasps)
     silence = "to the monitor, no reading is lost (the default), a dead line, or a steady flow"
     add("--silence", choices=("missing", "dead", "unchanged"), help=silence)
 

@@ -28,8 +28,10 @@ _INPUTS = (
     "history",
     "names",
     "readings",
+    "messages",
     "state",
 )
+_OUTPUTS = ("output", "plot", "history_output", "messages_output")
 _WEIGHTS = ("weight", "fault_rates", "faults")
 _LEARNING = ("history", "until", "false_alarms_per_year", *SERIES_KEYS)
 
@@ -97,7 +99,7 @@ def detect(arguments: Namespace) -> None:
         placement=arguments.sensors,
         baseline=arguments.baseline,
         dead_band_kw=arguments.dead_band,
-        **_common(arguments, feeder, "forecast", *SERIES_KEYS),
+        **_common(arguments, feeder, "forecast", "messages", *SERIES_KEYS),
     )
     output.warn(result.warnings)
     if arguments.json and (unexplained := sum(bool(s.problems) for s in result.snapshots)):
@@ -175,8 +177,8 @@ def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
         raise InputError("give --days or --snapshots, not both")
     if not (arguments.output or arguments.history_output):
         raise InputError("name a file to write: --history for the history, -o for the readings")
-    if arguments.output and arguments.output == arguments.history_output:
-        raise InputError("--history and -o name the same file")
+    if arguments.messages_output:
+        raise InputError("--messages needs --snapshots, and cannot go with --days")
     given = {
         key: value
         for key, value in _given(arguments, "reading_days", "solar", "conditions").items()
@@ -229,12 +231,20 @@ def simulate(arguments: Namespace) -> None:
         seed=arguments.seed,
         **_common(arguments, feeder),
     )
+    if arguments.messages_output and readings.messages is None:
+        raise InputError("--messages needs a --gasp-rate above 0, or a placement that has one")
     output.warn(readings.warnings)
     readings.save(arguments.output)
     summary = {"snapshots": len(readings.times), "sensors": readings.sensors[1:]}
     summary |= {"open": arguments.open, "seed": arguments.seed}
+    if arguments.messages_output:
+        readings.save_messages(arguments.messages_output)
+        summary["messages"] = len(readings.messages or ())
+    elif readings.messages is not None:
+        output.warn(["the meters' last gasps are not written; name a file with --messages"])
     text = output.simulation_text(readings, arguments.open)
-    output.show(arguments.json, lambda: summary, lambda: text, arguments.output)
+    written = arguments.output, arguments.messages_output
+    output.show(arguments.json, lambda: summary, lambda: text, *written)
 
 
 def study(arguments: Namespace) -> int:
@@ -275,9 +285,10 @@ def _feeder(arguments: Namespace) -> Feeder:
 
 def _keep_inputs(arguments: Namespace) -> None:
     """Refuse to write over a file that the same command reads. A placement may be updated."""
-    for target in filter(
-        None, (getattr(arguments, key, None) for key in ("output", "plot", "history_output"))
-    ):
+    targets = list(filter(None, (getattr(arguments, key, None) for key in _OUTPUTS)))
+    for target in targets:
+        if list(map(os.path.abspath, targets)).count(os.path.abspath(target)) > 1:
+            raise InputError("two outputs name the same file; give each its own", target)
         for key in _INPUTS if os.path.exists(target) else ():
             source = getattr(arguments, key, None)
             updating = key == "existing" and target.endswith(".json")

@@ -30,7 +30,9 @@ class Outage:
 class Problem:
     """Readings that no hypothesis explains. The areas concerned name no doubtful device."""
 
-    kind: str  # "lit_under_dark", "reversed_flow", "no_fit", "no_head" or "too_many_hypotheses"
+    # One of "lit_under_dark", "reversed_flow", "no_fit", "no_head", "too_many_hypotheses" and
+    # "meter_out_under_lit". For the last, the area is still decided, without that meter.
+    kind: str
     sensor: str
     message: str
 

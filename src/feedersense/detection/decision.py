@@ -8,10 +8,11 @@ import numpy as np
 from feedersense.model.areas import Members, most_outages
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.confusion import SAME
-from feedersense.model.forecast import Flags, Floats, Forecast, Ints, log_prior
+from feedersense.model.forecast import Flags, Floats, Forecast, Ints, log_prior, log_unheard
 from feedersense.model.hypotheses import (
     Nodes,
     count_sets,
+    dark_meters,
     fewest_outages,
     log_weights,
     moments,
@@ -44,8 +45,10 @@ class Verdicts(NamedTuple):
 class Group:
     """The hypotheses that darken the `dark` child sensors, any of the `doubtful`, and no other.
 
-    If that takes more outages than are allowed, the search is widened to as many as it takes.
-    `outages` is None if there are then too many hypotheses.
+    They must also darken the `heard` edges, in each of which a meter has sent a last gasp. If that
+    takes more outages than are allowed, the search is widened to as many as it takes. `outages` is
+    None if there are then too many hypotheses. `unexplained` has the heard edges that no outage can
+    have darkened, since a lit sensor is in the way.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class Group:
         members: Members,
         dark: Sequence[int],
         doubtful: Sequence[int] = (),
+        heard: Sequence[int] = (),
     ) -> None:
         nodes = nodes_of(forecast, np.array(members, np.int64), False)
         edges, sensed, after = nodes.edge, nodes.sensed, nodes.after
@@ -69,20 +73,26 @@ class Group:
         opens = forecast.opens[edges]
         clear = clear_of(sensed & ~is_dark & ~np.isin(edges, doubtful))
         allowed = clear & opens
-        needed = int(fewest_outages(after, clear_of(sensed & ~is_dark) & opens, is_dark)[0])
+        is_heard = np.isin(edges, heard) & _at_or_below(allowed, after)
+        self.unexplained = sorted(set(heard) - set(edges[is_heard].tolist()))
+        must_be_cut = is_dark | is_heard
+        # The dark sensors must be explained even if every doubtful one is lit.
+        for_sensors = fewest_outages(after, clear_of(sensed & ~is_dark) & opens, is_dark)[0]
+        with_meters = fewest_outages(after, allowed, must_be_cut)[0] if heard else 0
+        needed = int(max(for_sensors, with_meters))
         self.needed = needed if needed <= len(edges) else 0  # no device may account for a span
         self.widened = self.needed > most_outages(assumptions)
         # A dark sensor whose parent is known to be lit can only be out itself.
         lit = {members[0], int(forecast.fed_by[members[0]]), *edges[~clear].tolist()}
         self.certain = [e for e in dark if forecast.opens[e] and forecast.fed_by[e] in lit]
         most = max(most_outages(assumptions), self.needed)
-        size = count_sets(after, allowed, is_dark, most, MAX_GROUP)
+        size = count_sets(after, allowed, must_be_cut, most, MAX_GROUP)
         self.outages: Ints | None = None  # each hypothesis's edges, padded with -1
         if size[0] > MAX_GROUP:
             return
-        settings = (log_prior(assumptions), assumptions.sensor_error)
+        settings = (log_prior(assumptions), log_unheard(assumptions), assumptions.sensor_error)
         run = _KERNEL.pick(heavy=size[0] > _LARGE_GROUP)
-        found = run(forecast, members[0], nodes, allowed, is_dark, most, size, *settings)
+        found = run(forecast, members[0], nodes, allowed, must_be_cut, most, size, *settings)
         sets, self._weight, self._mean, variance, self._through = found
         self.outages = np.append(edges, -1)[sets]
         loads = forecast.load[list(members)]
@@ -150,6 +160,12 @@ class Group:
         return mean, np.where(spread > 0, spread, self._variance.min()), through
 
 
+def _at_or_below(chosen: Flags, after: Ints) -> Flags:
+    """Return which nodes are among the chosen ones, or below one of them."""
+    reach = np.maximum.accumulate(np.where(chosen, after, 0))
+    return np.asarray(np.arange(len(after)) < reach)
+
+
 def _scores(miss: Floats, weight: Floats, variance: Floats) -> tuple[Floats, Flags]:
     """The logarithm of density times prior, up to a constant; and whether anything fits."""
     distance = (miss**2 / variance).sum(axis=2)
@@ -175,11 +191,13 @@ def _group(
     most: int,
     size: tuple[int, int],
     log_rho: float,
+    log_q: float,
     noise: float,
 ) -> tuple[Ints, Floats, Floats, Floats, Floats]:
     sets = outage_sets(forecast, nodes, allowed, dark, most, size)
     mean, variance, through = moments(forecast, root, nodes, sets, noise)
-    return sets, log_weights(nodes, sets, log_rho), mean, variance, through
+    weights = log_weights(nodes, sets, log_rho, dark_meters(forecast, nodes, sets), log_q)
+    return sets, weights, mean, variance, through
 
 
 _KERNEL = Kernel(_group)

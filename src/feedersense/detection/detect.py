@@ -1,6 +1,7 @@
 """`detect`: gather the readings and the forecast, and run the paper's detector on them."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -9,8 +10,9 @@ from feedersense.detection.answers import Detection
 from feedersense.detection.baseline import calibrate, uncalibrated
 from feedersense.detection.detector import Detector
 from feedersense.detection.drift import drift_warnings
+from feedersense.detection.heard_meters import heard_edges
 from feedersense.errors import InputError
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, customer_warnings, tree_of
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import flows
@@ -19,8 +21,10 @@ from feedersense.series.declarations import Declarations
 from feedersense.series.history.forecasts import read_forecasts
 from feedersense.series.history.meters import HistorySource
 from feedersense.series.meaning.plausibility import wrong_unit
+from feedersense.series.messages.senders import Senders
+from feedersense.series.messages.table import MessageSource, read_messages
 from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
-from feedersense.series.readings import Measured, ReadingsSource, as_series, measured
+from feedersense.series.readings import Measured, Readings, ReadingsSource, as_series, measured
 from feedersense.series.series import Series
 from feedersense.wording import listed
 
@@ -35,6 +39,7 @@ def detect(
     assumptions: Assumptions | None = None,
     dead_band_kw: float | None = None,
     forecast: HistorySource | None = None,
+    messages: MessageSource | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Detection:
     """Locate the outages in each snapshot.
@@ -43,7 +48,12 @@ def detect(
     returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
     given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark. By default
     a small reading that a lit line could give is weighed with the other evidence. `forecast` has
-    the loads to expect at each snapshot, in a history's form. The rest are as for `monitor`.
+    the loads to expect at each snapshot, in a history's form.
+
+    `messages` has the meters' last gasps, as a file, a DataFrame, or rows of time, name and
+    message. By default they are those that `simulate` drew with the readings. A meter that is out
+    rules out every hypothesis that leaves it lit. With a `gasp_rate` among the assumptions, the
+    meters that say nothing are evidence too. The remaining keywords describe the time series.
     """
     series_options = SeriesOptions(**series_keywords)
     named = read_sensors(placement, series_options.encoding, feeder)
@@ -62,6 +72,16 @@ def detect(
     warnings = [*notes, *named.for_detect(feeder), *more]
     if assumptions.silence != "missing":
         warnings.append("--silence is for `monitor`; `detect` takes a blank for a missing reading")
+    if messages is None and isinstance(readings, Readings):
+        messages = readings.messages
+    if messages is None and assumptions.gasp_rate:
+        # Otherwise the meters' silence would count against every outage.
+        assumptions = replace(assumptions, gasp_rate=0.0)
+        warnings.append(
+            "a gasp rate is assumed, but there are no --messages, so only the flows are used; "
+            "errors that were stated for that rate do not hold"
+        )
+    warnings += customer_warnings(feeder) if assumptions.gasp_rate else []
     calibration, forecasts = uncalibrated(tree, assumptions), None
 
     def in_kw(source: Series, declared: Declarations) -> Measured:
@@ -102,7 +122,12 @@ def detect(
         warnings += drift_warnings(
             read.flow.sum(axis=2), calibration.through.sum(axis=1)[read.edges], sigma
         )
-    detector = Detector(tree, assumptions, calibration, forecasts, read, dead_band_kw)
+    heard = {}
+    if messages is not None:
+        table = read_messages(messages, feeder.name, series_options.encoding)
+        senders = Senders(feeder, tree, series_options.name_table)
+        heard = heard_edges(table, senders, read.series, warnings)
+    detector = Detector(tree, assumptions, calibration, forecasts, read, dead_band_kw, heard)
     snapshots = detector.run()
     warnings += detector.band_warnings(dead_band_kw is not None)
     return Detection(snapshots, assumptions, tuple(dict.fromkeys(warnings)))

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1: skip dark areas, decide each lit one alone, and combine."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -35,7 +35,10 @@ class Detector:
         forecasts: SnapshotForecasts | None,
         readings: Measured,
         dead_band_kw: float | None,
+        heard: Mapping[int, Flags],
     ) -> None:
+        """`heard` has the edges in which a meter is ever known to be out, by snapshot."""
+        self.heard = heard
         self.tree, self.assumptions, self.calibration = tree, assumptions, calibration
         self.readings, self.forecasts, self.times = readings, forecasts, readings.times
         self.lost_kw = calibration.forecast.flow.sum(axis=1).round(6).tolist()
@@ -184,15 +187,13 @@ class Detector:
         self, flags: Flags, edges: list[int], rows: Ints
     ) -> Iterator[tuple[list[int], Ints]]:
         """Split snapshots by which of these edges' sensors are flagged."""
-        table = flags[np.ix_(self._sensors(edges), rows)]
-        flagged = table.any(axis=0)
-        if not flagged.all():
-            yield [], rows[~flagged]
-        parts: dict[bytes, list[int]] = defaultdict(list)
-        for row, pattern in zip(rows[flagged].tolist(), table.T[flagged], strict=True):
-            parts[pattern.tobytes()].append(row)
-        for key, part in parts.items():
-            yield [edge for edge, on in zip(edges, key, strict=True) if on], np.array(part)
+        return _split_by_flags(flags[np.ix_(self._sensors(edges), rows)], edges, rows)
+
+    def _heard_patterns(self, members: Members, rows: Ints) -> Iterator[tuple[list[int], Ints]]:
+        """Split snapshots by which of an area's edges have a meter that is out."""
+        edges = [edge for edge in members if edge in self.heard]
+        table = np.array([self.heard[edge][rows] for edge in edges], bool)
+        return _split_by_flags(table.reshape(len(edges), len(rows)), edges, rows)
 
     def _decide_area(self, members: Members, children: list[int], rows: Ints) -> None:
         for suspects, some in self._patterns(self.suspect, children, rows):
@@ -207,22 +208,38 @@ class Detector:
                 self._decide_pattern(members, dark, lit, [], part[~doubted.any(axis=0)])
                 self._decide_pattern(members, dark, lit, doubtful, part[doubted.any(axis=0)])
 
-    def _group(self, members: Members, dark: list[int], doubtful: list[int]) -> Group:
-        return Group(self.calibration.forecast, self.assumptions, members, dark, doubtful)
+    def _group(
+        self, members: Members, dark: list[int], doubtful: list[int], heard: Sequence[int] = ()
+    ) -> Group:
+        return Group(self.calibration.forecast, self.assumptions, members, dark, doubtful, heard)
 
     def _decide_pattern(
         self, members: Members, dark: list[int], lit: list[int], doubtful: list[int], rows: Ints
     ) -> None:
         """The `doubtful` sensors are among the `lit`."""
-        if not len(rows):
+        for heard, part in self._heard_patterns(members, rows):
+            group = self._group(members, dark, doubtful, heard)
+            if group.outages is None and doubtful:
+                self._decide_pattern(members, dark, lit, [], part)
+                continue
+            self._report_unexplained(members[0], group.unexplained, part)
+            if group.outages is None:
+                self._too_many(self.tree.names[members[0]], group, part)
+            else:
+                self._decide_group(members, lit, doubtful, group, part)
+
+    def _report_unexplained(self, root: int, edges: list[int], rows: Ints) -> None:
+        if not edges:
             return
-        group = self._group(members, dark, doubtful)
-        if group.outages is not None:
-            self._decide_group(members, lit, doubtful, group, rows)
-        elif doubtful:
-            self._decide_pattern(members, dark, lit, [], rows)
-        else:
-            self._too_many(self.tree.names[members[0]], group, rows)
+        zones = listed(self.tree.names[edge] for edge in edges)
+        message = (
+            f"a meter is out in the zone of {zones}, yet a sensor shows that the zone has power: "
+            "the fault is in the meter's own service, or the message is false or stale"
+        )
+        for row in rows.tolist():
+            self.problems[row].append(
+                Problem("meter_out_under_lit", self.tree.names[root], message)
+            )
 
     def _too_many(self, name: str, group: Group, rows: Ints) -> None:
         message = f"the area below {name} has more than the limit of {MAX_GROUP:,} hypotheses"
@@ -238,10 +255,11 @@ class Detector:
         assert group.outages is not None
         root, name = members[0], self.tree.names[members[0]]
         if group.widened:
+            witnesses = "sensors and meters" if self.heard else "sensors"
             for row in rows.tolist():
                 self.notes[row].append(
-                    f"the dark sensors below {name} need {group.needed} outages, so the search of "
-                    f"that area was widened from {self.assumptions.max_outages}"
+                    f"the dark {witnesses} below {name} need {group.needed} outages, so the search "
+                    f"of that area was widened from {self.assumptions.max_outages}"
                 )
         delta, sensors = self._delta(members, lit, rows), self._sensors(doubtful)
         doubts, allowance = self.doubts[np.ix_(sensors, rows)].T, self.band.allowance(root)
@@ -316,3 +334,15 @@ class Detector:
             else round(float(self.forecasts.flow[edge, row].sum()), 6)
         )
         return Outage(tree.names[edge], tree.equivalent[edge], chance, lost, others)
+
+
+def _split_by_flags(table: Flags, edges: list[int], rows: Ints) -> Iterator[tuple[list[int], Ints]]:
+    """Yield each set of flagged edges with its snapshots. The table is by edge and snapshot."""
+    flagged = table.any(axis=0)
+    if not flagged.all():
+        yield [], rows[~flagged]
+    parts: dict[bytes, list[int]] = defaultdict(list)
+    for row, pattern in zip(rows[flagged].tolist(), table.T[flagged], strict=True):
+        parts[pattern.tobytes()].append(row)
+    for key, part in parts.items():
+        yield [edge for edge, on in zip(edges, key, strict=True) if on], np.array(part)

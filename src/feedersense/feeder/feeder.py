@@ -64,6 +64,12 @@ class Feeder:
         """With an edge for every flow that a sensor could read."""
         return edge_tree(self._parts) if self._parts else self._tree
 
+    @cached_property
+    def _parents(self) -> dict[str, str]:
+        """The device or span above each other one."""
+        zones = self._parts or self.zones
+        return {name: z.parent or "" for z in zones for name in (z.device, *z.parallel)}
+
     @property
     def devices(self) -> int:
         return len(self.zones) - 1
@@ -226,6 +232,20 @@ def site_above(feeder: Feeder, tree: EdgeTree, bus: Bus) -> int | None:
     while site >= 0 and sites.names[site] not in tree.index:
         site = sites.parent[site]
     return tree.index[sites.names[site]] if site >= 0 else None
+
+
+def edge_above(feeder: Feeder, tree: EdgeTree, site: str) -> int:
+    """Return the tree's edge of a device or a span. If it has none, return the nearest above."""
+    while site not in tree.index:
+        site = feeder._parents[site]
+    return tree.index[site]
+
+
+def edge_of_bus(feeder: Feeder, tree: EdgeTree, bus: Bus) -> int | None:
+    """Return the edge whose customers include those of a bus, or None if the bus is not served."""
+    site = feeder._traced.at.get(bus) if feeder._parts else None
+    site = site or feeder._customers.zone_at(bus)
+    return None if site is None else edge_above(feeder, tree, site)
 
 
 def positions(feeder: Feeder) -> dict[str, Point]:

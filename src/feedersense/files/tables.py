@@ -14,7 +14,7 @@ from feedersense.files.foreign import refuse_text
 from feedersense.files.numerals import decimal_mark, read_number, read_plain, without_currency
 from feedersense.files.text import FilePath, Text, read_text
 from feedersense.files.workbooks import as_workbook, refuse_unsaved
-from feedersense.wording import listed, quoted, suggestion
+from feedersense.wording import Spellings, listed, quoted, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,6 +73,18 @@ class Table:
         """A column of text; all blank if the file lacks it."""
         cells = self.cells.get(column, [""] * len(self.lines))
         return [unescape(cell) for cell in cells] if "'" in "".join(cells) else cells
+
+    def rows_of_feeder(self, name: str) -> list[int]:
+        """Return one feeder's rows, if the column `feeder` names several. A blank is for all."""
+        feeders = self.names("feeder")
+        named = list(dict.fromkeys(filter(None, feeders)))
+        if len(named) < 2:
+            return list(range(len(feeders)))
+        own = Spellings(named).get(name)
+        if own is None:
+            cause = f"its rows are for the feeders {listed(named)}, and none is for {quoted(name)}"
+            raise InputError(cause, self.path)
+        return [row for row, feeder in enumerate(feeders) if feeder in (own, "")]
 
     def numbers(self, column: str, *, signed: bool = False) -> list[float | None]:
         """A column of finite numbers, with None for a blank."""

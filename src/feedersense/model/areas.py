@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from feedersense.feeder.edges import EdgeTree
-from feedersense.model.assumptions import Assumptions
+from feedersense.model.assumptions import Assumptions, check_errors_are_computable
 from feedersense.model.confusion import errors_of
-from feedersense.model.forecast import Floats, Forecast, Ints, forecast_of, log_prior
+from feedersense.model.forecast import Floats, Forecast, Ints, forecast_of, log_prior, log_unheard
+from feedersense.model.gasps import gasps_of
 from feedersense.model.hypotheses import (
     Nodes,
     count_sets,
+    dark_meters,
     groups,
     log_weights,
     moments,
@@ -22,6 +24,8 @@ from feedersense.model.jit import Kernel, inner, jitable
 from feedersense.model.weights import Weights
 
 Members = tuple[int, ...]  # an area: its root, then its unsensed edges in order
+# The most outages in an area, the most hypotheses, ln ρ, ln(1 − the gasp rate), the sensor error.
+Settings = tuple[int, int, float, float, float]
 
 # The errors of a group take time as the square of its size.
 MAX_HYPOTHESES = 20_000  # in one area, with several outages
@@ -68,6 +72,7 @@ class ErrorModel:
     def __init__(
         self, tree: EdgeTree, assumptions: Assumptions, weights: Weights | None = None
     ) -> None:
+        check_errors_are_computable(assumptions)
         self.tree, self.assumptions, self.weights = tree, assumptions, weights
         # Scaled so that either way the outages weigh as much in all, and searches run alike.
         weight = None
@@ -76,19 +81,22 @@ class ErrorModel:
         self.forecast = forecast_of(tree, assumptions, weight=weight)
         self.quiet_weight = int(weights is None)  # of each area's "no outage"
         self.exact = not assumptions.per_phase  # or else they depend on the lines that are given
-        # Whether a larger area never has smaller errors. A noisy sensor can make a small one worse.
-        self.grows = self.exact and assumptions.sensor_error == 0
+        self.has_exact_sensors = self.exact and assumptions.sensor_error == 0
+        # Whether a larger area never has a smaller maximum error. A noisy sensor can make a small
+        # area worse, and so can last gasps.
+        self.grows = self.has_exact_sensors and not assumptions.gasp_rate
         self._arrays = tuple(self.forecast)  # Numba recognises a plain tuple far more quickly
         most = most_outages(assumptions)
         self.limit = MAX_HYPOTHESES if most > 1 else _NO_LIMIT
         if assumptions.per_phase:
             self.limit = MAX_HYPOTHESES_PER_PHASE
-        self._settings = (most, self.limit, log_prior(assumptions), assumptions.sensor_error)
+        log_factors = log_prior(assumptions), log_unheard(assumptions)
+        self._settings = (most, self.limit, *log_factors, assumptions.sensor_error)
         # Several outages or phases make even an area of a few edges slow to interpret.
         self._small = _LARGE_AREA if most == 1 and not assumptions.per_phase else 0
 
     @property
-    def arguments(self) -> tuple[tuple[Any, ...], tuple[int, int, float, float]]:
+    def arguments(self) -> tuple[tuple[Any, ...], Settings]:
         """For a kernel that calls `area_errors` itself."""
         return self._arrays, self._settings
 
@@ -111,21 +119,19 @@ class ErrorModel:
     ) -> tuple[Summary, Detail | None]:
         run = _KERNEL.pick(heavy=len(members) > self._small)
         area = np.array(members, np.int64)
-        return run(self._arrays, area, *self._settings, lines, stop_above, detailed)
+        return run(self._arrays, area, self._settings, lines, stop_above, detailed)
 
 
 @jitable
 def area_errors(
     arrays: tuple[Any, ...],
     members: Ints,
-    most: int,
-    limit: int,
-    log_rho: float,
-    noise: float,
+    settings: Settings,
     lines: Floats,
     stop_above: float,
     detailed: bool,
 ) -> tuple[Summary, Detail | None]:
+    most, limit, log_rho, log_q, noise = settings
     forecast = Forecast(*arrays)
     nodes = nodes_of(forecast, members, noise == 0)
     allowed, dark = np.empty(len(nodes.edge), np.bool_), np.empty(len(nodes.edge), np.bool_)
@@ -137,8 +143,11 @@ def area_errors(
         return (np.inf, np.inf, np.inf, len(allowed)), detail
     sets = outage_sets(forecast, nodes, allowed, dark, most, size)
     mean, variance, _ = moments(forecast, members[0], nodes, sets, noise)
-    hypotheses = mean, variance, log_weights(nodes, sets, log_rho)
-    errors, nearest, work = errors_of(hypotheses, groups(forecast, nodes, sets), lines, stop_above)
+    meters = dark_meters(forecast, nodes, sets)
+    hypotheses = mean, variance, log_weights(nodes, sets, log_rho, meters, log_q)
+    group = groups(forecast, nodes, sets)
+    gasps = gasps_of(nodes, sets, group[0], meters, log_q)
+    errors, nearest, work = errors_of(hypotheses, group, gasps, lines, stop_above)
     worst, total = errors[0], errors[0] * forecast.weight[0]
     for row in range(1, len(sets)):
         worst = max(worst, errors[row])

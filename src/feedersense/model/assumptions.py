@@ -29,6 +29,9 @@ class Assumptions:
 
     `law` replaces the paper's law and `kappa`. It is a function that takes a zone's load in kW and
     returns σ in kW, or that function's name, such as "mine.py:sigma".
+
+    Each customer has one meter. When an outage darkens a meter, the meter's last gasp arrives with
+    the probability `gasp_rate`. At 0, which is the default, the meters send nothing.
     """
 
     law_a: float = 3562.0
@@ -41,6 +44,7 @@ class Assumptions:
     sensor_error: float = 0.0
     silence: str = "missing"
     law: Callable[[float], float] | str | None = field(default=None, hash=False)
+    gasp_rate: float = 0.0
 
     def __post_init__(self) -> None:
         if isinstance(self.law, str):
@@ -51,6 +55,9 @@ class Assumptions:
         self._check("law_b", 0, 1e12, "0 or more")
         self._check("load_scale", 1e-9, 1e9, "above 0")
         self._check("sensor_error", 0, 0.999, "a fraction below 1, such as 0.01 for 1%")
+        if self.gasp_rate is None:
+            object.__setattr__(self, "gasp_rate", 0.0)
+        self._check("gasp_rate", 0, 1, "a probability from 0 to 1, such as 0.3")
         if self.kappa is not None:
             self._check("kappa", 0, 1e6, "a percentage, 0 or more")
         if self.prior is not None:
@@ -83,10 +90,12 @@ class Assumptions:
         return math.sqrt(_papers_law(self, load_kw)) / 100
 
     def to_dict(self) -> dict[str, Any]:
-        """`silence` and `law` are left out unless they are set. `law` is given by its name."""
+        """`silence`, `gasp_rate` and `law` are left out unless set. A law is given by name."""
         settings = {key: getattr(self, key) for key in KEYS if key != "law"}
         if self.silence == SILENCES[0]:
             del settings["silence"]
+        if not self.gasp_rate:
+            del settings["gasp_rate"]
         if law := users_law_name(self):
             settings["law"] = law
         return settings
@@ -193,6 +202,14 @@ def from_words(text: str) -> Assumptions:
         except (ValueError, RecursionError):
             settings[key] = value
     return assumptions_in(settings)
+
+
+def check_errors_are_computable(assumptions: Assumptions) -> None:
+    if assumptions.gasp_rate and assumptions.max_outages != 1:
+        raise InputError(
+            "errors cannot be computed for --gasp-rate together with --max-outages above 1, "
+            "because the formula for last gasps holds for one outage in each area; leave out one"
+        )
 
 
 def reminders(assumptions: Assumptions) -> list[str]:

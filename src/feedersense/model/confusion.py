@@ -5,6 +5,9 @@ Measure Δs in the hypothesis's own standard deviations, as z. A rival wins wher
 interval or the outside of one, and the chance of landing in what no rival takes is exact. With one
 component there is one line; with two or three, the result is averaged over many.
 
+Last gasps rule out some rivals. An error is then the mean of that closed form over the sets of
+rivals that the gasps can leave standing, each with its probability (see `gasps`).
+
 These functions are compiled (see `jit`), which is why they loop over arrays.
 """
 
@@ -14,10 +17,15 @@ from functools import cache
 import numpy as np
 
 from feedersense.model.forecast import Floats, Ints
+from feedersense.model.gasps import Gasps, chance_of_holder, chance_of_silence, end_of_holders
 from feedersense.model.jit import inner, jitable
 
 SAME = 1e-9  # means or variances this close, relatively, differ only by rounding
 _REACH = 9.0  # standard deviations; under 1e-16 of the probability lies beyond
+# A set of rivals that is less probable than this is skipped. Errors are reported to 12 decimals.
+_NEGLIGIBLE = 1e-13
+# The work of finding the probability of one set of rivals, in the units of weighing one rival.
+_WORK_PER_HOLDER = 1
 
 
 @cache
@@ -39,49 +47,96 @@ def directions(count: int, twist: float = 0.0) -> Floats:
 def errors_of(
     hypotheses: tuple[Floats, Floats, Floats],
     group: tuple[Ints, Ints],
+    gasps: Gasps,
     lines: Floats,
     stop_above: float,
 ) -> tuple[Floats, Ints, int]:
     """Each hypothesis's error and nearest rival (or -1), and a count of the work done.
 
-    `hypotheses` holds the means, variances and logarithms of the prior. Once an error is above
+    `hypotheses` holds the means, variances and logarithms of the weights. Once an error is above
     `stop_above`, the rest are left at 0.
     """
     mean, variance, weight = hypotheses
     first, following = group
     count, phases = mean.shape
-    errors, nearest = np.zeros(count), np.empty(count, np.int64)
+    errors = np.zeros(count)
+    nearest = np.empty(count, np.int64)
     log_variance = np.zeros((count, phases))
     for row in range(count):
         nearest[row] = -1
         for phase in range(phases):
             if variance[row, phase] > 0:
                 log_variance[row, phase] = math.log(variance[row, phase])
-    rivals, pieces = np.empty((count, 7)), np.empty((2, 2 * count + 2, 2))
+    densities = mean, variance, log_variance, weight
+    scratch = np.empty((count, 7)), np.empty((2, 2 * count + 2, 2))
     work = count
     for own in range(count):
-        found, twins, closest = 0, 1, -math.inf
-        other = first[own]
-        while other >= 0:
-            work += 1
-            if other != own and _contest(mean, variance, log_variance, own, other, rivals, found):
-                rivals[found, 6] += 2 * (weight[other] - weight[own])
-                expected, peak, flat = _forecasts(rivals, found, phases)
-                if flat and rivals[found, 6] == 0:
-                    twins += 1
-                elif peak > 0:
-                    found += 1
-                if peak >= 0 and expected > closest:
-                    closest, nearest[own] = expected, other
-                    if peak > 0:  # near rivals go first, and leave little for the others to take
-                        _swap(rivals, found - 1, (found - 1) % 4)
-            other = following[other]
-        kept, steps = _kept(rivals, found, phases, lines, pieces) if found else (1.0, 0)
-        work += steps
-        errors[own] = min(1.0, max(0.0, 1 - kept / twins))
+        # The first set of rivals is the whole group, which stands if no meter is heard.
+        start = first[own]
+        links = following
+        chance = chance_of_silence(gasps, own)
+        holder = own
+        largest_term = -1.0
+        while True:
+            if chance > _NEGLIGIBLE:
+                error, rival, steps = _error_among(densities, own, start, links, lines, scratch)
+                work += steps
+                errors[own] += chance * error
+                if rival >= 0 and chance * error > largest_term:
+                    largest_term = chance * error
+                    nearest[own] = rival
+            if not own <= holder < end_of_holders(gasps, own):
+                break
+            start = holder
+            links = gasps.above
+            chance = chance_of_holder(gasps, own, holder)
+            holder = following[holder]
+            work += _WORK_PER_HOLDER
+        errors[own] = min(1.0, errors[own])
         if errors[own] > stop_above:
             break
     return errors, nearest, work
+
+
+@inner
+def _error_among(
+    densities: tuple[Floats, Floats, Floats, Floats],
+    own: int,
+    start: int,
+    links: Ints,
+    lines: Floats,
+    scratch: tuple[Floats, Floats],
+) -> tuple[float, int, int]:
+    """Return the error of `own`, its nearest rival (or -1), and the work done.
+
+    The rivals are a linked list: `start`, then `links[start]`, and so on up to -1.
+    """
+    mean, variance, log_variance, weight = densities
+    rivals, pieces = scratch
+    phases = mean.shape[1]
+    found = 0
+    twins = 1
+    nearest = -1
+    closest = -math.inf
+    work = 0
+    other = start
+    while other >= 0:
+        work += 1
+        if other != own and _contest(mean, variance, log_variance, own, other, rivals, found):
+            rivals[found, 6] += 2 * (weight[other] - weight[own])
+            expected, peak, flat = _forecasts(rivals, found, phases)
+            if flat and rivals[found, 6] == 0:
+                twins += 1
+            elif peak > 0:
+                found += 1
+            if peak >= 0 and expected > closest:
+                closest = expected
+                nearest = other
+                if peak > 0:  # near rivals go first, and leave little for the others to take
+                    _swap(rivals, found - 1, (found - 1) % 4)
+        other = links[other]
+    kept, steps = _kept(rivals, found, phases, lines, pieces) if found else (1.0, 0)
+    return min(1.0, max(0.0, 1 - kept / twins)), nearest, work + steps
 
 
 @inner

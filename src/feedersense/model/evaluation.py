@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from feedersense.errors import LimitError
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, positions, tree_of
+from feedersense.feeder.feeder import Feeder, customer_warnings, positions, tree_of
 from feedersense.feeder.spans import Part
 from feedersense.feeder.zones import Point
 from feedersense.model.areas import Detail, ErrorModel, Members, areas_of, child_sensors
@@ -159,6 +159,8 @@ def evaluate_edges(
             )
         worst = max(worst, *detail[0].tolist())
         rows += _rows(model, members, detail)
+    warnings += model.weights.warnings if model.weights else ()
+    warnings += tuple(customer_warnings(feeder)) if assumptions.gasp_rate else ()
     return Evaluation(
         feeder=feeder,
         assumptions=assumptions,
@@ -170,7 +172,7 @@ def evaluate_edges(
         edge_density=len(sensors) / max(feeder.edges, 1),
         hypotheses=hypotheses,
         errors=tuple(rows),
-        warnings=(*warnings, *(model.weights.warnings if model.weights else ())),
+        warnings=tuple(dict.fromkeys(warnings)),
         _weights=model.weights,
     )
 

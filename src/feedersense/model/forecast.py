@@ -20,6 +20,8 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 TAG_BITS = 61
+# This stands for a chance of 0, which has no logarithm.
+_LEAST_CHANCE = 1e-300
 
 
 class Forecast(NamedTuple):
@@ -37,6 +39,7 @@ class Forecast(NamedTuple):
     flow: Floats  # kW through the edge while nothing is out
     weight: Floats  # of its outage, in a summed error; the head's is that of each "no outage"
     fed_weight: Floats  # of all its children that open
+    meters: Ints  # its own customers
 
 
 def forecast_of(
@@ -64,6 +67,7 @@ def forecast_of(
     fed_by = np.array(tree.top, np.int64)[tree.parent]
     unloaded = np.bincount(tree.top, tree.load_kw, len(tree)) == 0
     taps = np.bincount(fed_by[tree.outages], minlength=len(tree)) * unloaded
+    fed_weight = np.bincount(np.array(tree.parent[1:], np.int64), (weight * opens)[1:], len(tree))
     return Forecast(
         np.array(tree.parent, dtype=np.int64),
         np.array(tree.end, dtype=np.int64),
@@ -76,9 +80,8 @@ def forecast_of(
         variance,
         flows(tree, load),
         weight,
-        np.bincount(np.array(tree.parent[1:], np.int64), (weight * opens)[1:], len(tree)).astype(
-            float
-        ),
+        fed_weight.astype(float),
+        np.rint(tree.customers).astype(np.int64),
     )
 
 
@@ -94,6 +97,11 @@ def flows(tree: EdgeTree, load: Floats) -> Floats:
 def log_prior(assumptions: Assumptions) -> float:
     """What each outage adds to the logarithm of a hypothesis's weight."""
     return math.log(assumptions.prior or 1.0)
+
+
+def log_unheard(assumptions: Assumptions) -> float:
+    """Return ln(1 − P), which each dark meter adds to the logarithm of a hypothesis's weight."""
+    return math.log(max(1 - assumptions.gasp_rate, _LEAST_CHANCE))
 
 
 def has_phases(tree: EdgeTree) -> bool:

@@ -202,12 +202,34 @@ def moments(
 
 
 @jitable
-def log_weights(nodes: Nodes, sets: Ints, log_rho: float) -> Floats:
-    """The logarithm of each set's prior, ρ to the power of its size."""
+def dark_meters(forecast: Forecast, nodes: Nodes, sets: Ints) -> Ints:
+    """Return how many of the area's own meters each set darkens.
+
+    The meters below a dark child sensor are left out. They are dark under every hypothesis of a
+    group, and so cannot tell one hypothesis from another.
+    """
+    running = np.zeros(len(nodes.edge) + 1, np.int64)
+    for at, edge in enumerate(nodes.edge):
+        running[at + 1] = running[at] + (0 if nodes.sensed[at] else forecast.meters[edge])
+    counts = np.zeros(len(sets), np.int64)
+    for row in range(len(sets)):
+        for outage in sets[row]:
+            if outage >= 0:
+                counts[row] += running[nodes.after[outage]] - running[outage]
+    return counts
+
+
+@jitable
+def log_weights(nodes: Nodes, sets: Ints, log_rho: float, meters: Ints, log_q: float) -> Floats:
+    """Return ln(ρ^k · q^n) for each set of k outages that darkens n `meters`.
+
+    ρ is the prior of one outage, and q is the chance that a dark meter's last gasp is lost.
+    """
     weights = np.zeros(len(sets))
     for row in range(len(sets)):
         for outage in sets[row]:
             weights[row] += log_rho * nodes.outages[outage] if outage >= 0 else 0.0
+        weights[row] += log_q * meters[row]
     return weights
 
 

@@ -22,13 +22,15 @@ from feedersense.model.assumptions import (
     from_words,
     is_same_law,
     reminders,
+    users_law_name,
     with_silence,
 )
 from feedersense.wording import Spellings, listed
 
-# Format 2 adds a user's law. Any other placement is still format 1, which every release reads.
-PLACEMENT_FORMAT = 1
-FORMAT_WITH_LAW = 2
+# A placement has the lowest format that holds it, so that as many releases as possible can read it.
+_PLAIN_FORMAT = 1
+_FORMAT_WITH_LAW = 2
+_FORMAT_WITH_GASPS = 3
 
 # Two maximum errors that differ by less than this may differ only in how they were integrated.
 _NOTABLE_DIFFERENCE = 0.005
@@ -155,13 +157,22 @@ def read_sensors(source: Any, encoding: str | None, feeder: Feeder) -> SensorLis
     return SensorList(named, path, assumptions, tuple(warnings))
 
 
+def placement_format(assumptions: Assumptions) -> int:
+    if assumptions.gasp_rate:
+        return _FORMAT_WITH_GASPS
+    return _FORMAT_WITH_LAW if users_law_name(assumptions) else _PLAIN_FORMAT
+
+
 def digest(tree: EdgeTree, assumptions: Assumptions) -> str:
     """Of all in a feeder that its errors depend on. A model and its table have the same."""
     lines = []
-    for name, parent, chain in zip(tree.names, tree.parent, tree.chains, strict=True):
+    for edge, (name, parent, chain) in enumerate(
+        zip(tree.names, tree.parent, tree.chains, strict=True)
+    ):
         zone = chain[-1]
         figures = [zone.load_kw, -1 if zone.sigma_kw is None else zone.sigma_kw, zone.unmetered_kw]
         figures += (zone.phase_kw or ()) if assumptions.per_phase else ()
+        figures += [tree.customers[edge]] if assumptions.gasp_rate else []
         lines.append(f"{name} {parent} " + " ".join(f"{round(kw, 9):.6g}" for kw in figures))
     return hashlib.sha256("\n".join(lines).encode("utf-8", "replace")).hexdigest()[:16]
 
@@ -194,7 +205,7 @@ def _parsed(text: Text) -> dict[str, Any]:
 
 
 def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumptions | None]:
-    if record.get("format", 1) not in (PLACEMENT_FORMAT, FORMAT_WITH_LAW):
+    if record.get("format", 1) not in (_PLAIN_FORMAT, _FORMAT_WITH_LAW, _FORMAT_WITH_GASPS):
         raise InputError(f"format {record['format']!r} needs a newer feedersense", path)
     # A study writes one of these keys in place of a placement that it could not make.
     if "sensors" not in record and (cause := record.get("error") or record.get("skipped")):

@@ -226,10 +226,8 @@ def _score(
     if new and rules.by_law and log[0] + size + 3 < len(log):
         summary = (0.0, 0.0, 0.0, 0)
         if size > 1:
-            most, too_many, log_rho, noise = model[1]
             members = state.members[:size]
-            settings = most, too_many, log_rho, noise, model[2], limit, False
-            summary = area_errors(model[0], members, *settings)[0]
+            summary = area_errors(model[0], members, model[1], model[2], limit, False)[0]
         table.keys[slot], known[slot, 3], new = key, rules.exact, False
         known[slot, 0], known[slot, 1], known[slot, 2] = as_score(summary, limit)
         state.sums[WORK] += work_for(summary)

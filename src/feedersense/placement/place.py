@@ -165,7 +165,7 @@ def _work_for(
 ) -> Work:
     expected = Share.ALL_PRIORS if _chooses_prior(model, question) else Share.ALL
     is_quick = question.target is not None and question.objective == "max"
-    if is_quick and question.false_alarm is None and not model.grows:
+    if is_quick and question.false_alarm is None and not model.has_exact_sensors:
         expected = Share.UNPROVABLE
     return Work.for_feeder(len(model.tree), model.effort(is_quick), progress, expected)
 

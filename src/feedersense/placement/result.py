@@ -15,7 +15,7 @@ from feedersense.model.evaluation import (
     OutageError,
     error_record,
 )
-from feedersense.model.sensors import FORMAT_WITH_LAW, PLACEMENT_FORMAT
+from feedersense.model.sensors import placement_format
 from feedersense.placement.crew import crew_list
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Placement(Evaluation):
         where = {} if self.sites == "devices" else {"sites": self.sites}
         given = {"min_flow": self.min_flow, "costs": dict(self.costs), "curve": list(self.curve)}
         return {
-            "format": FORMAT_WITH_LAW if "zone_sigmas" in figures else PLACEMENT_FORMAT,
+            "format": placement_format(self.assumptions),
             "version": feedersense.__version__,
             "seed": self.seed,
             **{name: getattr(self, name) for name in (*question, "optimal", "lower_bound", "cost")},

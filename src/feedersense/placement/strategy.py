@@ -4,11 +4,13 @@
     --------------------------  ----------------------------------  -----------------------------
     max error, errors grow (*)  `cheapest`                          if it ends within its work
     any other, small feeder     `exhaustive`                        yes
+    max error, with last gasps  `cheapest`                          no
     any other                   `anneal_and_recombine`              if it meets a proven bound
     max error within a budget   `bisection`, over the rows above    if its last step is one
 
-(*) with the area; see `Strategy._errors_grow`. A false-alarm limit makes it "any other". No claim
-is made for a maximum error of `PROOF_CAP` or more, nor from per-phase errors, which are not exact.
+(*) with the area; see `Strategy._errors_grow`. Last gasps break that now and then. A false-alarm
+limit or sensor error makes a question "any other". No claim is made for a maximum error of
+`PROOF_CAP` or more, nor from per-phase errors, which are not exact.
 `priors` repeats a search if a prior has to be chosen. `bounded` adds a mean target's lower bound.
 """
 
@@ -28,7 +30,7 @@ from feedersense.placement.mean_bound import mean_bound
 from feedersense.placement.mean_starts import starts_for_mean
 from feedersense.placement.question import Question
 from feedersense.placement.recombination import recombine
-from feedersense.placement.scores import Scorer
+from feedersense.placement.scores import MAX_AREA, Scorer
 from feedersense.placement.tiebreak import lower_errors
 from feedersense.placement.work import Share, Work
 
@@ -64,7 +66,7 @@ class Strategy:
         bound = mean_bound(scorer, mean, found.sensors, work.share(Share.MEAN_BOUND))
         cost = scorer.sites.cost(found.sensors)
         if bound <= cost:
-            return Solution(found.sensors, scorer.model.grows and bound == cost, bound)
+            return Solution(found.sensors, scorer.model.has_exact_sensors and bound == cost, bound)
         if scorer.exact:
             raise AssertionError(f"the lower bound {bound} is above a valid placement's {cost}")
         return found  # per phase, the bound rests on rough errors, which have misled it
@@ -77,6 +79,11 @@ class Strategy:
     def _errors_grow(self, cap: float) -> bool:
         """The paper's Conjecture 1."""
         return cap < PROOF_CAP and self.scorer.model.grows
+
+    def _only_gasps_spoil_proof(self, cap: float) -> bool:
+        """Errors then nearly always grow, so annealing gains nothing over `cheapest`."""
+        model = self.scorer.model
+        return cap < PROOF_CAP and model.has_exact_sensors and not model.grows
 
     def _is_exact(self, goal: Goal) -> bool:
         """Whether `cheapest` settles the goal by itself."""
@@ -94,6 +101,8 @@ class Strategy:
             return self._upward(goal, work.share(Share.ALL), None, final)
         if self._pool is not None:
             return self._exhaustive(goal)
+        if goal.alarm == math.inf and self._only_gasps_spoil_proof(cap):
+            return self._upward(goal, work.share(Share.ALL), None, final)
         if goal.alarm == math.inf and not final:
             return self._upward(goal, work.share(Share.START), None, final)
         work = work.share(Share.UNPROVABLE if goal.alarm == math.inf else Share.ALL)
@@ -105,13 +114,15 @@ class Strategy:
         """`cheapest`; and unless that proves itself the answer, whatever improves on it."""
         scorer, cap, sites = self.scorer, goal.cap, self.scorer.sites
         found = cheapest(scorer, cap, work)
-        if self._errors_grow(cap) and found.proven:
-            if not sites.forbidden.isdisjoint(found.sensors):
-                return None
+        is_allowed = sites.forbidden.isdisjoint(found.sensors)
+        if self._errors_grow(cap) and found.proven and not is_allowed:
+            return None
+        is_trusted = self._errors_grow(cap) or self._only_gasps_spoil_proof(cap)
+        if is_trusted and found.proven and is_allowed:
             if final:
                 found = replace(found, sensors=lower_errors(scorer, found.sensors, cap))
             if goal.alarm == math.inf or scorer.rank(found.sensors, goal):
-                return found
+                return found if self._errors_grow(cap) else Solution(found.sensors)
 
         starts = [found.sensors, sites.allowed, *self.hints]
         starts += [greedy(scorer, cap)] if final else []
@@ -145,6 +156,8 @@ class Strategy:
         best, worst = found.sensors, scorer.figures(found.sensors).worst
         if found.proven and worst < PROOF_CAP and scorer.exact:
             return found
+        if self._only_gasps_spoil_proof(worst) and alarm == math.inf:
+            return Solution(best)
         if worst and scorer.sites.cost(best) < budget and not self._pool:
             # The worst error would not fall, but the rest of the budget can lower the mean.
             goal = Goal(worst, alarm=alarm, budget=budget)
@@ -159,7 +172,8 @@ class Strategy:
         if found is None:
             return Attempt(None, self._is_exact(goal) or self._pool is not None)
         best = found.sensors
-        settled = found.proven or self._pool or alarm < math.inf
+        is_good = found.proven or self._only_gasps_spoil_proof(cap)
+        settled = is_good or self._pool or alarm < math.inf
         if not settled and budget < sites.cost(best) <= 1.25 * budget + 3 * sites.typical_price():
             best = self._anneal(goal, best, work.share(Share.SECOND_TRY)) or best
         if sites.cost(best) <= budget:
@@ -172,6 +186,10 @@ class Strategy:
         scorer = self.scorer
         if self._pool is not None:
             return self._exhaustive(goal)
+
+        bare = scorer.sites.existing
+        if goal.budget is None and len(scorer.tree) <= MAX_AREA and scorer.rank(bare, goal):
+            return Solution(bare, proven=True, lower_bound=0)
 
         def under_cap(cap: float) -> frozenset[int] | None:
             found = self._under_cap(Goal(cap), work.share(Share.START_FOR_MEAN), final=False)

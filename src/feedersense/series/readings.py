@@ -21,6 +21,7 @@ from feedersense.series.meaning.names import NameTable
 from feedersense.series.meaning.signals import meter_flows, signals_of
 from feedersense.series.meaning.tags import TagParts, composed, shown
 from feedersense.series.meaning.vocabulary import PHASES, TOTAL
+from feedersense.series.messages.table import Message, write_messages
 from feedersense.series.series import Series
 from feedersense.series.table import read_series
 from feedersense.wording import listed, quoted
@@ -43,6 +44,8 @@ class Readings:
     warnings: tuple[str, ...] = ()
     _offsets: Ints | None = None  # by sensor: seconds by which its stamps follow `times`
     _delays: Ints | None = None  # by sensor and snapshot: readings by which its row comes late
+    # The last gasps, as rows of time, name and message. It is None if there is no gasp rate.
+    messages: tuple[Message, ...] | None = None
 
     def __repr__(self) -> str:
         return f"<Readings: {len(self.times)} snapshots of {len(self.sensors)} sensors>"
@@ -55,6 +58,9 @@ class Readings:
     def save(self, path: FilePath) -> None:
         columns = self._columns()
         write_table(path, list(columns), zip(*columns.values(), strict=True))
+
+    def save_messages(self, path: FilePath) -> None:
+        write_messages(path, self.messages or ())
 
     def _columns(self) -> dict[str, list[Any]]:
         snapshots, sensors = np.nonzero(~np.isnan(self._flows[:, :, 0].T))

@@ -1,18 +1,25 @@
 """Draw readings from the model that the detector assumes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 
 import numpy as np
 
 from feedersense.errors import InputError, LimitError
-from feedersense.feeder.feeder import Feeder, device_edge, tree_of
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, customer_warnings, device_edge, tree_of
 from feedersense.model.assumptions import Assumptions
 from feedersense.model.evaluation import Evaluation
-from feedersense.model.forecast import flows, forecast_of
+from feedersense.model.forecast import Ints, flows, forecast_of
 from feedersense.model.sensors import Devices, idle_warning, read_sensors
+from feedersense.series.messages.kinds import OUT
+from feedersense.series.messages.senders import numbered_meter
+from feedersense.series.messages.table import Message
 from feedersense.series.readings import Readings
 from feedersense.series.series import MAX_CELLS
+
+# So many messages take about 1.5 GB.
+_MOST_GASPS = 10_000_000
 
 
 def simulate(
@@ -28,7 +35,8 @@ def simulate(
     """What the head and the sensors read with the `open` devices open.
 
     Loads are Gaussian and lines are lossless, as in `evaluate`, so a very small load can come out
-    negative. Unless `assumptions` are given, a placement's own are used.
+    negative. Unless `assumptions` are given, a placement's own are used. If they have a
+    `gasp_rate`, the result also has the `messages` that the dark meters got through.
     """
     named, opening = (
         read_sensors(sensors, encoding, feeder),
@@ -50,9 +58,11 @@ def simulate(
     random = np.random.default_rng(seed)
     error = random.standard_normal((len(tree), snapshots, forecast.load.shape[1]))
     load = forecast.load[:, None] + np.sqrt(forecast.variance)[:, None] * error
+    is_dark = np.zeros(len(tree), bool)
     for edge in opened.values():
         if edge is not None:
-            load[edge : tree.end[edge]] = 0
+            is_dark[edge : tree.end[edge]] = True
+    load[is_dark] = 0
     edges = [0, *sorted(sensed)]
     flow = flows(tree, load)[edges]
     flow *= 1 + assumptions.sensor_error * random.standard_normal(flow.shape)
@@ -62,4 +72,32 @@ def simulate(
     times = (None,) if snapshots == 1 else tuple(map(str, range(1, snapshots + 1)))
     idle = [name for name, edge in opened.items() if edge is None]
     warnings = (*notes, *([idle_warning(idle)] if idle else []))
-    return Readings(times, tuple(tree.names[edge] for edge in edges), flow, warnings=warnings)
+    messages = None
+    if assumptions.gasp_rate:
+        meters = forecast.meters * is_dark
+        messages = _last_gasps(tree, meters, times, assumptions.gasp_rate, random)
+        warnings += tuple(customer_warnings(feeder))
+    names = tuple(tree.names[edge] for edge in edges)
+    return Readings(times, names, flow, warnings=warnings, messages=messages)
+
+
+def _last_gasps(
+    tree: EdgeTree,
+    dark_meters: Ints,
+    times: Sequence[str | None],
+    gasp_rate: float,
+    random: np.random.Generator,
+) -> tuple[Message, ...]:
+    """Draw the gasps of each snapshot independently. `dark_meters` is by edge."""
+    if len(times) * int(dark_meters.sum()) > _MOST_GASPS:
+        raise LimitError(
+            f"snapshots times dark meters is past the limit of {_MOST_GASPS:,}; "
+            "ask for fewer snapshots"
+        )
+    names = [
+        numbered_meter(site, number)
+        for site, count in zip(tree.names, dark_meters.tolist(), strict=True)
+        for number in range(1, count + 1)
+    ]
+    heard = np.argwhere(random.random((len(times), len(names))) < gasp_rate)
+    return tuple(Message(times[snapshot], names[meter], OUT) for snapshot, meter in heard.tolist())
