@@ -22,6 +22,8 @@ scenarios:
     {sites: lines, per_phase: true, objective: mean, targets: [0.1], feeders: [paper]}
   lines-per-phase-mean-noisy:
     {sites: lines, per_phase: true, objective: mean, sensor_error: 0.01, targets: [0.1], feeders: [paper]}
+  # The same as `mean`, if three or five in ten of the meters' last gasps arrive.
+  gasps: {objective: mean, sweep: {gasp_rate: [0.3, 0.5]}, targets: [0.1], feeders: [paper]}
   # Another question than the paper's: locate 90% of the outages that would really happen.
   by-outages: {weight: outages, targets: [0.1], feeders: [paper, own]}
   # Placed for the monitor from two thirds of a history, and backtested on the rest.

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from feedersense.live.state.database import events as events
     from feedersense.model.assumptions import Assumptions as Assumptions
     from feedersense.model.evaluation import Evaluation as Evaluation
+    from feedersense.placement.allocate import allocate as allocate
+    from feedersense.placement.allocation import Allocation as Allocation
     from feedersense.placement.place import place as place
     from feedersense.placement.result import Placement as Placement
     from feedersense.series.history.inspection import inspect_history as inspect_history
@@ -57,6 +59,8 @@ _HOMES = {
     "Placement": "placement.result",
     "place": "placement.place",
     "Detection": "detection.answers",
+    "allocate": "placement.allocate",
+    "Allocation": "placement.allocation",
     "Readings": "series.readings",
     "detect": "detection.detect",
     "simulate": "simulation.snapshots",
@@ -95,3 +99,4 @@ def _draw_with(module: str, *arguments: Any) -> Any:
 
 drawings.register("placement", partial(_draw_with, "placement"))
 drawings.register("monitoring", partial(_draw_with, "flows"))
+drawings.register("allocation", partial(_draw_with, "allocation"))

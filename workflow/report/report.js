@@ -136,6 +136,7 @@ function showEvidence() {
     ["Goal", (row) => goalLabel(row.file)],
     ["Sensors", (row) => row.sensors, fixed(0)],
     ["Located", (row) => 1 - row.weighted_error, percent],
+    ["Healthy snapshots with a false alarm", (row) => row.false_alarm, percent],
   ], weighted.slice(0, MOST_ROWS));
   byId("backtests-section").hidden = !data.backtests.length;
   fillTable(byId("backtests"), [
@@ -389,9 +390,20 @@ function showTip(text, beside) {
 
 // ---- The answer for each feeder that the user brought
 
-function curveOf({ curve, error }, count, what) {
+// Each gasp rate has a colour and a dash of its own, so that the lines differ in print too.
+const GASP_STYLES = [["#0072b2", "none"], ["#009e73", "9 4"], ["#d55e00", "3 3"], ["#7b3294", "12 3 2 3"], ["#555", "1 4"]];
+const rateLabel = (rate) => (rate ? `${(100 * rate).toLocaleString("en")}% of last gasps arrive` : "no last gasps");
+
+// Return the curves in order of their gasp rate. The plan's own rate is always among them.
+function curvesOf(answer) {
+  const others = (answer.gasp_curves ?? []).filter((each) => each.gasp_rate !== answer.gasp_rate);
+  return [...others, { gasp_rate: answer.gasp_rate, curve: answer.curve }].sort((a, b) => a.gasp_rate - b.gasp_rate);
+}
+
+function curveOf(answer, count, what) {
+  const curves = curvesOf(answer);
   const [left, right, top, bottom] = [52, 700, 14, 270];
-  const most = Math.max(1, ...curve.map(([sensors]) => sensors));
+  const most = Math.max(1, ...curves.flatMap(({ curve }) => curve.map(([sensors]) => sensors)));
   const x = (sensors) => left + ((right - left) * sensors) / most;
   const y = (missed) => top + (bottom - top) * missed;
   const every = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((size) => most / size <= 12) ?? 1000;
@@ -402,28 +414,77 @@ function curveOf({ curve, error }, count, what) {
     svg.append(shape("path", { class: "grid", d: `M${left} ${level}H${right}` }), label(`${share}%`, [left - 8, level + 4], "end"));
   }
   for (let sensors = 0; sensors <= most; sensors += every) svg.append(label(String(sensors), [x(sensors), bottom + 18], "middle"));
+  svg.append(label("sensors, besides the one at the substation", [(left + right) / 2, bottom + 38], "middle"));
+  curves.forEach(({ gasp_rate: rate, curve }, index) => {
+    const line = shape("polyline", { class: "line", points: curve.map(([sensors, missed]) => `${x(sensors)},${y(missed)}`).join(" ") });
+    const keyLevel = bottom - 14 - 19 * index;
+    const key = shape("path", { class: "line", d: `M${right - 250} ${keyLevel}h44` });
+    for (const each of [line, key]) [each.style.stroke, each.style.strokeDasharray] = GASP_STYLES[index];
+    svg.append(line);
+    if (curves.length > 1) svg.append(key, label(rateLabel(rate), [right - 198, keyLevel + 4], "start"));
+  });
   const before = 4 * count > 3 * most;
   svg.append(
-    label("sensors, besides the one at the substation", [(left + right) / 2, bottom + 38], "middle"),
-    shape("polyline", { class: "line", points: curve.map(([sensors, missed]) => `${x(sensors)},${y(missed)}`).join(" ") }),
-    shape("circle", { class: "chosen", cx: x(count), cy: y(error), r: 5 }),
-    label(`${counted(count, "sensor")}: ${percent(1 - error)}`, [x(count) + (before ? 0 : 8), y(error) + 22], before ? "end" : "start", { class: "chosen" }),
+    shape("circle", { class: "chosen", cx: x(count), cy: y(answer.error), r: 5 }),
+    label(`${counted(count, "sensor")}: ${percent(1 - answer.error)}`, [x(count) + (before ? 0 : 8), y(answer.error) + 22], before ? "end" : "start", { class: "chosen" }),
   );
   return svg;
 }
 
-function inWords(answer, count, what) {
-  const lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be located.`;
-  const loads = answer.monitored ? "The errors are the monitor's, on your history."
-    : `The errors assume the paper's model of loads, under which ${percent(answer.false_alarm)} of healthy snapshots report an outage. `
-      + "A history of meter data gives the monitor's errors instead, within its limit on false alarms.";
-  if (!answer.weight) return [lead, `Every device counts alike. With line lengths or faults a year, they would count by how often they open. ${loads}`];
-  const customers = answer.missed_customers_per_year === null ? "" : ` and ${fixed(1)(answer.missed_customers_per_year)} customers`;
+// Return the elements that say what the sensors add to the meters' last gasps.
+function metersOf(answer, what) {
+  if (!answer.gasp_curves) return [];
+  const goal = answer.target ?? answer.error;
+  const rows = curvesOf(answer).map(({ gasp_rate: rate, curve }) => ({
+    rate,
+    needed: curve.find(([, missed]) => missed <= goal + 1e-6)?.[0],
+    alone: curve[0][0] === 0 ? 1 - curve[0][1] : null,
+  }));
+  const enough = rows.find((row) => row.needed === 0);
+  const share = `${percent(1 - goal)} of ${what}`;
+  let verdict = `To locate ${share}, sensors are needed at each of these rates of last gasps.`;
+  if (enough?.rate === 0) verdict = `You need no sensor besides the substation's to locate ${share}, even with no last gasps.`;
+  else if (enough) {
+    verdict = `If ${rateLabel(enough.rate)}, your meters make further sensors needless: `
+      + `with the substation's sensor alone, ${percent(enough.alone)} of ${what} can be located.`;
+  }
+  const customers = answer.assumes_customers
+    ? `The model states no customers, so each of its ${fixed(0)(answer.customers)} buses with load counts as one meter. More meters would locate more.`
+    : `Each of the ${fixed(0)(answer.customers)} customers has one meter.`;
   return [
-    `${lead} Of ${fixed(2)(answer.faults_per_year)} faults a year that open a device, ${fixed(2)(answer.missed_faults_per_year)} are not located, `
-      + `and those cut off ${fixed(0)(answer.missed_kw_per_year)} kW${customers} in all.`,
-    (answer.assumes_rates ? "The fault rates are round assumptions; give your own as fault_rates or faults in the config. " : "") + loads,
+    element("h2", "What sensors add to your meters"),
+    element("p", verdict),
+    tableOf([
+      ["Last gasps that arrive", (row) => row.rate, percent],
+      ["Located with no further sensor", (row) => row.alone, percent],
+      [`Sensors to locate ${percent(1 - goal)}`, (row) => row.needed, fixed(0)],
+    ], rows),
+    element("p", `A last gasp is the message that a smart meter sends as it loses power. ${customers} `
+      + "These figures take no gasp to be false, and each to arrive independently. In a large outage, fewer arrive.", { class: "note" }),
   ];
+}
+
+function inWords(answer, count, what) {
+  const gasps = answer.gasp_rate ? `, if ${rateLabel(answer.gasp_rate)}` : "";
+  let lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be located${gasps}.`;
+  const notes = [];
+  if (answer.weight) {
+    const showsCustomers = answer.weight === "customers" || !answer.assumes_customers;
+    const customers = showsCustomers ? ` and ${fixed(1)(answer.missed_customers_per_year)} customers` : "";
+    lead += ` Of ${fixed(2)(answer.faults_per_year)} faults a year that open a device, ${fixed(2)(answer.missed_faults_per_year)} are not located, `
+      + `and those cut off ${fixed(0)(answer.missed_kw_per_year)} kW${customers} in all.`;
+    if (answer.assumes_rates) notes.push("The fault rates are round assumptions; give your own as fault_rates or faults in the config.");
+  } else {
+    notes.push("Every device counts alike. With line lengths or faults a year, they would count by how often they open.");
+  }
+  notes.push(answer.monitored ? "The errors are the monitor's, on your history."
+    : `The errors assume the paper's model of loads, under which ${percent(answer.false_alarm)} of healthy snapshots report an outage. `
+      + "To limit those false alarms, give the scenario false_alarm: 0.01, or a history of meter data for the monitor.");
+  if (answer.light_sensors?.length) {
+    notes.push(`${answer.light_sensors.length} of the sites carry under ${answer.line_powered_kw} kW on their heaviest phase, `
+      + `which is too little for a line-powered sensor. To avoid them, give the scenario min_flow: ${answer.line_powered_kw}.`);
+  }
+  return [lead, notes.join(" ")];
 }
 
 function tableOf(columns, rows) {
@@ -457,6 +518,7 @@ function answerFor({ feeder, drawing: tree, plans }) {
     element("h1", feeder), element("p", lead, { class: "lead" }), element("p", note, { class: "note" }),
     element("h2", "The share located, by the number of sensors"), curveOf(answer, plan.sensors.length, what),
     element("p", "The other points drop or add one sensor at a time. A search for that number may do a little better.", { class: "note" }),
+    ...metersOf(answer, what),
     drawn,
     ...(plan.sensors.length ? [element("h2", "The crew's list", { class: "new-page" }), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
     ...(lost.length ? [element("h2", "Given up: missed at least half the time"), tableOf(lost, answer.given_up)] : []),

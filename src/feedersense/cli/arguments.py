@@ -89,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     reduce.add_argument("-o", "--output", required=True, metavar="TABLE.csv")
     reduce.add_argument("--spans", action="store_true", help="with lines, for --sites and --weight")
     place = _place(command("place", "choose where the sensors go"))
+    allocate = _allocate(command("allocate", "share one budget among feeders", feeder=False))
     evaluate = command("evaluate", "work out the errors of a set of sensors")
     evaluate.add_argument("--sensors", required=True, metavar="FILE", help=_SENSORS)
     detect = _detect(command("detect", "locate outages from readings"))
@@ -105,27 +106,28 @@ def _parser() -> argparse.ArgumentParser:
     simulate = _simulate(command("simulate", "draw readings, with some devices open"))
     study = _study(command("study", "run the workflow in the current folder", feeder=False))
     inspect.add_argument("--history", **_FILES, help="report on it, and fit the forecast law")
-    for sub in (place, evaluate):
+    for sub in (place, allocate, evaluate):
         sub.add_argument("--history", **_FILES, help=f"{_HISTORY}; the errors are then monitor's")
         sub.add_argument("--until", metavar="TIME", help="use only the history before this")
-    for sub in (place, evaluate, monitor, watch, backtest):
+    for sub in (place, allocate, evaluate, monitor, watch, backtest):
         sub.add_argument(
             "--false-alarms-per-year",
             type=float,
             metavar="N",
             help="the monitor's limit (default: 6)",
         )
-    for sub in (place, evaluate, backtest):
+    for sub in (place, allocate, evaluate, backtest):
         _weights(sub.add_argument_group("the outages that really happen").add_argument)
     for sub in (monitor, watch, backtest):
         expiry = "after which an event that darkens no sensor expires (default: 72)"
         sub.add_argument("--longest-outage", type=float, metavar="HOURS", help=expiry)
-    for sub in (inspect, place, evaluate, detect, monitor, watch, backtest):
+    for sub in (inspect, place, allocate, evaluate, detect, monitor, watch, backtest):
         _series(sub.add_argument_group("reading time series", _BY_INPUT).add_argument)
     for sub in (
         inspect,
         reduce,
         place,
+        allocate,
         evaluate,
         detect,
         monitor,
@@ -140,12 +142,37 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
-    goal, add = sub.add_mutually_exclusive_group(required=True).add_argument, sub.add_argument
+    goal = sub.add_mutually_exclusive_group(required=True).add_argument
     goal("--target", type=float, metavar="P", help="the fewest sensors with error at most P")
     goal("--budget", metavar="M", help="the lowest error for M sensors, or with --costs for $M")
+    _search(sub.add_argument)
+    sub.add_argument("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
+    layout = "default: the map, if the model has coordinates"
+    sub.add_argument("--layout", choices=("tree", "map"), help=layout)
+    return sub
+
+
+def _allocate(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = sub.add_argument
+    sub.epilog = (
+        "--weight is outages by default. A table of devices may have a column `feeder`, and "
+        "--history FEEDER=FILE gives one feeder its own history."
+    )
+    add("feeders", nargs="+", metavar="FEEDER", help=_FEEDER)
+    add("--budget", required=True, metavar="M", help="M sensors in all, or with --costs $M")
+    _search(add)
+    add("--plot", metavar="FILE", help="draw the share located against the budget")
+    return sub
+
+
+def _search(add: Any) -> None:
     method = "optimal (the default), greedy, or your own search as FILE.py:FUNCTION"
     add("--method", default="optimal", help=method)
-    add("--objective", choices=("max", "mean"), help="which error (default: max)")
+    add(
+        "--objective",
+        choices=("max", "mean"),
+        help="which error (default: max, or with a weight mean)",
+    )
     sites = "where sensors may go: devices (the default), overhead spans too, or any span"
     add("--sites", choices=("devices", "overhead", "lines"), default="devices", help=sites)
     add("--false-alarm", type=float, metavar="P", help="limit false reports on a healthy feeder")
@@ -154,15 +181,10 @@ def _place(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--costs", metavar="FILE", help="a CSV of device,cost: minimise cost, not count")
     add("--min-flow", type=float, metavar="KW", help="no site whose heaviest phase carries less")
     add("--seed", type=int, default=0, metavar="N", help="for annealing (default: 0)")
-    add(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="write the placement as JSON, or a crew's list as .csv or .xlsx",
-    )
-    add("--plot", metavar="FILE", help="draw it, as .png, .svg or .pdf")
-    add("--layout", choices=("tree", "map"), help="default: the map, if the model has coordinates")
-    return sub
+    output = "write the result as .json, a crew's list as .csv or .xlsx, or that list as .geojson"
+    add("-o", "--output", metavar="FILE", help=output)
+    crs = "for .geojson: the system of the model's coordinates, such as EPSG:26915"
+    add("--crs", metavar="CODE", help=crs)
 
 
 def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:

@@ -2,12 +2,13 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import feedersense
-from feedersense.cli import monitor_output, output
+from feedersense.cli import monitor_output, output, plan_output
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.formats.options import READ_KEYS
@@ -15,10 +16,12 @@ from feedersense.model.assumptions import KEYS, Assumptions, assumptions_in
 from feedersense.series.keys import SERIES_KEYS
 
 if TYPE_CHECKING:
+    from feedersense import Allocation, Placement
     from feedersense.live.settings import Request
 
 _INPUTS = (
     "feeder",
+    "feeders",
     "loads",
     "sensors",
     "existing",
@@ -32,6 +35,7 @@ _INPUTS = (
     "state",
 )
 _OUTPUTS = ("output", "plot", "history_output", "messages_output")
+_SEARCH = ("method", "objective", "false_alarm", "existing", "forbid", "costs", "min_flow", "seed")
 _WEIGHTS = ("weight", "fault_rates", "faults")
 _LEARNING = ("history", "until", "false_alarms_per_year", *SERIES_KEYS)
 
@@ -62,24 +66,78 @@ def reduce(arguments: Namespace) -> None:
 
 def place(arguments: Namespace) -> None:
     feeder = _feeder(arguments)
-    _check_picture(arguments.plot)
-    names = ("budget", "method", "objective", "false_alarm", "existing", "forbid", "costs", "seed")
+    _check_plan_outputs(arguments, [feeder])
     with output.progress_bar() as progress:
         plan = feedersense.place(
             feeder,
             arguments.target,
             assumptions=_assumptions(arguments, feeder),
-            sites=arguments.sites,
             progress=progress,
-            **_given(arguments, *names, "min_flow", *_LEARNING, *_WEIGHTS),
+            **_given(arguments, "budget", "sites", *_SEARCH, *_LEARNING, *_WEIGHTS),
         )
     output.warn(plan.warnings)
-    if arguments.output:
-        plan.save(arguments.output)
+    _hand_over(arguments, plan, [plan])
     if arguments.plot:
         plan.plot(arguments.plot, layout=arguments.layout)
     written = (arguments.output, arguments.plot)
-    output.show(arguments.json, plan.to_dict, lambda: output.placement_text(plan), *written)
+    output.show(arguments.json, plan.to_dict, lambda: plan_output.placement_text(plan), *written)
+
+
+def allocate(arguments: Namespace) -> None:
+    _check_arguments(arguments)
+    options = _read_options(arguments)
+    feeders = [feedersense.read_feeder(source, **options) for source in arguments.feeders]
+    from_reading = {f.name: "; ".join(f.warnings) for f in feeders if f.warnings}
+    output.warn(output.by_feeder(from_reading, "`feedersense inspect`"))
+    _check_plan_outputs(arguments, feeders)
+    given = _given(arguments, "sites", *_SEARCH, *_LEARNING, *_WEIGHTS)
+    given["history"] = _histories_by_feeder(arguments.history, feeders)
+    with output.progress_bar() as progress:
+        result = feedersense.allocate(
+            feeders,
+            arguments.budget,
+            assumptions=Assumptions(**_given_assumptions(arguments)),
+            progress=progress,
+            **given,
+        )
+    warnings = {p.feeder.name: "; ".join(p.warnings) for p in result.feeders if p.warnings}
+    output.warn([*result.warnings, *output.by_feeder(warnings, "--json")])
+    _hand_over(arguments, result, result.feeders)
+    if arguments.plot:
+        result.plot(arguments.plot)
+    text = partial(plan_output.allocation_text, result)
+    output.show(arguments.json, result.to_dict, text, arguments.output, arguments.plot)
+
+
+def _histories_by_feeder(given: str | list[str] | None, feeders: Sequence[Feeder]) -> Any:
+    """Read `--history FEEDER=FILE`. Plain files serve every feeder."""
+    names = {feeder.name for feeder in feeders}
+    texts = [given] if isinstance(given, str) else given or []
+    own_files: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, file = text.partition("=")
+        if file and name in names:
+            own_files.setdefault(name, []).append(file)
+    if own_files and sum(map(len, own_files.values())) < len(texts):
+        raise InputError("write every --history as FEEDER=FILE, or none of them")
+    return own_files or given
+
+
+def _check_plan_outputs(arguments: Namespace, feeders: Sequence[Feeder]) -> None:
+    from feedersense.placement.handover import check_output
+
+    _check_picture(arguments.plot)
+    check_output(arguments.output or "", feeders, arguments.crs)
+
+
+def _hand_over(
+    arguments: Namespace, result: "Placement | Allocation", plans: Sequence["Placement"]
+) -> None:
+    from feedersense.placement.handover import unplaced_warnings
+
+    if arguments.output:
+        result.save(arguments.output, crs=arguments.crs)
+        output.warn(unplaced_warnings(arguments.output, plans, arguments.crs))
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -88,7 +146,7 @@ def evaluate(arguments: Namespace) -> None:
         feeder, arguments.sensors, **_common(arguments, feeder, *_LEARNING, *_WEIGHTS)
     )
     output.warn(result.warnings)
-    output.show(arguments.json, result.to_dict, lambda: output.evaluation_text(result))
+    output.show(arguments.json, result.to_dict, lambda: plan_output.evaluation_text(result))
 
 
 def detect(arguments: Namespace) -> None:
@@ -263,7 +321,7 @@ def study(arguments: Namespace) -> int:
     with output.progress_bar("Studying") as progress:
         outcome = launch(settings, arguments.snakemake, progress=progress, **how)
     output.warn(output.by_feeder(outcome.warnings))
-    output.show(arguments.json, outcome.to_dict, lambda: output.study_text(outcome))
+    output.show(arguments.json, outcome.to_dict, lambda: plan_output.study_text(outcome))
     return outcome.status
 
 
@@ -273,14 +331,18 @@ def _read_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _feeder(arguments: Namespace) -> Feeder:
+    _check_arguments(arguments)
+    feeder = feedersense.read_feeder(arguments.feeder, **_read_options(arguments))
+    output.warn(feeder.warnings)
+    return feeder
+
+
+def _check_arguments(arguments: Namespace) -> None:
     checked = Assumptions(**_given_assumptions(arguments))
     # With this, the user's file runs only once.
     if checked.law is not None:
         arguments.law = checked.law
     _keep_inputs(arguments)
-    feeder = feedersense.read_feeder(arguments.feeder, **_read_options(arguments))
-    output.warn(feeder.warnings)
-    return feeder
 
 
 def _keep_inputs(arguments: Namespace) -> None:

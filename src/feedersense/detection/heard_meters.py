@@ -73,7 +73,7 @@ def _by_label(
     positions = {str(label): at for at, label in enumerate(snapshots.labels)}
     takes_all = snapshots.labels == [None]
     is_out = {}
-    strays = {}
+    strays: dict[str, None] = {}
     for row in rows:
         label, name, kind = table.messages[row]
         snapshot = 0 if takes_all else positions.get(str(label))

@@ -13,6 +13,8 @@ Phases = tuple[float, float, float]
 Point = tuple[float, float]  # east and north, in the model's own units
 
 DECIMALS = 9  # as the table is written, so that a model and its table give the same results
+# A sensor that is powered by its line needs about 5 A, which is this on one phase at 12.47 kV.
+LINE_POWERED_KW = 35
 _LARGEST_KW = 1e12
 _DIGITS = re.compile(r"[0-9]+")
 

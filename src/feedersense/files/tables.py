@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,17 +74,19 @@ class Table:
         cells = self.cells.get(column, [""] * len(self.lines))
         return [unescape(cell) for cell in cells] if "'" in "".join(cells) else cells
 
-    def rows_of_feeder(self, name: str) -> list[int]:
-        """Return one feeder's rows, if the column `feeder` names several. A blank is for all."""
+    def of_feeder(self, name: str) -> "Table":
+        """Keep one feeder's rows, if the column `feeder` names several. A blank is for all."""
         feeders = self.names("feeder")
         named = list(dict.fromkeys(filter(None, feeders)))
         if len(named) < 2:
-            return list(range(len(feeders)))
+            return self
         own = Spellings(named).get(name)
         if own is None:
             cause = f"its rows are for the feeders {listed(named)}, and none is for {quoted(name)}"
             raise InputError(cause, self.path)
-        return [row for row, feeder in enumerate(feeders) if feeder in (own, "")]
+        rows = [row for row, feeder in enumerate(feeders) if feeder in (own, "")]
+        cells = {column: [cells[row] for row in rows] for column, cells in self.cells.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
     def numbers(self, column: str, *, signed: bool = False) -> list[float | None]:
         """A column of finite numbers, with None for a blank."""

@@ -25,7 +25,7 @@ from feedersense.model.assumptions import (
     users_law_name,
     with_silence,
 )
-from feedersense.wording import Spellings, listed
+from feedersense.wording import Spellings, listed, quoted
 
 # A placement has the lowest format that holds it, so that as many releases as possible can read it.
 _PLAIN_FORMAT = 1
@@ -39,9 +39,9 @@ Devices = FilePath | Iterable[str]  # a file, or the names themselves
 
 # What `place -o plan.csv` writes. Of these, only the device and the assumptions are read back.
 LIST_COLUMNS = ("device", "kind", "status", "equivalent", "fed_from", "phases", "load_kw")
-_LAYOUT = Layout(
+LIST_LAYOUT = Layout(
     ("device",),
-    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "cost", "assumptions"),
+    (*LIST_COLUMNS[1:], *ENDS, "x", "y", "cost", "assumptions", "feeder"),
     synonyms={"sensor": "device", "sensors": "device", "name": "device"},
 )
 _JSON = re.compile(r'\s*[\[{]\s*(?:["\]}]|$)')
@@ -147,12 +147,13 @@ def read_sensors(source: Any, encoding: str | None, feeder: Feeder) -> SensorLis
         return found
     text = read_text(source, encoding)
     known = spellings_for(feeder, filter(None, map(str.strip, text.content.split("\n"))))
-    path, first = text.path, text.content.lstrip().partition("\n")[0].strip()
-    if path.suffix.lower() == ".json" or (_JSON.match(text.content) and not known.get(first)):
-        record = _parsed(text)
+    path = text.path
+    first_line = text.content.lstrip().partition("\n")[0].strip()
+    if path.suffix.lower() == ".json" or (is_json(text) and not known.get(first_line)):
+        record = _of_feeder(records_in(text), feeder.name, path)
         named, assumptions = _from_record(record, path)
         return SensorList(named, path, assumptions, tuple(text.guess_warnings()), record)
-    named, assumptions, warnings = _from_lines(known, text)
+    named, assumptions, warnings = _from_lines(known, text, feeder.name)
     warnings += [] if named else [f"{path.name} names no device"]
     return SensorList(named, path, assumptions, tuple(warnings))
 
@@ -194,14 +195,47 @@ def idle_warning(names: Iterable[str]) -> str:
     return f"ignored, because there is no load below: {listed(names)}"
 
 
-def _parsed(text: Text) -> dict[str, Any]:
+def is_json(text: Text) -> bool:
+    return bool(_JSON.match(text.content))
+
+
+def records_in(text: Text) -> list[dict[str, Any]]:
+    """Return a record for each feeder of a placement, an allocation, or a list as GeoJSON."""
     try:
         content = json.loads(text.content)
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", text.path, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is too deep or too large", text.path) from None
-    return content if isinstance(content, dict) else {"sensors": content}
+    if not isinstance(content, dict):
+        return [{"sensors": content}]
+    try:
+        if "sensors" not in content and "features" in content:
+            return _records_of_features(content["features"])
+        if "sensors" not in content and content.get("feeders"):
+            return [dict(record) for record in content["feeders"]]
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError("this JSON is not as `place` or `allocate` writes it", text.path) from None
+    return [content]
+
+
+def _records_of_features(features: Any) -> list[dict[str, Any]]:
+    records: dict[str | None, dict[str, Any]] = {}
+    for properties in (feature["properties"] for feature in features):
+        name = properties.get("feeder")
+        record = records.setdefault(name, {"feeder": name, "sensors": []})
+        record["sensors"].append(properties["device"])
+        if words := properties.get("assumptions"):
+            record["assumptions"] = from_words(words).to_dict()
+    return list(records.values()) or [{"sensors": []}]
+
+
+def _of_feeder(records: list[dict[str, Any]], name: str, path: Path) -> dict[str, Any]:
+    names = [str(record.get("feeder")) for record in records]
+    if len(records) > 1 and name not in names:
+        cause = f"it is for the feeders {listed(names)}, and not for {quoted(name)}"
+        raise InputError(cause, path)
+    return records[names.index(name) if name in names else 0]
 
 
 def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumptions | None]:
@@ -223,7 +257,9 @@ def _from_record(record: dict[str, Any], path: Path) -> tuple[_Named, Assumption
     return [(name, None) for name in names], assumptions
 
 
-def _from_lines(spellings: Spellings, text: Text) -> tuple[_Named, Assumptions | None, list[str]]:
+def _from_lines(
+    spellings: Spellings, text: Text, feeder_name: str
+) -> tuple[_Named, Assumptions | None, list[str]]:
     def known(name: str) -> bool:
         return spellings.get(name) is not None
 
@@ -237,8 +273,8 @@ def _from_lines(spellings: Spellings, text: Text) -> tuple[_Named, Assumptions |
             name = unescape(name)
         if known(name) or (name and not name.startswith("#")):
             named.append((name, number))
-    if named and not known(named[0][0]) and has_header(text, _LAYOUT):
-        table = parse_table(text, _LAYOUT)
+    if named and not known(named[0][0]) and has_header(text, LIST_LAYOUT):
+        table = parse_table(text, LIST_LAYOUT).of_feeder(feeder_name)
         rows: _Named = list(zip(table.names("device"), table.lines, strict=True))
         written = next(filter(None, table.names("assumptions")), None)
         try:

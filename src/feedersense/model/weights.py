@@ -28,8 +28,8 @@ from feedersense.model.forecast import Floats, flows
 from feedersense.wording import quoted, suggestion
 
 WEIGHTS = ("outages", "load", "customers")
-_LAYOUT = Layout(
-    ("device", "faults_per_year"), (), ("faults_per_year",), SYNONYMS | {"name": "device"}
+FAULTS_LAYOUT = Layout(
+    ("device", "faults_per_year"), ("feeder",), ("faults_per_year",), SYNONYMS | {"name": "device"}
 )
 _TRIPS = re.compile("fuse|reclos|sectionali|breaker", re.IGNORECASE)
 _MANUAL = re.compile(r"switch|disconnect|isolator|^sw$", re.IGNORECASE)
@@ -108,7 +108,7 @@ def _is_amount(value: object) -> bool:
 def _faults(feeder: Feeder, source: Faults, encoding: str | None) -> dict[str, float]:
     rows: list[tuple[str, object, int | None]]
     if isinstance(source, str | os.PathLike):
-        table = read_table(source, _LAYOUT, encoding)
+        table = read_table(source, FAULTS_LAYOUT, encoding).of_feeder(feeder.name)
         columns = table.names("device"), table.numbers("faults_per_year"), table.lines
         path, rows = table.path, list(zip(*columns, strict=True))
     elif isinstance(source, Mapping):

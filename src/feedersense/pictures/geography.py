@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from feedersense.feeder.coordinates import looks_like_degrees
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, placed_parts, positions
 from feedersense.feeder.zones import Point
@@ -42,7 +43,7 @@ def geography(feeder: Feeder, tree: EdgeTree) -> Geography | None:
         max(east) - min(east),
         max(north) - min(north),
     )
-    in_degrees = max(width, height) < 2 and abs(west) <= 180 and 2 < abs(south) < 85
+    in_degrees = looks_like_degrees([(west, south), (west + width, south + height)])
     narrowing = math.cos(math.radians(south)) if in_degrees else 1.0
     longer = max(width * narrowing, height)
 

@@ -8,13 +8,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.feeder import Feeder, assumes_customers, tree_of
+from feedersense.feeder.zones import LINE_POWERED_KW
 from feedersense.files.bundle import BUNDLE
 from feedersense.pictures.geography import geography
 from feedersense.pictures.layout import area_colours, lay_out
 from feedersense.placement.crew import crew_list
 
 _MOST_CONFUSED = 10
+_KEPT_KEYS = (
+    *("curve", "gasp_curves", "target", "given_up", "light_sensors"),
+    *("weight", "assumes_rates", "false_alarm"),
+)
 
 
 def drawing(feeder: Feeder, plans: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -65,12 +70,17 @@ def _answer(feeder: Feeder, plan: Mapping[str, Any]) -> dict[str, Any]:
     """What a planner takes away."""
     crew = crew_list(feeder, plan["sensors"], plan["existing"], plan.get("costs", {}))
     figures = {key: value for key, value in plan.items() if key.endswith("_per_year")}
-    kept = {
-        key: plan.get(key)
-        for key in ("curve", "given_up", "weight", "assumes_rates", "false_alarm")
+    return {
+        **figures,
+        **{key: plan.get(key) for key in _KEPT_KEYS},
+        "error": plan.get("weighted_error", plan["mean_error"]),
+        "crew": crew,
+        "monitored": "history" in plan,
+        "gasp_rate": plan["assumptions"].get("gasp_rate", 0),
+        "customers": feeder.customers,
+        "assumes_customers": assumes_customers(feeder),
+        "line_powered_kw": LINE_POWERED_KW,
     }
-    error = plan.get("weighted_error", plan["mean_error"])
-    return {**figures, **kept, "error": error, "crew": crew, "monitored": "history" in plan}
 
 
 def render(data: Mapping[str, Any], curves_png: bytes) -> str:

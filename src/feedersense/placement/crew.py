@@ -7,6 +7,8 @@ from feedersense.feeder.spans import whole_of
 from feedersense.feeder.table import ENDS
 from feedersense.model.sensors import LIST_COLUMNS
 
+COLUMNS = (*LIST_COLUMNS, *ENDS, "x", "y", "cost")
+
 
 def crew_list(
     feeder: Feeder, sensors: Sequence[str], existing: Collection[str], costs: Mapping[str, float]
@@ -33,8 +35,9 @@ def crew_list(
                 costs.get(name),
             ]
         )
-    names = (*LIST_COLUMNS, *ENDS, "x", "y", "cost")
-    columns: dict[str, list[object]] = {n: [row[at] for row in rows] for at, n in enumerate(names)}
+    columns: dict[str, list[object]] = {
+        n: [row[at] for row in rows] for at, n in enumerate(COLUMNS)
+    }
     return {
         name: cells
         for name, cells in columns.items()

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import feedersense
 from feedersense import drawings
-from feedersense.files.atomic import write_json
-from feedersense.files.tables import write_table
+from feedersense.feeder.feeder import tree_of
+from feedersense.feeder.zones import LINE_POWERED_KW
 from feedersense.files.text import FilePath
-from feedersense.model.assumptions import to_words
 from feedersense.model.evaluation import (
     Evaluation,
     OutageError,
     error_record,
 )
 from feedersense.model.sensors import placement_format
-from feedersense.placement.crew import crew_list
+from feedersense.placement.curve import Curve
+from feedersense.placement.handover import hand_over
+from feedersense.placement.sites import too_light
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GIVEN_UP = 0.5
-_TABLES = ".csv", ".xlsx", ".xls", ".xlsm", ".ods"
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,26 @@ class Placement(Evaluation):
     )  # of each, if any was given
     min_flow: float | None = None
     # If it was asked for: numbers of sensors, each with the mean error of a placement of that size.
-    curve: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    curve: Curve = field(default=(), repr=False)
     seed: int = 0
     # False only if a user's method or list missed the target, the budget or the false-alarm limit.
     meets_target: bool = True
+    # With a curve: the same for several gasp rates, by rate.
+    gasp_curves: Mapping[float, Curve] = field(default_factory=dict, hash=False, repr=False)
+
+    @property
+    def light_sensors(self) -> tuple[str, ...]:
+        """The new sensors whose line carries too little current to power a sensor.
+
+        It is empty if the placement was made with a `min_flow` of its own.
+        """
+        if self.min_flow is not None:
+            return ()
+        tree = tree_of(self.feeder, self.sensors)
+        load_scale = 1.0 if self.history else self.assumptions.load_scale
+        light = too_light(tree, LINE_POWERED_KW, load_scale)
+        new = (name for name in self.sensors if name not in self.existing)
+        return tuple(name for name in new if tree.index[name] in light)
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
@@ -64,7 +80,14 @@ class Placement(Evaluation):
         errors = figures.pop("errors")
         question = ("method", "objective", "target", "budget", "false_alarm_limit")
         where = {} if self.sites == "devices" else {"sites": self.sites}
-        given = {"min_flow": self.min_flow, "costs": dict(self.costs), "curve": list(self.curve)}
+        given: dict[str, Any] = {
+            "min_flow": self.min_flow,
+            "costs": dict(self.costs),
+            "curve": list(self.curve),
+        }
+        given["gasp_curves"] = [
+            {"gasp_rate": rate, "curve": list(curve)} for rate, curve in self.gasp_curves.items()
+        ]
         return {
             "format": placement_format(self.assumptions),
             "version": feedersense.__version__,
@@ -75,19 +98,18 @@ class Placement(Evaluation):
             **{key: value for key, value in given.items() if value},
             **figures,
             "existing": list(self.existing),
+            "light_sensors": list(self.light_sensors),
             "given_up": [error_record(row) | self._about(row) for row in self.given_up],
             "errors": errors,
         }
 
-    def save(self, path: FilePath) -> None:
-        """Write the placement as JSON; or, if the name is a table's, the list of its sensors."""
-        if not str(path).lower().endswith(_TABLES):
-            write_json(path, self.to_dict())
-            return
-        columns = crew_list(self.feeder, self.sensors, self.existing, self.costs)
-        if assumed := to_words(self.assumptions):  # the detector needs any that is not the default
-            columns["assumptions"] = [assumed] * len(self.sensors)
-        write_table(path, list(columns), zip(*columns.values(), strict=True), decimals=7)
+    def save(self, path: FilePath, *, crs: str | None = None) -> None:
+        """Write the placement as .json, a crew's list as .csv or .xlsx, or that list as .geojson.
+
+        GeoJSON is in longitude and latitude. If the model's coordinates are not, `crs` names their
+        system, such as "EPSG:26915".
+        """
+        hand_over(path, self.to_dict, [self], crs)
 
     def plot(self, path: FilePath | None = None, *, layout: str | None = None) -> "Figure":
         """Draw the sensors and areas, and save that (PNG, SVG or PDF) if asked.

@@ -21,8 +21,8 @@ Costs = FilePath | Mapping[str, float]
 
 SITES = ("devices", "overhead", "lines")
 UNIT = 1_000_000  # prices are whole millionths, so that sums and ties are exact
-_LAYOUT = Layout(
-    ("device", "cost"), (), ("cost",), {"sensor": "device", "name": "device"}, ("cost",)
+COSTS_LAYOUT = Layout(
+    ("device", "cost"), ("feeder",), ("cost",), {"sensor": "device", "name": "device"}, ("cost",)
 )
 
 
@@ -49,6 +49,11 @@ class Sites:
     def typical_price(self) -> int:
         prices = sorted(self.price[edge] for edge in self.allowed if self.price[edge])
         return prices[len(prices) // 2] if prices else UNIT
+
+
+def amount_of(price: int) -> float:
+    """Return a price in the user's own money. A whole amount is an integer, to print as one."""
+    return price / UNIT if price % UNIT else price // UNIT
 
 
 def candidates(feeder: Feeder, sites: str, existing: SensorList) -> list[str]:
@@ -97,7 +102,9 @@ def read_sites(
     if both := sorted(there & barred):
         names = listed(tree.names[edge] for edge in both)
         raise InputError(f"both --existing and --forbid name {names}, or an equivalent device")
-    given, warnings = ({}, []) if costs is None else _prices(tree, costs, is_left_out, encoding)
+    given, warnings = (
+        ({}, []) if costs is None else _prices(feeder.name, tree, costs, is_left_out, encoding)
+    )
     if light and not has_phases(tree):
         warnings.append("the feeder has no loads by phase, so --min-flow is held against totals")
     barred |= light - there
@@ -112,13 +119,17 @@ def read_sites(
 
 
 def _prices(
-    tree: EdgeTree, costs: Costs, is_left_out: Callable[[str], bool], encoding: str | None
+    feeder_name: str,
+    tree: EdgeTree,
+    costs: Costs,
+    is_left_out: Callable[[str], bool],
+    encoding: str | None,
 ) -> tuple[dict[int, int], list[str]]:
     """Each edge's price: the lowest of those given for its equivalent devices."""
     path, warnings = None, []
     rows: list[tuple[str, object, int | None]]
     if isinstance(costs, str | os.PathLike):
-        table = read_table(costs, _LAYOUT, encoding)
+        table = read_table(costs, COSTS_LAYOUT, encoding).of_feeder(feeder_name)
         path, warnings = table.path, table.warnings
         rows = list(zip(table.names("device"), table.numbers("cost"), table.lines, strict=True))
     else:

@@ -30,6 +30,8 @@ class Share:
     # The mean error.
     START_FOR_MEAN = 1 / 80  # each of up to 15
     MEAN_BOUND = 1 / 6
+    # Sharing one budget among feeders.
+    ROUND_OF_SHARING = 1 / 4
     # Choosing a prior.
     ALL_PRIORS = 2.0
     COARSE_PRIOR = 1 / 12

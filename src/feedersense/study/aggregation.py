@@ -33,6 +33,7 @@ _DENSITY_COLUMNS = [
     "weight",
     "weighted_error",
     *_LATER_COLUMNS,
+    "light_sensors",
 ]
 _BACKTEST_COLUMNS = [
     *_PLACEMENT_COLUMNS,
@@ -111,6 +112,8 @@ def _feeder_row(summary: Mapping[str, Any], warnings: Sequence[str], errors: Seq
 def _figures_of(plan: Mapping[str, Any]) -> Row:
     row = {name: plan[name] for name in (*_COPIED_FROM_PLACEMENT, *_LATER_COLUMNS)}
     row["sensors"] = len(plan["sensors"])
+    # A placement that an earlier release made does not list them.
+    row["light_sensors"] = len(plan["light_sensors"]) if "light_sensors" in plan else None
     # The search may have chosen a prior, and a prior may be far smaller than the decimals can show.
     prior = plan["assumptions"]["prior"]
     row["prior"] = "" if prior is None else f"{prior:.6g}"

@@ -95,7 +95,8 @@ def _with_aim(root: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _weighted_placements(root: Path) -> list[dict[str, Any]]:
-    rows = _read_rows(root / paths.DENSITIES, ("feeder", "weight"), ("sensors", "weighted_error"))
+    figures = ("sensors", "weighted_error", "false_alarm", "light_sensors")
+    rows = _read_rows(root / paths.DENSITIES, ("feeder", "weight"), figures)
     return [row for row in rows if row["weight"]]
 
 

@@ -38,7 +38,7 @@ def describe_scenario(settings: Mapping[str, Any]) -> dict[str, Any]:
 def describe_exceptions(options_by_feeder: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Return a sentence for each setting that some feeders' options change in every scenario."""
     changes = {"history": "the errors are the monitor's, on the feeder's history"}
-    for key in ("sites", "per_phase", "sensor_error", *_OTHER_KEYS):
+    for key in ("sites", "per_phase", "sensor_error", "gasp_rate", *_OTHER_KEYS):
         changes[key] = f"{key} is the feeder's own"
     sentences = []
     for key, change in changes.items():
@@ -55,6 +55,8 @@ def _title(settings: Mapping[str, Any]) -> str:
         parts.append("per phase")
     if settings.get("sensor_error"):
         parts.append(f"{_percent(settings['sensor_error'])} sensor error")
+    if settings.get("gasp_rate"):
+        parts.append(f"{_percent(settings['gasp_rate'])} of last gasps")
     if settings.get("false_alarm"):
         parts.append("few false alarms")
     if "history" in settings:
@@ -74,6 +76,7 @@ def _assumptions(settings: Mapping[str, Any]) -> dict[str, str]:
         loads = "a simulated history" if settings["history"] == "simulated" else "a history"
         false_alarms = "by the year"
     sensor_error = settings.get("sensor_error")
+    gasp_rate = settings.get("gasp_rate")
     others = [f"{key} is {settings[key]}" for key in _OTHER_KEYS if settings.get(key) is not None]
     return {
         "Judged by": judged_by,
@@ -81,6 +84,7 @@ def _assumptions(settings: Mapping[str, Any]) -> dict[str, str]:
         "Sensors": _SITES[settings.get("sites", "devices")],
         "They read": "each phase" if settings.get("per_phase") else "total power",
         "Sensor error": _percent(sensor_error) if sensor_error else "none",
+        "Last gasps": f"{_percent(gasp_rate)} arrive" if gasp_rate else "none",
         "False alarms": false_alarms,
         "Loads": loads,
         "Also": "; ".join(others),

@@ -7,7 +7,7 @@ from typing import Any
 
 from feedersense.errors import InputError
 from feedersense.files.user_code import split_name
-from feedersense.model.assumptions import assumptions_in
+from feedersense.model.assumptions import assumptions_in, check_errors_are_computable
 from feedersense.placement.question import Question, objective_for
 from feedersense.study import sweeps
 from feedersense.study.config import Settings
@@ -47,7 +47,7 @@ class Scenario:
         """Raise the error that `place` would raise for every feeder."""
         stated = self.stated
         try:
-            assumptions_in(self.settings)
+            check_errors_are_computable(assumptions_in(self.settings))
             for role, name in functions_in(self.settings).items():
                 split_name(name, role)
             if "sensors" in stated and (keys := [key for key in SEARCH_KEYS if key in stated]):

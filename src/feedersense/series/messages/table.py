@@ -75,15 +75,13 @@ class MessageTable:
 
 def read_messages(source: MessageSource, feeder_name: str, encoding: str | None) -> MessageTable:
     """If the table has several feeders' messages, only this feeder's are kept."""
-    table = _table_of(source, encoding)
+    table = _table_of(source, encoding).of_feeder(feeder_name)
     names = table.names("name" if "name" in table.cells else "electronicserialnumber")
     columns = table.names("time"), names, table.names("message"), table.lines
-    rows = list(zip(*columns, strict=True))
     messages = []
     lines = []
     other_events = Counter[str]()
-    for row in table.rows_of_feeder(feeder_name):
-        time, name, text, line = rows[row]
+    for time, name, text, line in zip(*columns, strict=True):
         if kind := kind_of(text):
             messages.append(Message(time or None, name, kind))
             lines.append(line)
