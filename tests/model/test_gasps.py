@@ -170,3 +170,13 @@ def test_with_gasps_a_larger_area_can_have_a_smaller_maximum_error():
     assumptions = Assumptions(gasp_rate=0.6)
     errors = [evaluate(feeder, some, assumptions=assumptions).max_error for some in ([], ["n2"])]
     assert errors[0] + 0.02 < errors[1] < 0.5
+
+
+def test_the_curves_for_other_rates_are_of_real_placements():
+    village = read_feeder("village")
+    curves = place(village, 0.1, weight="outages", curve=True).gasp_curves
+    assert list(curves) == [0, 0.2, 0.5, 0.8]
+    for rate, curve in curves.items():
+        asked = {"weight": "outages", "assumptions": Assumptions(gasp_rate=rate)}
+        best = [place(village, budget=count, **asked).weighted_error for count in (0, 1)]
+        assert [error for _, error in curve[:2]] == pytest.approx(best, abs=1e-6)

@@ -171,7 +171,11 @@ def test_it_opens_on_the_users_own_answer_and_prints_only_that(page, folder):
     assert len(find(page, f"{town} polyline")[0].get_attribute("points").split()) == len(
         plan["curve"]
     )
-    assert texts(page, f"{town} td:nth-child(2)")[: len(plan["sensors"])] == plan["sensors"]
+    cells = texts(page, f"{town} td:nth-child(2)")
+    assert cells[:4] == [f"{1 - each['curve'][0][1]:.1%}" for each in plan["gasp_curves"]]
+    assert cells[4 : 4 + len(plan["sensors"])] == plan["sensors"]
+    assert len(find(page, f"{town} polyline")) == 4
+    assert any("make further sensors needless" in text for text in texts(page, f"{town} p"))
     assert "substation" in texts(page, f"{town} .key")[0]
     page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     shown = [find(page, part)[0].is_displayed() for part in ("#answers", "main")]

@@ -79,7 +79,7 @@ def test_the_text_admits_false_alarms_and_light_sites(cli):
     text = cli(*asked).out
     light = cli(*asked, "--json").json["light_sensors"]
     assert "give --false-alarm 0.01" in text
-    assert f"{len(light)} of the sites carry under 35 kW" in text
+    assert f"At {len(light)} sites the line carries under 35 kW" in text
     assert "--min-flow 35" in text
     chosen = place(read_feeder("R1-12.47-1"), budget=200, method="greedy", min_flow=35).sensors
     assert light and set(light).isdisjoint(chosen)

@@ -481,8 +481,8 @@ function inWords(answer, count, what) {
     : `The errors assume the paper's model of loads, under which ${percent(answer.false_alarm)} of healthy snapshots report an outage. `
       + "To limit those false alarms, give the scenario false_alarm: 0.01, or a history of meter data for the monitor.");
   if (answer.light_sensors?.length) {
-    notes.push(`${answer.light_sensors.length} of the sites carry under ${answer.line_powered_kw} kW on their heaviest phase, `
-      + `which is too little for a line-powered sensor. To avoid them, give the scenario min_flow: ${answer.line_powered_kw}.`);
+    notes.push(`At ${counted(answer.light_sensors.length, "site")} the line carries under ${answer.line_powered_kw} kW on its heaviest phase, `
+      + `which is too little for a line-powered sensor. To avoid such sites, give the scenario min_flow: ${answer.line_powered_kw}.`);
   }
   return [lead, notes.join(" ")];
 }

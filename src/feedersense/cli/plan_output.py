@@ -31,7 +31,7 @@ _ALARM_MEANING = (
     "A false alarm is a snapshot of a healthy feeder in which `detect` reports an outage."
 )
 _TOO_LIGHT = (
-    f"under {LINE_POWERED_KW} kW on their heaviest phase (5 A at 12.47 kV), which is too little "
+    f"under {LINE_POWERED_KW} kW on the heaviest phase (5 A at 12.47 kV), which is too little "
     "for a line-powered sensor"
 )
 
@@ -136,7 +136,7 @@ def _cautions(plans: Sequence[Placement]) -> Iterator[str]:
         yield _ALARM_MEANING
         yield "  To limit them, give --false-alarm 0.01, or plan for the monitor with --history."
     if light := [name for plan in plans for name in plan.light_sensors]:
-        yield f"{len(light):,} of the sites carry {_TOO_LIGHT}: {listed(light, 3)}."
+        yield f"At {counted(len(light), 'site')} the line carries {_TOO_LIGHT}: {listed(light, 3)}."
         yield f"  To avoid such sites, give --min-flow {LINE_POWERED_KW}."
 
 
