@@ -1,5 +1,6 @@
 """Placements that count on the meters' last gasps, on the paper's five feeders."""
 
+import itertools
 import math
 import time
 from statistics import fmean
@@ -17,6 +18,7 @@ SEARCHES = {
     "mean 0.1, per phase": {"target": 0.1, "objective": "mean", "per_phase": True},
 }
 SNAPSHOTS = 200
+_seeds = itertools.count()
 
 
 def placed(feeder, rate, per_phase=False, **question):
@@ -30,7 +32,9 @@ def placed(feeder, rate, per_phase=False, **question):
 def counted_errors(plan):
     """Return the mean stated and counted error of the outages, and the counts' standard error."""
     stated, counted = [], []
-    for seed, row in enumerate(row for row in plan.errors if row.device):
+    for row in (row for row in plan.errors if row.device):
+        # Each count needs draws of its own, or the standard error would be too small.
+        seed = next(_seeds)
         readings = feedersense.simulate(
             plan.feeder, plan, row.device, snapshots=SNAPSHOTS, seed=seed
         )

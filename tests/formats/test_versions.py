@@ -150,3 +150,21 @@ def test_every_column_of_state_3_is_still_written(tmp_path):
     feeder = read_feeder(folder / "lane.csv")
     monitor(feeder, folder / "readings.csv", state=state, longest_outage=50)
     assert before <= columns()
+
+
+def test_format_4_opens_whole(tmp_path):
+    """A table with loaded buses, a placement with a gasp rate, its messages, and an allocation.
+
+    Never regenerate them.
+    """
+    folder = Path(__file__).parent / "4"
+    feeder = read_feeder(folder / "table.csv")
+    assert feeder.customers == 5
+    for name in ("placement.json", "allocation.json", "crew.csv", "crew.geojson"):
+        plan = evaluate(feeder, folder / name)
+        assert (plan.sensors, plan.assumptions.gasp_rate) == (("g",), 0.3)
+    files = {"placement": folder / "placement.json", "messages": folder / "messages.csv"}
+    snapshots = detect(feeder, folder / "readings.csv", **files).snapshots
+    assert [snapshots[at].outages[0].probability for at in (0, 2, 3)] == [1, 1, 1]
+    feeder.save(tmp_path / "again.csv", spans=True)
+    assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()
