@@ -1,20 +1,26 @@
 """A history's later weeks as readings, with outages put in, through the monitor."""
 
 import copy
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from feedersense.assessment.stated_errors import MOST_MISSING_SHARE
+from feedersense.files.times import seconds_of
 from feedersense.live.events import Event
+from feedersense.live.messages.queue import MessageQueue
 from feedersense.live.run import Run
 from feedersense.model.forecast import Floats, flows, has_phases
 from feedersense.monitoring.training import Training
 from feedersense.series.history.history import History
+from feedersense.series.messages.table import TimedMessage
 from feedersense.series.options import SeriesOptions
+from feedersense.simulation.gasps import meter_messages
 from feedersense.simulation.outages import Opening, as_sensed, lit_parts, phases_below
 from feedersense.simulation.reporting import held, reported
 
@@ -142,10 +148,20 @@ class Replay:
             min(openings[-1].end + _PAUSES[0], len(self._times)) if openings else len(self._times)
         )
         sent, flow = self._sent(openings, count, silent), np.full(self._load[:, 0].shape, np.nan)
+        messages = MessageQueue(self._messages(openings))
         for row in np.flatnonzero(~self._gaps[:count]).tolist():
+            for message in messages.up_to(self._times[row]):
+                run.receive(*message)
             flow[self._edges] = sent[row]
             run.step(self._times[row], flow)
         return tuple(run.events.values())
+
+    def _messages(self, openings: Sequence[Opening]) -> Iterator[TimedMessage]:
+        """An outage begins and ends just after the reading before the first one that shows that."""
+        gasp_rate = self._training.assumptions.gasp_rate
+        for opening in openings if gasp_rate else ():
+            period = self._times[opening.begin - 1], self._times[opening.end - 1]
+            yield from meter_messages(self._tree, opening, period, gasp_rate, self._random)
 
     def _sent(self, openings: Sequence[Opening], count: int, silent: bool) -> Floats:
         tree, assumptions, load = (
@@ -170,10 +186,10 @@ class Replay:
             yield opening, events[first:after]
 
     def _row(self, time: str) -> int:
-        """A silent gap has times of its own, which count as the reading after them."""
-        if time not in self._rows:
-            return next((row for own, row in self._rows.items() if own > time), len(self._rows))
-        return self._rows[time]
+        """A message and a silent gap have times of their own, which count as the next reading."""
+        if time in self._rows:
+            return self._rows[time]
+        return bisect_left(self._times, seconds_of(datetime.fromisoformat(time)), key=seconds_of)
 
     def _names(self, event: Event, opening: Opening) -> bool:
         right = self._tree.names[opening.edge] in (event.device, *event.equivalent)

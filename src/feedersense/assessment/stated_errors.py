@@ -22,6 +22,7 @@ from feedersense.model.weights import Weighting, weights_of
 from feedersense.monitoring.decision.candidates import PHASE_BITS
 from feedersense.monitoring.decision.thresholds import alarm_limit, headroom
 from feedersense.monitoring.evidence.dead_line import usual_outage_nats
+from feedersense.monitoring.evidence.messages import chances_of_roll_up
 from feedersense.monitoring.model.habits import FIRST_REPORTING_BAND
 from feedersense.monitoring.model.samples import GAIN_ERROR, held_error_of, sensor_noise
 from feedersense.monitoring.training import (
@@ -58,7 +59,11 @@ _KERNEL = Kernel(try_area)
 
 
 class HistoryModel(ErrorModel):
-    """An area's errors are those that the monitor makes there, in the history's last weeks."""
+    """An area's errors are those that the monitor makes there, in the history's last weeks.
+
+    With last gasps, an outage is missed only if the flows miss it and the gasps alone do not name
+    it. That takes no credit for the cases in which the two name it together.
+    """
 
     by_law = False
 
@@ -80,10 +85,16 @@ class HistoryModel(ErrorModel):
             & self.forecast.opens
             & (weights is not None)
         )
-        self._unseen = (faint * self.forecast.weight).tolist()
+        self._left_to_flows = _left_to_flows(training)
+        self._unseen = (faint * self.forecast.weight * self._left_to_flows).tolist()
 
     def _try(self, members: Members, stop_above: float) -> tuple[Any, int]:
-        return _KERNEL.pick(heavy=True)(self._arrays, self._past, np.array(members), stop_above)
+        # The kernel knows only the flows' errors, which the gasps may yet bring under the limit.
+        stop_above = 1.0 if self.assumptions.gasp_rate else stop_above
+        area = np.array(members)
+        found, weighed = _KERNEL.pick(heavy=True)(self._arrays, self._past, area, stop_above)
+        found["error"] *= self._left_to_flows[found["edge"]]
+        return found, weighed
 
     def summary(self, members: Members, lines: Floats, stop_above: float) -> Summary:
         if len(members) == 1:
@@ -104,6 +115,10 @@ class HistoryModel(ErrorModel):
 
     def effort(self, quick: bool) -> float:
         return _QUICK_EFFORT if quick else _EFFORT
+
+
+def _left_to_flows(training: Training) -> Floats:
+    return 1 - chances_of_roll_up(training.tree, training.assumptions.gasp_rate)
 
 
 def _past(training: Training, weeks: ForecastWeeks) -> Past:
@@ -185,8 +200,10 @@ def restated(result: Evaluation, training: Training) -> Evaluation:
     ]
     alarm = min(training.alarms_per_year * training.step_hours / (24 * 365.25), 1 - 1e-12)
     each = -math.expm1(math.log1p(-alarm) / (len(sensors) + 1))
+    left_to_flows = _left_to_flows(training).tolist()
     changes: dict[str | None, Any] = {
-        name: {"error": 1.0, "mistaken_for": NO_OUTAGE} for name in faint
+        name: {"error": left_to_flows[tree.index[name]], "mistaken_for": NO_OUTAGE}
+        for name in faint
     }
     changes[None] = {"error": each}
     rows = tuple(replace(row, **changes.get(row.device, {})) for row in result.errors)
@@ -212,11 +229,6 @@ def trained(
     false_alarm: float | None = None,
 ) -> Training:
     """`false_alarm` is the same limit as `alarms_per_year`, for one reading."""
-    if assumptions.gasp_rate:
-        raise InputError(
-            "errors cannot be computed for --gasp-rate together with --history, because the "
-            "monitor does not use last gasps; leave out one"
-        )
     history = History.read(feeder, source, series_options)
     if until is not None:
         history = history.split(time_given("--until", until, series_options.calendar))[0]

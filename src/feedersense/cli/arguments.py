@@ -205,7 +205,10 @@ def _detect(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
 
 def _monitor(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = sub.add_argument
-    add("readings", metavar="READINGS", help="a table of flows over time, or - for standard input")
+    readings = "a table of flows over time, or - for standard input, where messages may come too"
+    add("readings", nargs="?", metavar="READINGS", help=readings)
+    messages = "a table of time,name,message: last gasps, calls, statuses and declared work"
+    add("--messages", metavar="FILE", help=messages)
     add("--history", **_FILES, help=f"{_HISTORY} (default: learn from the readings)")
     add("--placement", "--sensors", dest="sensors", metavar="FILE", help="the sensors to expect")
     add("--jsonl", action="store_true", help="print a line of JSON as each event is raised or ends")

@@ -16,7 +16,7 @@ from feedersense.model.assumptions import KEYS, Assumptions, assumptions_in
 from feedersense.series.keys import SERIES_KEYS
 
 if TYPE_CHECKING:
-    from feedersense import Allocation, Placement
+    from feedersense import Allocation, Placement, Readings
     from feedersense.live.settings import Request
 
 _INPUTS = (
@@ -233,10 +233,8 @@ def backtest(arguments: Namespace) -> None:
 def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
     if arguments.snapshots is not None:
         raise InputError("give --days or --snapshots, not both")
-    if not (arguments.output or arguments.history_output):
+    if not (arguments.output or arguments.history_output or arguments.messages_output):
         raise InputError("name a file to write: --history for the history, -o for the readings")
-    if arguments.messages_output:
-        raise InputError("--messages needs --snapshots, and cannot go with --days")
     given = {
         key: value
         for key, value in _given(arguments, "reading_days", "solar", "conditions").items()
@@ -252,6 +250,7 @@ def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
         **_common(arguments, feeder, "seed"),
     )
     output.warn(made.readings.warnings)
+    gasps = _save_messages(arguments, made.readings)
     if arguments.history_output:
         made.save_history(arguments.history_output)
     if arguments.output:
@@ -259,12 +258,12 @@ def _simulate_days(arguments: Namespace, feeder: Feeder) -> None:
     summary = {"snapshots": len(made.readings.times), "sensors": made.readings.sensors[1:]}
     summary |= {"open": arguments.open, "seed": arguments.seed, "days": arguments.days}
     summary["outages"] = [outage._asdict() for outage in made.outages]
+    summary |= gasps
     text = list(
         monitor_output.simulation_text(made, bool(arguments.history_output), bool(arguments.output))
     )
-    output.show(
-        arguments.json, lambda: summary, lambda: text, arguments.history_output, arguments.output
-    )
+    written = arguments.history_output, arguments.output, arguments.messages_output
+    output.show(arguments.json, lambda: summary, lambda: text, *written)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -289,20 +288,26 @@ def simulate(arguments: Namespace) -> None:
         seed=arguments.seed,
         **_common(arguments, feeder),
     )
-    if arguments.messages_output and readings.messages is None:
-        raise InputError("--messages needs a --gasp-rate above 0, or a placement that has one")
     output.warn(readings.warnings)
+    gasps = _save_messages(arguments, readings)
     readings.save(arguments.output)
     summary = {"snapshots": len(readings.times), "sensors": readings.sensors[1:]}
-    summary |= {"open": arguments.open, "seed": arguments.seed}
-    if arguments.messages_output:
-        readings.save_messages(arguments.messages_output)
-        summary["messages"] = len(readings.messages or ())
-    elif readings.messages is not None:
-        output.warn(["the meters' last gasps are not written; name a file with --messages"])
+    summary |= {"open": arguments.open, "seed": arguments.seed, **gasps}
     text = output.simulation_text(readings, arguments.open)
     written = arguments.output, arguments.messages_output
     output.show(arguments.json, lambda: summary, lambda: text, *written)
+
+
+def _save_messages(arguments: Namespace, readings: "Readings") -> dict[str, Any]:
+    """Write the meters' messages if that is asked for, and return their part of the summary."""
+    if not arguments.messages_output:
+        if readings.messages is not None:
+            output.warn(["the meters' last gasps are not written; name a file with --messages"])
+        return {}
+    if readings.messages is None:
+        raise InputError("--messages needs a --gasp-rate above 0, or a placement that has one")
+    readings.save_messages(arguments.messages_output)
+    return {"messages": len(readings.messages)}
 
 
 def study(arguments: Namespace) -> int:

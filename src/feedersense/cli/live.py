@@ -17,6 +17,7 @@ from feedersense.live.fleet import watch_fleet
 from feedersense.live.loop import ONLY_FEEDER, Loop, checked_wait
 from feedersense.live.settings import Request
 from feedersense.live.state.store import open_monitor
+from feedersense.series.messages.table import read_messages
 from feedersense.series.parse.lines import STDIN, batches
 from feedersense.series.parse.stream import Stream
 
@@ -25,7 +26,8 @@ _Follow = Callable[[Callable[[str], None], Callable[[], bool]], Generator[News, 
 
 def monitor(arguments: Namespace, feeder: Feeder, request: Request) -> None:
     wait_s = checked_wait(arguments.wait)
-    if arguments.readings != "-":
+    source, messages = _sources(arguments)
+    if source != "-":
         _file(arguments, feeder, request)
         return
     if arguments.plot:
@@ -39,14 +41,31 @@ def monitor(arguments: Namespace, feeder: Feeder, request: Request) -> None:
             declared = feeder_monitor.settings.series_options.readings
             make_stream = partial(Stream, declared, path=STDIN)
             loop = Loop({ONLY_FEEDER: feeder_monitor}, store, make_stream, wait_s, warn)
+            if messages is not None:
+                table = read_messages(messages, feeder.name, declared.encoding)
+                loop.add_filed_messages(ONLY_FEEDER, table)
+                for warning in table.warnings:
+                    warn(warning)
             yield from loop.follow(batches(sys.stdin, declared.encoding), stop)
 
     _announce(arguments, follow, named=False)
 
 
+def _sources(arguments: Namespace) -> tuple[str | None, str | None]:
+    """Return the readings and the messages. Standard input is one stream, which may have both."""
+    if arguments.messages != "-":
+        return arguments.readings, arguments.messages
+    if arguments.readings not in (None, "-"):
+        raise InputError("with --messages -, the readings must come on standard input too")
+    return "-", None
+
+
 def _file(arguments: Namespace, feeder: Feeder, request: Request) -> None:
+    if arguments.plot and arguments.readings is None:
+        raise InputError("--plot draws the flows, so it needs a file of readings")
+    sources = arguments.readings, arguments.messages
     with output.progress_bar("Monitoring") as progress:
-        result = monitor_file(feeder, arguments.readings, request, arguments.state, progress)
+        result = monitor_file(feeder, *sources, request, arguments.state, progress)
     output.warn(result.warnings)
     if arguments.plot:
         result.plot(arguments.plot)
@@ -59,8 +78,9 @@ def _file(arguments: Namespace, feeder: Feeder, request: Request) -> None:
 
 
 def watch(arguments: Namespace, reader: Callable[[str], Feeder], request: Request) -> None:
-    readings = sys.stdin if arguments.readings == "-" else arguments.readings
-    given = arguments.fleet, readings, request, reader, arguments.state, arguments.wait
+    source, messages = _sources(arguments)
+    readings = sys.stdin if source == "-" else source
+    given = arguments.fleet, readings, messages, request, reader, arguments.state, arguments.wait
     _announce(arguments, partial(watch_fleet, *given), named=True)
 
 

@@ -95,6 +95,18 @@ def _described(event: Event) -> str:
     return f"{event.device}{same}: {lost}, probability {event.probability:.3f}{rivals}"
 
 
+def _for_the_crew(event: Event) -> str:
+    """It is empty for an event that an earlier release raised."""
+    facts = [] if event.customers is None else [counted(event.customers, "customer")]
+    if event.protective_device not in (None, event.device):
+        facts.append(f"protected by {event.protective_device}")
+    if event.x is not None:
+        facts.append(f"at {event.x:.10g}, {event.y:.10g}")
+    if event.evidence:
+        facts.append(f"evidence: {', '.join(event.evidence).replace('_', ' ')}")
+    return "; ".join(facts)
+
+
 def events_text(result: Monitoring) -> Iterator[str]:
     events, readings = counted(len(result.events), "event"), counted(result.readings, "reading")
     yield f"{result.feeder.name}: {events} in {readings}"
@@ -115,14 +127,16 @@ def _listed_events(events: Iterable[Event]) -> Iterator[str]:
         yield f"  {_described(event)}"
         end = f"{_ending(event)} {_short(event.end)}" if event.end else "still out"
         yield f"    from {_short(event.start)}, raised {_short(event.raised)}, {end}"
+        if facts := _for_the_crew(event):
+            yield f"    {facts}"
 
 
 def log_text(log: EventLog, only_open: bool, dismissed: bool) -> Iterator[str]:
     yield "Dismissed" if dismissed else counted(len(log.events), "open " * only_open + "event")
     for event in log.events:
-        described, times = _listed_events([event])
+        described, *details = _listed_events([event])
         yield f"  {event.id}  {event.feeder}: {described.lstrip()}"
-        yield times
+        yield from details
 
 
 def announce(news: News, as_json: bool, named: bool) -> None:
@@ -136,6 +150,7 @@ def announce(news: News, as_json: bool, named: bool) -> None:
         line += f", out since {_short(news.start)}"
     else:
         line = f"{_short(news.raised)}  OUT   {f'{news.feeder}: ' * named}{_described(news)}"
+        line += f" [{facts}]" if (facts := _for_the_crew(news)) else ""
     try:
         sys.stdout.write(plain(line.replace("\n", " ")) + "\n")
         sys.stdout.flush()

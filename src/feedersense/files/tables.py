@@ -74,14 +74,14 @@ class Table:
         cells = self.cells.get(column, [""] * len(self.lines))
         return [unescape(cell) for cell in cells] if "'" in "".join(cells) else cells
 
-    def of_feeder(self, name: str) -> "Table":
+    def of_feeder(self, name: str, *, may_be_absent: bool = False) -> "Table":
         """Keep one feeder's rows, if the column `feeder` names several. A blank is for all."""
         feeders = self.names("feeder")
         named = list(dict.fromkeys(filter(None, feeders)))
         if len(named) < 2:
             return self
         own = Spellings(named).get(name)
-        if own is None:
+        if own is None and not may_be_absent:
             cause = f"its rows are for the feeders {listed(named)}, and none is for {quoted(name)}"
             raise InputError(cause, self.path)
         rows = [row for row, feeder in enumerate(feeders) if feeder in (own, "")]

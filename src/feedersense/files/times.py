@@ -235,6 +235,11 @@ def seconds_of(time: datetime) -> float:
     return time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds()
 
 
+def time_at(seconds: float, zone: tzinfo | None) -> datetime:
+    """This undoes `seconds_of`."""
+    return datetime.fromtimestamp(seconds, zone) if zone else _EPOCH + timedelta(seconds=seconds)
+
+
 def on_the_wall(time: datetime) -> float:
     """Seconds since 1970 by the local clock, whatever its offset."""
     return (time.replace(tzinfo=None) - _EPOCH).total_seconds()

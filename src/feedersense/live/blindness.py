@@ -1,7 +1,7 @@
 """List the devices whose outage the monitor would probably not raise now, and say why."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -35,10 +35,17 @@ class Blindness:
     def devices(self) -> tuple[BlindDevice, ...]:
         return blind_devices(self._tracker.tree, self.reasons)
 
-    def update(self, time: str, is_working: Flags, long_outages: Iterable[int]) -> bool:
+    def update(
+        self,
+        time: str,
+        is_working: Flags,
+        long_outages: Iterable[int],
+        with_messages: Callable[[dict[int, str]], dict[int, str]],
+    ) -> bool:
         """Look again, and return whether anything has changed.
 
-        `long_outages` are the edges of events that have been open for hours.
+        `long_outages` are the edges of events that have been open for hours. `with_messages`
+        changes the reasons for what messages have said.
         """
         tracker = self._tracker
         tree = tracker.tree
@@ -52,6 +59,7 @@ class Blindness:
         reasons = {edge: self._reason(edge, prospects, is_working) for edge in edges}
         if tracker.open:
             reasons = self._with_open_outages(reasons, long_outages)
+        reasons = with_messages(reasons)
         if reasons == self.reasons:
             return False
         earlier_devices = self.devices()
@@ -87,6 +95,8 @@ class Blindness:
         if not is_working[own_sensor]:
             return f"the sensor at {tree.names[own_sensor]} is not working"
         if prospect["is_learning"]:
+            if prospect["top"] in prospects["top"][tracker.window.edges["is_abnormal"]]:
+                return "the network in its area is declared abnormal"
             return "the loads around it are still being learnt"
         if prospect["top"] == edge:
             return "its sensor often reads 0 while the line has power"

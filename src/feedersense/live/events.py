@@ -19,16 +19,23 @@ class Event:
 
     device: str
     equivalent: tuple[str, ...]  # opening any of these would read the same
-    start: str  # the first reading that it affected
-    raised: str  # the reading at which the monitor said so
-    end: str | None  # the first reading with supply back
+    start: str  # the first reading that it affected, or the first message
+    raised: str  # the reading or the message at which the monitor said so
+    end: str | None  # the first reading or message with supply back
     probability: float  # that this device opened
     load_kw: float  # the load that was expected there
     alternatives: tuple[Candidate, ...]  # the next most likely, in order
     phases: str | None = None  # those that are out, such as "B"; None if it is not known
-    ended_by: str | None = None  # "restored", "expired" or "dismissed"
+    ended_by: str | None = None  # "restored", "expired", "dismissed" or "declared"
     feeder: str = ""
     id: str = ""  # it follows from the feeder, the device and the start
+    # An event that an earlier release raised does not have the rest.
+    customers: int | None = None  # behind the device, on the phases that are out
+    x: float | None = None  # the device's position, in the model's coordinates
+    y: float | None = None
+    protective_device: str | None = None  # the fuse or recloser among the equivalent devices
+    # Some of "load", "dead_line", "silence", "meters", "calls" and "status".
+    evidence: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -51,7 +58,11 @@ def event_from(record: Mapping[str, Any]) -> Event:
     alternatives = tuple(
         Candidate(tuple(other["devices"]), other["probability"]) for other in record["alternatives"]
     )
-    tuples = {"equivalent": tuple(record["equivalent"]), "alternatives": alternatives}
+    tuples: dict[str, Any] = {
+        "equivalent": tuple(record["equivalent"]),
+        "alternatives": alternatives,
+    }
+    tuples["evidence"] = tuple(record.get("evidence", ()))
     return Event(**{**record, **tuples})
 
 

@@ -3,15 +3,18 @@
 import math
 import time
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from functools import partial
 
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import device_spellings
 from feedersense.live.events import BlindDevice, Coverage, FeederNews, SensorChange
 from feedersense.live.feeder_monitor import FeederMonitor
+from feedersense.live.messages.queue import MessageQueue
 from feedersense.live.run import Run
 from feedersense.live.state.restoring import stored_time
 from feedersense.monitoring.model.loads import FINEST_STEP_HOURS
+from feedersense.series.messages.table import TimedMessage
 from feedersense.series.parse.stream import Stream
 from feedersense.series.time.gathering import Gatherer, Snapshot
 from feedersense.series.time.repeated_hour import HOUR_S
@@ -29,6 +32,10 @@ _READINGS_PER_CHECK = 50
 _OVERDUE_INTERVALS = 2
 # Readings that are this far behind the real time are a replay. No time zone would explain it.
 _REPLAYED_AGE_S = 24 * HOUR_S
+# Reports are weighed once none has arrived for this many real seconds, or else after the wait.
+_QUIET_S = 15.0
+# No message is as early as this.
+_NEVER = datetime.min
 
 _SENSOR_STATES = {
     "missing": "has stopped reporting, and is left out",
@@ -82,6 +89,12 @@ class Feed:
         self.complaints = Complaints(warn, clock)
         self.readings = 0  # that this process has taken
         self.unsaved_readings = 0
+        self.has_unsaved_messages = False
+        # Messages from the stream are taken as they come. Those from a file wait for the readings.
+        self.streamed_messages = MessageQueue()
+        self.filed_messages = MessageQueue()
+        self._first_report_at = clock()
+        self._last_message_at = clock()
         self.is_stopped = False  # as it was last reported
         self._clock = clock
         self._wait_s = wait_s
@@ -93,7 +106,7 @@ class Feed:
         holds_reports = monitor.settings.assumptions.silence == "unchanged"
         self.gatherer = Gatherer(wait_s, holds_reports, self._is_on_feeder, self._skip)
         monitor.describe_stream = self.gatherer.record
-        if run := monitor.run:
+        if (run := monitor.run) and monitor.has_read:
             read_time = partial(stored_time, monitor.settings.series_options)
             self.gatherer.resume(run.cadence, monitor.saved_stream, read_time, clock())
             for sensor, state in run.health.failed().items():
@@ -123,6 +136,8 @@ class Feed:
         """An `InputError` means that the monitor cannot start."""
         news: list[FeederNews] = []
         for snapshot in snapshots:
+            if self.streamed_messages or self.filed_messages:
+                news += self._receive(snapshot.time, snapshot.time)
             if not self.monitor.has_read and not any(map(self._is_on_feeder, snapshot.flows)):
                 if self.gatherer.awaited:
                     continue
@@ -135,6 +150,65 @@ class Feed:
                     at_this_row = InputError(error.cause, self._path, snapshot.line)
                     raise (error if error.file else at_this_row) from None
                 self._skip(snapshot.line, error.cause, "snapshot")
+        return news
+
+    def add_message(self, message: TimedMessage) -> None:
+        if not (self.streamed_messages or self._has_unsettled_reports):
+            self._first_report_at = self._clock()
+        self._last_message_at = self._clock()
+        self.streamed_messages.add(message)
+
+    @property
+    def _has_unsettled_reports(self) -> bool:
+        return self.monitor.run is not None and self.monitor.run.desk.unsettled_since_s is not None
+
+    @property
+    def has_messages_to_weigh(self) -> bool:
+        run = self.monitor.run
+        is_undecided = self._has_unsettled_reports or bool(run and run.desk.awaits_readings)
+        return bool(self.streamed_messages or self.filed_messages or is_undecided)
+
+    def take_messages(self, is_idle: bool) -> list[FeederNews]:
+        """Take the messages that need wait for no reading, and weigh them if it is time."""
+        now = self._clock()
+        # While lines are queueing, the rows that a snapshot lacks may be among them.
+        incomplete = [] if is_idle else [stamp.time for stamp in self.gatherer.pending.values()]
+        are_readings_over = is_idle and self.is_overdue()
+        until = min(incomplete, default=None)
+        news = self._receive(until, None if are_readings_over else _NEVER)
+        is_quiet = now - self._last_message_at >= min(_QUIET_S, self._wait_s)
+        if is_idle and (is_quiet or now - self._first_report_at >= self._wait_s):
+            news += self._settle(expects_readings=not are_readings_over)
+        return news
+
+    def take_last_messages(self, expects_readings: bool) -> list[FeederNews]:
+        return self._receive(None, None) + self._settle(expects_readings)
+
+    def _receive(
+        self, streamed_until: datetime | None, filed_until: datetime | None
+    ) -> list[FeederNews]:
+        """None takes all the messages."""
+        messages = list(self.streamed_messages.up_to(streamed_until))
+        if self.filed_messages:
+            messages = list(
+                MessageQueue([*self.filed_messages.up_to(filed_until), *messages]).up_to(None)
+            )
+        self.has_unsaved_messages |= bool(messages)
+        return self._passed_on(self.monitor.receive(messages)) if messages else []
+
+    def _settle(self, expects_readings: bool) -> list[FeederNews]:
+        run = self.monitor.run
+        if run is None or not (
+            self._has_unsettled_reports or (run.desk.awaits_readings and not expects_readings)
+        ):
+            return []
+        self.has_unsaved_messages = True
+        return self._passed_on(run.settle(expects_readings))
+
+    def _passed_on(self, news: list[FeederNews]) -> list[FeederNews]:
+        self._warn_once(self.monitor.notices())
+        while self.monitor.run and self.monitor.run.blindness.warnings:
+            self.warn(self.monitor.run.blindness.warnings.popleft())
         return news
 
     def _take(self, snapshot: Snapshot) -> list[FeederNews]:

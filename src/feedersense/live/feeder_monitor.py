@@ -7,13 +7,14 @@ from typing import Any
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.times import seconds_of
-from feedersense.live.blindness import all_devices, describe_change
-from feedersense.live.events import BlindDevice, Event
+from feedersense.live.blindness import all_devices, blind_devices, describe_change
+from feedersense.live.events import BlindDevice, Event, FeederNews
 from feedersense.live.given_history import GivenHistory
 from feedersense.live.run import Run
 from feedersense.live.settings import Request, settings_for
 from feedersense.live.state import schema
 from feedersense.live.state.database import Entry, OwnedDatabase
+from feedersense.live.state.messages import messages_record, restore_messages
 from feedersense.live.state.restoring import Restoration, SavedRun, saved_run
 from feedersense.live.state.saving import basis_of, progress_of, settings_record
 from feedersense.model.sensors import read_sensors
@@ -21,17 +22,20 @@ from feedersense.monitoring.model.loads import LEARNING_DAYS, is_learning
 from feedersense.monitoring.training import Training
 from feedersense.series.history.history import History
 from feedersense.series.meaning.plausibility import Comparison
+from feedersense.series.messages.table import MessageSource, TimedMessage, read_messages
 from feedersense.series.time.repeated_hour import HOUR_S
 from feedersense.series.time.timeline import Timeline, is_stray
 
 # This many first stamps may turn out to be wrong. After those, the readings are simply rare.
 _MOST_FALSE_STARTS = 2
+# Each batch of messages may bring a warning of its own, and no more than this many are kept.
+_MOST_NOTES = 100
 
 
 class FeederMonitor:
-    """Its `run` is None until the first reading shows the sensors, unless the state has a run.
+    """Its `run` is None until the first reading or message, unless the state has a run.
 
-    If it `is_lazy`, then the history too is read only at that reading.
+    If it `is_lazy`, then the history too is read only at the first reading.
     """
 
     def __init__(
@@ -99,7 +103,7 @@ class FeederMonitor:
     def run_at(self, time: datetime, tags: Iterable[str]) -> Run:
         """Return the run that is to take a reading with this time and these tags."""
         run = self.run
-        if run is None:
+        if run is None or not (self._starts or self.has_read):
             return self._start(time, tags)
         may_start_again = 0 < self._starts <= _MOST_FALSE_STARTS and not run.events
         if may_start_again and run.tracker.readings == 1 and self._is_leap(run, time):
@@ -109,6 +113,40 @@ class FeederMonitor:
         if self._history.is_unused and (not self._starts or self._is_leap(run, time)):
             return self._learn_new_history(run, time)
         return run
+
+    def run_for_messages(self) -> Run:
+        """Messages need no loads. If they come first, the history waits for the first reading."""
+        if self.run is None:
+            self._replace_run(self._train(None, ()))
+        assert self.run is not None
+        return self.run
+
+    def receive(self, messages: Iterable[TimedMessage]) -> list[FeederNews]:
+        return [news for message in messages for news in self.run_for_messages().receive(*message)]
+
+    def settle(self, expects_readings: bool, now: datetime | None = None) -> list[FeederNews]:
+        return self.run.settle(expects_readings, now) if self.run else []
+
+    def read_messages(self, source: MessageSource) -> list[TimedMessage]:
+        options = self.settings.series_options
+        table = read_messages(source, self.feeder.name, options.encoding)
+        self._notes += [each for each in table.warnings if each not in self._notes]
+        del self._notes[_MOST_NOTES:]
+        return table.in_time_order(options.readings.calendar)
+
+    def _replace_run(self, training: Training) -> Run:
+        """Start from no reading, but with the messages so far and their events."""
+        planned, warnings = self._placement.on(training.tree)
+        self._start_notes += warnings
+        settings = self.settings
+        earlier = self.run
+        self.run = Run(training, planned, settings.series_options, settings.longest_outage_hours)
+        if earlier and earlier.desk.is_in_use:
+            self.run.events = earlier.events
+            self.run.unreported_events = earlier.unreported_events
+            self._notes += earlier.notes
+            restore_messages(self.run, messages_record(earlier))
+        return self.run
 
     @staticmethod
     def _is_leap(run: Run, time: datetime) -> bool:
@@ -123,20 +161,18 @@ class FeederMonitor:
         history, self._start_notes = self._history.take_before(time, may_be_learnt=False)
         spans = settings.series_options.name_table.sites(tags, self.feeder)
         training = self._train(history, spans)
-        planned, warnings = self._placement.on(training.tree)
-        self._start_notes += warnings
-        self.run = Run(training, planned, settings.series_options, settings.longest_outage_hours)
+        run = self._replace_run(training)
         if history:
-            self.run.comparison = Comparison(history.last_week(), history.step_hours)
+            run.comparison = Comparison(history.last_week(), history.step_hours)
         else:
-            self.run.comparison = Comparison([float(training.forecast.flow[0].sum())] * 24, None)
+            run.comparison = Comparison([float(training.forecast.flow[0].sum())] * 24, None)
         if self.is_learning:
             which = "" if history is None else " that the history does not show well"
             self._start_notes.append(
                 f"learning the loads{which} from the first {LEARNING_DAYS:g} days of readings; "
                 "until then, an outage there is found only if it darkens a sensor"
             )
-        return self.run
+        return run
 
     def _learn_new_history(self, run: Run, time: datetime) -> Run:
         """Replace the loads and thresholds. The events, the sensors and the clock go on."""
@@ -196,6 +232,11 @@ class FeederMonitor:
     def has_read(self) -> bool:
         return self.run is not None and self.run.tracker.readings > 0
 
+    @property
+    def has_progress(self) -> bool:
+        """Whether it has taken a reading or a message, and so has something to save."""
+        return self.has_read or (self.run is not None and self.run.desk.is_in_use)
+
     def entry(self) -> Entry:
         run = self.run
         assert run is not None
@@ -203,11 +244,11 @@ class FeederMonitor:
         if not self.is_basis_saved:
             basis = schema.encoded(basis_of(run, self.feeder, self.settings, self._history.learnt))
         progress = schema.encoded(progress_of(run, self.describe_stream()))
-        return Entry(self.feeder.name, run.times[-1].isoformat(), basis, progress)
+        return Entry(self.feeder.name, run.desk.label(run.desk.now_s), basis, progress)
 
     @property
     def is_learning(self) -> bool:
-        if self.run is None:
+        if self.run is None or not (self._starts or self.has_read):
             return not self._history.is_unused
         return is_learning(self.run.tracker.model.loads)
 
@@ -219,7 +260,11 @@ class FeederMonitor:
     def blind(self) -> tuple[BlindDevice, ...]:
         if self.run and self.has_read:
             return self.run.blindness.devices()
-        return self.all_devices("there has been no reading yet")
+        reason = "there has been no reading yet"
+        if self.run is None:
+            return self.all_devices(reason)
+        reasons = dict.fromkeys([0, *self.run.tree.outages], reason)
+        return blind_devices(self.run.tree, self.run.desk.amend_blindness(reasons))
 
     def all_devices(self, reason: str) -> tuple[BlindDevice, ...]:
         return all_devices(self.run.tree if self.run else tree_of(self.feeder), reason)
@@ -230,11 +275,13 @@ class FeederMonitor:
 
     def warnings(self) -> tuple[str, ...]:
         warnings = self.notices()
-        if self.run and self._history.is_unused and not self._starts:
+        if self.has_read and self._history.is_unused and not self._starts:
             warnings.append(
                 "the state has not learnt from this history, and will do so only at a new reading"
             )
         if self.run:
+            warnings += self.run.desk.warnings()
+        if self.run and self.has_read:
             warnings += [*self.run.health.warnings(), *self.run.blindness.warnings]
         return tuple(dict.fromkeys(warnings))
 

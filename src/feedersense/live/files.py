@@ -13,12 +13,14 @@ from feedersense.files.text import FilePath
 from feedersense.files.times import seconds_of
 from feedersense.live.events import Event, FeederNews
 from feedersense.live.feeder_monitor import FeederMonitor, stray_warning
+from feedersense.live.messages.queue import MessageQueue
 from feedersense.live.results import Monitoring, Traces
 from feedersense.live.run import Run
 from feedersense.live.settings import Request
 from feedersense.live.state.store import open_monitor
 from feedersense.model.forecast import flows
-from feedersense.series.readings import ReadingsSource, as_series, measured
+from feedersense.series.messages.table import MessageSource
+from feedersense.series.readings import Readings, ReadingsSource, as_series, measured
 from feedersense.series.series import Series
 from feedersense.series.time.repeated_hour import HOUR_S
 from feedersense.series.time.timeline import is_stray
@@ -28,28 +30,41 @@ _READINGS_PER_PROGRESS_REPORT = 500
 
 def monitor_file(
     feeder: Feeder,
-    readings: ReadingsSource,
+    readings: ReadingsSource | None,
+    messages: MessageSource | None,
     request: Request,
     state: FilePath | None,
     progress: Callable[[float], None] | None,
 ) -> Monitoring:
+    if messages is None and isinstance(readings, Readings):
+        messages = readings.messages
+    if readings is None and messages is None:
+        raise InputError("the monitor needs readings, or --messages, or both")
     monitor, store = open_monitor(feeder, request, state, lambda _: None)
     with closing(store):
-        series = as_series(readings, monitor.settings.series_options.readings, allows_stagger=True)
-        table = _TableRun(monitor, series)
-        news = [*store.unannounced_events({feeder.name: monitor}), *table.take_all(progress)]
+        queue = MessageQueue(() if messages is None else monitor.read_messages(messages))
+        table = None
+        if readings is not None:
+            declared = monitor.settings.series_options.readings
+            table = _TableRun(monitor, as_series(readings, declared, allows_stagger=True))
+        monitor.run_for_messages().events_kept = math.inf
+        news: list[FeederNews] = [*store.unannounced_events({feeder.name: monitor})]
+        news += table.take_all(queue, progress) if table else []
+        news += monitor.receive(queue.up_to(None))
+        # With a state, the next file may bring the readings that would settle a doubt.
+        news += monitor.settle(expects_readings=state is not None)
         events = (each for each in news if isinstance(each, Event))
         store.save([monitor], events, are_announced=True)
         store.flush()
-    training = table.run.training
+    training = monitor.run_for_messages().training
     return Monitoring(
         feeder=training.feeder,
         events=monitor.events,
-        readings=table.readings_taken,
+        readings=table.readings_taken if table else 0,
         false_alarms_per_year=monitor.settings.alarms_per_year,
         assumptions=training.assumptions,
-        warnings=tuple(dict.fromkeys([*table.warnings, *monitor.warnings()])),
-        _traces=table.traces(),
+        warnings=tuple(dict.fromkeys([*(table.warnings if table else ()), *monitor.warnings()])),
+        _traces=table.traces() if table else None,
         news=tuple(news),
         blind=monitor.blind,
     )
@@ -63,7 +78,9 @@ class _TableRun:
         self._times: list[datetime] = [series.times[snapshot] for snapshot in self._snapshots]
         self.readings_taken = 0
 
-        run = monitor.run or monitor.run_at(self._times[0], series.tags)
+        run = monitor.run
+        if run is None or not monitor.has_read:
+            run = monitor.run_at(self._times[0], series.tags)
         # A table that reaches the state's readings is a replay, however early it starts.
         if seconds_of(self._times[-1]) >= run.cadence.first_seconds:
             run.cadence.replay_margin_s = math.inf
@@ -87,9 +104,13 @@ class _TableRun:
         self._flows = np.full(run.tracker.model.loads.shape, np.nan)
         self._expected_kw = np.full((len(run.tree), len(self._times)), np.nan, np.float32)
 
-    def take_all(self, progress: Callable[[float], None] | None) -> list[FeederNews]:
+    def take_all(
+        self, messages: MessageQueue, progress: Callable[[float], None] | None
+    ) -> list[FeederNews]:
         news: list[FeederNews] = []
         for position, time in enumerate(self._times):
+            if messages:
+                news += self._monitor.receive(messages.up_to(time))
             if not self._monitor.has_seen(time):
                 news += self._take(position, time)
             if progress and position % _READINGS_PER_PROGRESS_REPORT == 0:

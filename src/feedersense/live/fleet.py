@@ -25,6 +25,7 @@ from feedersense.model.sensors import Devices
 from feedersense.monitoring.decision.thresholds import alarm_limit
 from feedersense.series.history.meters import HistorySource
 from feedersense.series.keys import DECLARED_KEYS
+from feedersense.series.messages.table import MessageSource, MessageTable, read_messages
 from feedersense.series.options import (
     SeriesKeywords,
     SeriesOptions,
@@ -57,8 +58,9 @@ class Member(NamedTuple):
 @lists_series_keywords
 def watch(
     fleet: FilePath,
-    readings: Lines,
+    readings: Lines | None = None,
     *,
+    messages: MessageSource | None = None,
     state: FilePath | None = None,
     wait: float | None = None,
     health: bool = False,
@@ -82,6 +84,9 @@ def watch(
     waits `wait` seconds (60) for rows that it lacks. With `health`, each `SensorChange`, `Coverage`
     and `Heartbeat` is given too. `warn` is called with each warning. `read` has arguments for
     `read_feeder`, and the rest are as for `Monitor`.
+
+    A line of JSON with the keys `feeder`, `time`, `name` and `message` may come between the
+    readings. `messages` is a table with those columns, and with it the readings may be left out.
     """
     request = Request(
         history=history,
@@ -95,14 +100,16 @@ def watch(
     read_model = partial(
         read_feeder, **{"encoding": request.series_options.encoding, **(read or {})}
     )
-    news = watch_fleet(fleet, readings, request, read_model, state, wait, warn or (lambda _: None))
+    warn = warn or (lambda _: None)
+    news = watch_fleet(fleet, readings, messages, request, read_model, state, wait, warn)
     with closing(news):
         yield from (each for each in news if health or isinstance(each, Event))
 
 
 def watch_fleet(
     fleet: FilePath,
-    readings: Lines,
+    readings: Lines | None,
+    messages: MessageSource | None,
     request: Request,
     read_model: Callable[[str], Feeder],
     state: FilePath | None,
@@ -111,6 +118,8 @@ def watch_fleet(
     should_stop: Callable[[], bool] = bool,
 ) -> Generator[News, None, None]:
     """What is wrong for all the feeders is an error. What is wrong for one is a warning."""
+    if readings is None and messages is None:
+        raise InputError("the monitor needs readings, or --messages, or both")
     wait_s = checked_wait(wait)
     alarm_limit(request.false_alarms_per_year)
     longest_outage_hours(request.longest_outage)
@@ -120,6 +129,7 @@ def watch_fleet(
         if not path.exists():
             raise InputError("there is no such file", path)
     members = _read_members(fleet, request.series_options.encoding, warn)
+    filed_messages = _messages_by_feeder(messages, request.series_options.encoding, warn)
     read_model = cache(read_model)
 
     with closing(StateStore(state, members, warn)) as store:
@@ -146,7 +156,25 @@ def watch_fleet(
         make_stream = partial(Stream, shared.readings, path=path, fleet=declared)
         failed_names = [failure.feeder for failure in failures]
         loop = Loop(monitors, store, make_stream, wait_s, warn, failed_names)
-        yield from loop.follow(batches(readings, shared.encoding), should_stop)
+        for name, table in filed_messages.items():
+            loop.add_filed_messages(name, table)
+        # With no readings, the stream is a header alone.
+        lines = ["feeder,time,name,message"] if readings is None else readings
+        yield from loop.follow(batches(lines, shared.encoding), should_stop)
+
+
+def _messages_by_feeder(
+    messages: MessageSource | None, encoding: str | None, warn: Callable[[str], None]
+) -> dict[str, MessageTable]:
+    if messages is None:
+        return {}
+    table = read_messages(messages, None, encoding)
+    tables = table.by_feeder()
+    if "" in tables:
+        raise InputError("a fleet's message needs its `feeder`", table.path, tables[""].lines[0])
+    for warning in table.warnings:
+        warn(warning)
+    return tables
 
 
 def _shared_options(given: SeriesOptions, of_a_feeder: SeriesOptions) -> SeriesOptions:

@@ -12,9 +12,10 @@ from feedersense.live.events import Event, FeederNews, Heartbeat, News
 from feedersense.live.feed import Complaints, Feed
 from feedersense.live.feeder_monitor import FeederMonitor
 from feedersense.live.state.store import StateStore
+from feedersense.series.messages.table import MessageTable, unknown_kind_warnings
 from feedersense.series.parse.lines import Inbox
 from feedersense.series.parse.stream import Stream
-from feedersense.series.time.gathering import WAIT_S, Snapshot
+from feedersense.series.time.gathering import WAIT_S
 from feedersense.wording import Spellings, counted, listed, quoted
 
 # The key of a monitor that takes every row, because the stream is of one feeder alone.
@@ -35,8 +36,6 @@ _FEEDERS_PER_BATCH = 10
 # At most this many feeders that are not in the fleet get a warning.
 _MOST_UNKNOWN_FEEDERS = 100
 _LONGEST_WAIT_S = 1e9
-
-_ReadySnapshots = Callable[[Feed], list[Snapshot]]
 
 
 def checked_wait(wait: object) -> float:
@@ -76,14 +75,27 @@ class Loop:
         }
         self._spellings = Spellings([*monitors, *self._failed])
         self._unknown_feeders: set[str] = set()
-        # These two are ordered sets. The first has the feeds with a snapshot that is incomplete.
+        # These two are ordered sets. The first has the feeds whose snapshots or messages wait.
         self._waiting_feeds: dict[Feed, None] = {}
         self._unsaved_feeds: dict[Feed, None] = {}
+        self._waiting_feeds |= {
+            feed: None for feed in self._feeds.values() if feed.has_messages_to_weigh
+        }
         self._heartbeat_s = min(max(wait_s, _SHORTEST_HEARTBEAT_S), _LONGEST_HEARTBEAT_S)
         self._checked_at = -math.inf
         self._heartbeat_at = -math.inf
         self._saved_at = clock()
         self._should_stop: Callable[[], bool] = bool
+        self._has_filed_messages = False
+
+    def add_filed_messages(self, feeder: str, messages: MessageTable) -> None:
+        """Each of these is taken just before the first reading that is not earlier."""
+        if feed := self._feeds.get(feeder) or self._feed_spelt(feeder):
+            calendar = feed.monitor.settings.series_options.readings.calendar
+            for message in messages.in_time_order(calendar):
+                feed.filed_messages.add(message)
+            self._waiting_feeds[feed] = None
+            self._has_filed_messages = True
 
     def _warn_about(self, key: str, message: str) -> None:
         self._warn(message if key == ONLY_FEEDER else f"{key}: {message}")
@@ -129,6 +141,10 @@ class Loop:
             if feed := self._feeds.get(row.feeder) or self._feed_spelt(row.feeder):
                 feed.gatherer.add(row, now)
                 feeds[feed] = None
+        for name, message in self._stream.messages.drain():
+            if feed := self._feeds.get(name) or self._feed_spelt(name):
+                feed.add_message(message)
+                feeds[feed] = None
 
         is_idle = inbox.is_empty()
         is_check_due = now - self._checked_at >= _ROUND_S
@@ -136,7 +152,14 @@ class Loop:
             feeds |= self._waiting_feeds
         # Rows that are queueing have arrived, so until it is idle no snapshot has waited in vain.
         waited_until = self._clock() if is_idle and not inbox.ended else None
-        yield from self._advance(feeds, lambda feed: feed.gatherer.due(waited_until), is_idle)
+
+        def take(feed: Feed) -> list[FeederNews]:
+            news = feed.take(feed.gatherer.due(waited_until))
+            if feed.has_messages_to_weigh:
+                news += feed.take_messages(is_idle=waited_until is not None)
+            return news
+
+        yield from self._advance(feeds, take, is_idle)
         for key, warning in self._stream.news():
             self._warn_about(key, warning)
         if not lines:
@@ -156,9 +179,9 @@ class Loop:
         return None
 
     def _advance(
-        self, feeds: Iterable[Feed], ready_snapshots: _ReadySnapshots, saves_all: bool
+        self, feeds: Iterable[Feed], take: Callable[[Feed], list[FeederNews]], saves_all: bool
     ) -> Iterator[News]:
-        """Have some feeds take their snapshots, then save, and then announce their news."""
+        """Have some feeds `take` what is ready, then save, and then announce their news."""
         news: list[FeederNews] = []
         feeds_to_save: dict[Feed, None] = {}
         for feed in feeds:
@@ -166,7 +189,7 @@ class Loop:
             if self._should_stop() and feed.monitor.run is None:
                 continue
             try:
-                feed_news = feed.take(ready_snapshots(feed))
+                feed_news = take(feed)
             except Exception as error:
                 if ONLY_FEEDER in self._feeds:
                     raise
@@ -174,9 +197,9 @@ class Loop:
                 continue
             news += feed_news
             self._waiting_feeds.pop(feed, None)
-            if feed.gatherer.pending:
+            if feed.gatherer.pending or feed.has_messages_to_weigh:
                 self._waiting_feeds[feed] = None
-            if feed.unsaved_readings:
+            if feed.unsaved_readings or feed.has_unsaved_messages:
                 self._unsaved_feeds[feed] = None
             # An event in the log must never be ahead of the run that raised it.
             if feed_news or feed.unsaved_readings >= _MOST_UNSAVED_READINGS:
@@ -187,6 +210,7 @@ class Loop:
             self._saved_at = self._clock()
         for feed in feeds_to_save:
             feed.unsaved_readings = 0
+            feed.has_unsaved_messages = False
             self._unsaved_feeds.pop(feed, None)
         events = [each for each in news if isinstance(each, Event)]
         self._store.save([feed.monitor for feed in feeds_to_save], events)
@@ -248,12 +272,18 @@ class Loop:
         """If it `was_stopped`, the rows that snapshots lack may yet come, after a restart."""
         stream = self._stream
         has_state = self._store.database is not None
-        if not (was_stopped or stream.rows or (stream.has_header and not stream.skipped)):
+        has_input = stream.rows or stream.messages.count or self._has_filed_messages
+        if not (was_stopped or has_input or (stream.has_header and not stream.skipped)):
             cause = "no row could be read" if stream.skipped else stream.why_no_header()
             raise InputError(cause, stream.path, max(stream.line, 1))
         if not (was_stopped and has_state):
             feeds = list(self._feeds.values())
-            yield from self._advance(feeds, lambda feed: feed.gatherer.rest(has_state), True)
+
+            def take_rest(feed: Feed) -> list[FeederNews]:
+                news = feed.take(feed.gatherer.rest(has_state))
+                return news + feed.take_last_messages(expects_readings=has_state)
+
+            yield from self._advance(feeds, take_rest, True)
         # A feed may have started again since it was last checked.
         yield from self._check_feeds(is_idle=False)
         unread = [feed for feed in self._feeds.values() if not feed.monitor.has_read]
@@ -263,15 +293,21 @@ class Loop:
         for feed in self._feeds.values():
             feed.finish()
         self._complaints.report_hidden()
-        if unread:
+        if unread and (stream.rows or not has_input):
             self._warn(f"there was no reading for {_names(unread)}")
+        for warning in unknown_kind_warnings(stream.messages.unknown_kinds):
+            self._warn(warning)
         if stream.missing:
             self._warn(f"{counted(stream.missing, 'reading')} marked as bad, and taken as missing")
 
     def _save_all(self) -> None:
         """Save every feed, with the rows that are still waiting."""
         feeds = self._feeds.values()
-        unsaved = (feed for feed in feeds if feed.unsaved_readings or feed.gatherer.is_holding())
+        unsaved = (
+            feed
+            for feed in feeds
+            if feed.unsaved_readings or feed.has_unsaved_messages or feed.gatherer.is_holding()
+        )
         self._store.save([feed.monitor for feed in unsaved], ())
         self._store.flush()
 

@@ -8,7 +8,7 @@ from typing import Self, Unpack
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.files.text import FilePath
-from feedersense.live.events import BlindDevice, Event
+from feedersense.live.events import BlindDevice, Event, FeederNews
 from feedersense.live.files import monitor_file
 from feedersense.live.results import Monitoring
 from feedersense.live.settings import Request, silence_override
@@ -18,6 +18,7 @@ from feedersense.model.evaluation import Evaluation
 from feedersense.model.sensors import Devices
 from feedersense.series.history.history import time_given
 from feedersense.series.history.meters import HistorySource
+from feedersense.series.messages.table import MessageSource
 from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_series_keywords
 from feedersense.series.readings import ReadingsSource
 
@@ -79,9 +80,31 @@ class Monitor:
         step_hours = run.cadence.step_hours if run.tracker.readings > 1 else None
         flows_by_edge = run.reader.read(when, flows, step_hours)
         unannounced = self._store.unannounced_events({monitor.feeder.name: monitor})
-        news = [*unannounced, *run.step(when, flows_by_edge)]
+        return self._saved([*unannounced, *run.step(when, flows_by_edge)])
+
+    def receive(
+        self, messages: MessageSource, time: str | datetime | None = None
+    ) -> tuple[Event, ...]:
+        """Take a batch of messages, and return the events that have been raised or ended.
+
+        `messages` is a file, a DataFrame, or rows of time, name and message. The batch is weighed
+        as a whole, so collect an outage's last gasps for a minute or so before you give them. If
+        they leave the device in doubt, the event waits for the next readings. Give the present
+        `time`, with an empty batch if need be, so that it does not wait once those are overdue.
+        """
+        monitor = self._monitor
+        if self._closed:
+            raise InputError("the monitor has been closed")
+        calendar = monitor.settings.series_options.readings.calendar
+        now = None if time is None else time_given("the time", time, calendar)
+        batch = monitor.read_messages(messages)
+        unannounced = self._store.unannounced_events({monitor.feeder.name: monitor})
+        news = [*unannounced, *monitor.receive(batch)]
+        return self._saved(news + monitor.settle(expects_readings=True, now=now))
+
+    def _saved(self, news: list[FeederNews]) -> tuple[Event, ...]:
         events = tuple(each for each in news if isinstance(each, Event))
-        self._store.save([monitor], events, are_announced=True)
+        self._store.save([self._monitor], events, are_announced=True)
         return events
 
     @property
@@ -124,9 +147,10 @@ class Monitor:
 @lists_series_keywords
 def monitor(
     feeder: Feeder,
-    readings: ReadingsSource,
+    readings: ReadingsSource | None = None,
     history: HistorySource | None = None,
     *,
+    messages: MessageSource | None = None,
     placement: Devices | Evaluation | None = None,
     false_alarms_per_year: float | None = None,
     assumptions: Assumptions | None = None,
@@ -145,6 +169,10 @@ def monitor(
     hours (72). `state` is a file to save the monitor in. If it exists, the monitor goes on from
     there.
 
+    `messages` has the meters' last gasps, customers' calls, devices' statuses and declared work. It
+    is a file, a DataFrame, or rows of time, name and message. With messages, the readings may be
+    left out. By default the messages are those that `simulate_days` made with the readings.
+
     The other keywords say how the time series are written. They are `names`, `day_first`,
     `timezone`, `encoding`, `good_quality`, `columns`, `unit`, `kv`, `power_factor`, `time_format`,
     `quality_scheme` and `sampling`, and each is the flag of that name: see docs/series.md.
@@ -158,4 +186,4 @@ def monitor(
         longest_outage=longest_outage,
         series_options=SeriesOptions(**series_keywords),
     )
-    return monitor_file(feeder, readings, request, state, progress)
+    return monitor_file(feeder, readings, messages, request, state, progress)

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from feedersense import drawings
+from feedersense.errors import InputError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder
 from feedersense.files.text import FilePath
@@ -80,4 +81,6 @@ class Monitoring:
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw flows against what was expected, with the events; and save it if asked."""
+        if self._traces is None:
+            raise InputError("the picture is of the flows, and there were no readings")
         return drawings.draw("monitoring", self, self._traces, path)

@@ -8,15 +8,17 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from feedersense.detection.answers import Candidate
 from feedersense.files.times import may_repeat, seconds_of
 from feedersense.live.blindness import Blindness
+from feedersense.live.describing import Told, described
 from feedersense.live.events import EVENTS_KEPT, Coverage, Event, FeederNews, SensorChange, event_id
 from feedersense.live.health import SensorHealth
+from feedersense.live.messages.desk import MessageDesk
 from feedersense.live.units import UnitGuess
 from feedersense.model.forecast import Floats
-from feedersense.monitoring.decision.choice import NO_OUTAGE
+from feedersense.monitoring.decision.candidates import PHASE_BITS
 from feedersense.monitoring.decision.tracker import Outage
+from feedersense.monitoring.decision.witness import lit_split
 from feedersense.monitoring.model.loads import LONGEST_STEP_HOURS, change_interval
 from feedersense.monitoring.model.window import ALL_PHASES, WINDOW
 from feedersense.monitoring.training import Training
@@ -26,9 +28,6 @@ from feedersense.series.snapshot_reader import SnapshotReader
 from feedersense.series.time.cadence import GAPS_KEPT, Cadence, ReadingTime, reading_time
 from feedersense.series.time.repeated_hour import HOUR_S
 
-# An event lists at most this many alternatives, each with at least this probability.
-_MOST_ALTERNATIVES = 3
-_LEAST_PROBABILITY = 1e-4
 # Learning changes the blind devices only slowly, so they are looked for at this interval. A change
 # in the events or the sensors has them looked for at once.
 _COVERAGE_HOURS = 3.0
@@ -37,7 +36,7 @@ _LONG_EVENT_HOURS = 6.0
 
 
 class Run:
-    """A monitor from its first reading on. `planned` are the edges that should have sensors."""
+    """A monitor from its first reading or message on. The `planned` edges should have sensors."""
 
     def __init__(
         self,
@@ -49,6 +48,7 @@ class Run:
         self.training = training
         self.tree = training.tree
         self.planned = planned
+        self.series_options = series_options
         self.longest_outage_hours = longest_outage_hours
         self.tracker = training.new_tracker()
         self.cadence = Cadence(training.step_hours)
@@ -68,6 +68,23 @@ class Run:
         self.unreported_events: list[Event] = []
         # Which edges had no reading, the last time.
         self._blank_pattern = b""
+        self.desk = MessageDesk(self)
+
+    def note_once(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def receive(self, time: datetime, name: str, kind: str) -> list[FeederNews]:
+        """Take one message. Reports from meters are weighed a little later, or by `settle`."""
+        return self._with_coverage(self.desk.receive(time, name, kind))
+
+    def settle(self, expects_readings: bool, now: datetime | None = None) -> list[FeederNews]:
+        """Weigh the reports that have come. If it `expects_readings`, a doubt may wait for them."""
+        return self._with_coverage(self.desk.settle(expects_readings, now))
+
+    def _with_coverage(self, events: list[Event]) -> list[FeederNews]:
+        is_due = self.is_coverage_stale and self.tracker.readings_in_window
+        return [*events, *(self._check_coverage() if is_due else ())]
 
     def install(self, sensors: Iterable[int], resets_thresholds: bool = False) -> None:
         """Add sensors to the head's, the planned ones and those that are there already."""
@@ -164,14 +181,26 @@ class Run:
         return [(last.astimezone(UTC) + gap).astimezone(last.tzinfo) for gap in gaps]
 
     def _take(self, time: datetime, now: ReadingTime, flows_kw: Floats) -> list[FeederNews]:
-        self.times.append(time)
-        changed = self.tracker.step(now, flows_kw)
+        desk = self.desk
+        news: list[FeederNews] = []
+        if desk.is_in_use:
+            desk.before_reading(time)
+            self.times.append(time)
+            weigh_messages = desk.weigh_with_reading if desk.has_work_at_reading else None
+            changed = self.tracker.step(now, flows_kw, weigh_messages, desk.adjust_standings)
+            news += desk.take_news()
+        else:
+            self.times.append(time)
+            changed = self.tracker.step(now, flows_kw)
         name = self.training.feeder.name
-        news: list[FeederNews] = [
+        news += [
             SensorChange(name, sensor, state, time.isoformat())
             for sensor, state in self.health.count(changed)
         ]
-        news += map(self._log, changed)
+        news += filter(None, map(self._log, changed))
+        if changed and desk.is_in_use:
+            desk.hold_outages()
+            self.is_coverage_stale = True
         # Just after a gap, the stamp may be wrong.
         if self.open_ids and now.steps < WINDOW:
             news += self._expire()
@@ -187,12 +216,13 @@ class Run:
         return max(hours, (self.tracker.readings - 1 - outage.start) * self.cadence.step_hours)
 
     def _expire(self) -> list[Event]:
-        expired = []
+        expired: list[Event] = []
         for outage in list(self.open_ids):
             is_too_long = self._hours_open(outage) >= self.longest_outage_hours
-            if is_too_long and not self.tracker.darkens_a_sensor(outage):
+            is_out = outage.is_held or outage in self.desk.waiting
+            if is_too_long and not (is_out or self.tracker.darkens_a_sensor(outage)):
                 self.tracker.give_up(outage, "expired")
-                expired.append(self._log(outage))
+                expired += filter(None, [self._log(outage)])
         return expired
 
     def _check_coverage(self) -> list[Coverage]:
@@ -203,7 +233,8 @@ class Run:
             if outage.phases == ALL_PHASES and self._hours_open(outage) >= _LONG_EVENT_HOURS
         ]
         time = self.times[-1].isoformat()
-        if self.blindness.update(time, self.health.is_working, long_outages):
+        is_working = self.health.is_working
+        if self.blindness.update(time, is_working, long_outages, self.desk.amend_blindness):
             return [Coverage(self.training.feeder.name, time, self.blindness.devices())]
         return []
 
@@ -211,54 +242,60 @@ class Run:
         """Note an event that the user has ended. If it is still open here, learn its load."""
         for outage, open_id in list(self.open_ids.items()):
             if open_id == event.id:
-                self.tracker.give_up(outage, "dismissed")
+                if outage not in self.desk.waiting:
+                    self.tracker.give_up(outage, "dismissed")
+                self.desk.note_end(outage, self.desk.now_s)
                 del self.open_ids[outage]
                 self.is_coverage_stale = True
         self.events[event.id] = event
 
-    def _time_of(self, reading: int) -> str:
-        return self.times[reading - self.tracker.readings].isoformat()
+    def _time_of(self, reading: int) -> datetime:
+        return self.times[reading - self.tracker.readings]
 
-    def _log(self, outage: Outage) -> Event:
-        """Add an outage that has just been raised to the events, or end its event."""
-        if outage.end is None:
-            event = self._new_event(outage)
-            event = replace(event, id=event_id(event, self.events))
-            self.open_ids[outage] = event.id
-        else:
-            event = self.events[self.open_ids.pop(outage)]
-            event = replace(event, end=self._time_of(outage.end), ended_by=outage.ended_by)
+    def _log(self, outage: Outage) -> Event | None:
+        """Raise or end the event of an outage that the tracker has changed, if it has one."""
+        desk = self.desk
+        if outage.end is not None:
+            end = self._time_of(outage.end)
+            desk.note_end(outage, seconds_of(end))
+            has_event = outage in self.open_ids
+            return self.end_event(outage, end.isoformat(), outage.ended_by) if has_event else None
+        start = self._time_of(outage.start)
+        if desk.adopts(outage) or desk.hides(outage, seconds_of(start)):
+            return None
+        return self.open_event(outage, start.isoformat(), self._time_of(outage.raised).isoformat())
+
+    def open_event(self, outage: Outage, start: str, raised: str) -> Event:
+        desk = self.desk
+        now_s = desk.now_s
+        told = Told(
+            evidence=desk.evidence_for(outage, seconds_of(datetime.fromisoformat(start))),
+            open_device=desk.devices.open_device(outage.edge),
+            is_closed=lambda device: desk.devices.is_closed(device, now_s),
+        )
+        event = described(self.training, outage, start, raised, told)
+        event = replace(event, id=event_id(event, self.events))
+        self.open_ids[outage] = event.id
         self.events[event.id] = event
-        if event.end is not None and len(self.events) > self.events_kept:
+        return event
+
+    def end_event(self, outage: Outage, end: str, ended_by: str | None) -> Event:
+        event = replace(self.events[self.open_ids.pop(outage)], end=end, ended_by=ended_by)
+        self.events[event.id] = event
+        if len(self.events) > self.events_kept:
             oldest_ended = next(old for old in self.events.values() if old.end)
             del self.events[oldest_ended.id]
         return event
 
-    def _new_event(self, outage: Outage) -> Event:
-        tree = self.tree
-        candidates = self.training.candidates
-        choice = outage.choice
-        assert choice is not None
-        equivalent = list(tree.equivalent[outage.edge])
-        for edge in candidates.same_from_above[outage.candidate]:
-            equivalent += [tree.names[edge], *tree.equivalent[edge]]
-        alternatives = tuple(
-            Candidate(() if edge == NO_OUTAGE else (tree.names[edge],), round(probability, 6))
-            for edge, probability in choice.rivals[:_MOST_ALTERNATIVES]
-            if probability >= _LEAST_PROBABILITY
-        )
-        return Event(
-            device=tree.names[outage.edge],
-            equivalent=tuple(equivalent),
-            start=self._time_of(outage.start),
-            raised=self._time_of(outage.raised),
-            end=None,
-            probability=round(choice.probability, 6),
-            load_kw=round(outage.load_kw, 3),
-            alternatives=alternatives,
-            phases=candidates.letters(outage.candidate) if choice.are_phases_known else None,
-            feeder=self.training.feeder.name,
-        )
+    def lit_load_kw(self, outage: Outage) -> float:
+        """Return the load that an outage takes, beyond what the open events have taken."""
+        tracker = self.tracker
+        expected_kw = self.training.forecast.load
+        if tracker.readings_in_window:
+            expected_kw = tracker.latest_zones["expected_kw"]
+        shares = lit_split(tracker, self.open_ids) @ ((outage.phases & PHASE_BITS) > 0)
+        below = slice(outage.edge, self.tree.end[outage.edge])
+        return float(expected_kw[below].sum(axis=1) @ shares[below])
 
     def notices(self) -> list[str]:
         """Return the warnings that do not change once they are given."""

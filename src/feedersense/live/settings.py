@@ -61,7 +61,7 @@ def settings_for(
     )
     asked_for = replace(request.assumptions or Assumptions(), **request.overrides)
     settings = Settings(
-        replace(assumptions, prior=None, max_outages=1, gasp_rate=0.0),
+        replace(assumptions, prior=None, max_outages=1),
         alarm_limit(
             request.false_alarms_per_year,
             placement.alarms_per_year,

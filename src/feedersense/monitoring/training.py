@@ -78,7 +78,7 @@ class Training:
     ) -> None:
         self.alarms_per_year = alarms_per_year
         self.least_threshold = least_threshold(alarms_per_year)
-        self.assumptions = replace(assumptions, prior=None, max_outages=1, gasp_rate=0.0)
+        self.assumptions = replace(assumptions, prior=None, max_outages=1)
         self.step_hours = _step_hours(history)
         self.history = history = history and without_episodes(history)
         zone_loads = {} if history is None else history.zone_loads(assumptions.per_phase)
@@ -224,7 +224,6 @@ def unused_assumptions(assumptions: Assumptions) -> list[str]:
     is_given = {
         "--prior": assumptions.prior is not None,
         "--max-outages": assumptions.max_outages != 1,
-        "--gasp-rate": bool(assumptions.gasp_rate),
     }
     return [
         f"{flag} is for `detect`, and the monitor does not use it"

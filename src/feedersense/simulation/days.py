@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from feedersense.errors import InputError, LimitError
-from feedersense.feeder.feeder import Feeder, tree_of
+from feedersense.feeder.edges import EdgeTree
+from feedersense.feeder.feeder import Feeder, customer_warnings, tree_of
 from feedersense.files.tables import write_table
 from feedersense.files.text import FilePath
 from feedersense.model.assumptions import Assumptions
@@ -21,9 +22,20 @@ from feedersense.model.evaluation import Evaluation
 from feedersense.model.forecast import Floats, flows, forecast_of
 from feedersense.model.sensors import Devices, read_sensors
 from feedersense.series.history.disaggregation import disaggregate
+from feedersense.series.messages.kinds import ON
+from feedersense.series.messages.table import Message
 from feedersense.series.readings import Readings
 from feedersense.series.series import MAX_CELLS
-from feedersense.simulation.outages import START, STEP, as_sensed, lit_parts, storm, written
+from feedersense.simulation.gasps import meter_messages
+from feedersense.simulation.outages import (
+    START,
+    STEP,
+    Opening,
+    as_sensed,
+    lit_parts,
+    storm,
+    written,
+)
 from feedersense.simulation.reporting import delays, offsets, reported
 from feedersense.wording import listed
 
@@ -70,7 +82,8 @@ def simulate_days(
     opens one phase. The length is an hour unless given; with no time, outages are spread over the
     readings. `solar` is the peak of rooftop generation, as a part of the mean load. Sensors fall
     silent as `silence` says. `conditions` are among "partial", "staggered", "late" and "storm". The
-    history depends on neither the sensors nor the outages.
+    history depends on neither the sensors nor the outages. If the assumptions have a `gasp_rate`,
+    the readings also have the meters' `messages`.
     """
     import pandas as pd
 
@@ -127,10 +140,32 @@ def simulate_days(
     names = tuple(tree.names[edge] for edge in edges)
     late_by = offsets(len(edges), random) if "staggered" in conditions else None
     arriving = delays(flow.shape[:2], random) if "late" in conditions else None
+    warnings += more
+    messages = None
+    if assumptions.gasp_rate:
+        messages = _messages(tree, [opening for _, opening in opened], assumptions.gasp_rate, seed)
+        warnings += tuple(customer_warnings(feeder))
     readings = Readings(
-        tuple(times[first:]), names, flow.round(3), (*warnings, *more), late_by, arriving
+        tuple(times[first:]), names, flow.round(3), warnings, late_by, arriving, messages
     )
     return Simulation(history, readings, tuple(outages))
+
+
+def _messages(
+    tree: EdgeTree, openings: list[Opening], gasp_rate: float, seed: int
+) -> tuple[Message, ...]:
+    """A meter that another outage keeps dark sends nothing."""
+    random = np.random.default_rng([seed, 3])
+    periods = [(START + STEP * each.begin, START + STEP * each.end) for each in openings]
+    sent = []
+    for opening, period in zip(openings, periods, strict=True):
+        for message in meter_messages(tree, opening, period, gasp_rate, random):
+            edge = tree.index[message.name.rpartition("#")[0]]
+            row = opening.end if message.kind == ON else opening.begin
+            covering = (other for other in openings if other.edge <= edge < tree.end[other.edge])
+            if not any(o.phases == "ABC" and o.begin < row < o.end for o in covering):
+                sent.append(message)
+    return tuple(Message(time.isoformat(), name, kind) for time, name, kind in sorted(sent))
 
 
 def _loads(mean: Floats, sigma: Floats, count: int, solar: float, seed: int) -> Floats:

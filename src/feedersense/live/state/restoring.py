@@ -1,7 +1,6 @@
 """Make a run from the two records of `schema.py`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,14 +13,14 @@ from feedersense.live.run import Run
 from feedersense.live.settings import Settings
 from feedersense.live.state import migrations, schema
 from feedersense.live.state.edits import Matches, ModelEdit
+from feedersense.live.state.messages import expire_lost_event, outage_from, restore_messages
 from feedersense.live.state.schema import Columns, Record, copy_rows
 from feedersense.live.units import UnitGuess
 from feedersense.model.assumptions import assumptions_in
 from feedersense.model.jit import Records
-from feedersense.monitoring.decision.tracker import Outage
 from feedersense.monitoring.model.earlier_loads import EarlierLoads
 from feedersense.monitoring.model.loads import change_interval, from_forecast
-from feedersense.monitoring.model.window import ALL_PHASES, WINDOW, Change
+from feedersense.monitoring.model.window import WINDOW, Change
 from feedersense.monitoring.training import HealthyWeeks, Training
 from feedersense.series.options import SeriesOptions
 from feedersense.series.time.cadence import Cadence
@@ -150,7 +149,7 @@ class Restoration:
         run.times.extend(stored_time(options, *time) for time in self._progress["recent_times"])
         run.cadence = Cadence(
             step_hours=clock["step_hours"],
-            last=run.times[-1],
+            last=run.times[-1] if run.times else None,
             last_seconds=clock["last_seconds"],
             first_seconds=clock["first_seconds"],
             turns=list(clock["turns"]),
@@ -206,31 +205,21 @@ class Restoration:
         tracker = run.tracker
         run.events = {event.id: event for event in self._saved.events}
         for event_id, saved in self._progress["open_events"].items():
-            outage = self._outage_of(saved)
+            outage = outage_from(run, saved)
             if outage and outage.candidate not in tracker.open:
                 tracker.hold_open(outage)
                 run.open_ids[outage] = event_id
-            elif run.events[event_id].end is None:
-                # Its device has left the model, so its end could never be seen.
-                end = run.times[-1].isoformat()
-                run.events[event_id] = replace(run.events[event_id], end=end, ended_by="expired")
-                run.unreported_events.append(run.events[event_id])
+            else:
+                expire_lost_event(run, event_id)
 
         are_all_open = len(run.open_ids) == len(self._progress["open_events"])
+        # Format 3 has no messages.
+        are_all_open &= restore_messages(run, self._progress.get("messages"))
         if self._is_same_tree and are_all_open and not self._has_new_history:
             self._restore_recent_readings()
             return
-        for outage in run.open_ids:
+        for outage in tracker.open.values():
             tracker.make_change(Change(outage.edge, outage.phases, True, WINDOW - 1))
-
-    def _outage_of(self, saved: Mapping[str, Any]) -> Outage | None:
-        """If an edit has left the saved phases with no outage of their own, all phases are open."""
-        edge = self.run.tree.index.get(saved["device"], -1)
-        table = self.run.training.candidates.table
-        for phases in (saved["phases"], ALL_PHASES):
-            for candidate in np.flatnonzero((table.edge == edge) & (table.phases == phases)):
-                return Outage(int(candidate), edge, phases, saved["start"], saved["raised"])
-        return None
 
     def _restore_recent_readings(self) -> None:
         tracker = self.run.tracker

@@ -10,6 +10,7 @@ from feedersense.feeder.zones import Zone
 from feedersense.live.run import Run
 from feedersense.live.settings import Settings
 from feedersense.live.state import schema
+from feedersense.live.state.messages import messages_record, outage_record
 from feedersense.live.state.schema import Record, table_of
 from feedersense.model.assumptions import users_law_name
 from feedersense.model.forecast import zone_sigmas
@@ -107,14 +108,11 @@ def progress_of(run: Run, stream: Mapping[str, Any]) -> Record:
         "is_staggered": bool(window.settings["is_staggered"][0]),
         "factor_variance": float(tracker.model.factor_variance[0]),
         "open_events": {
-            event_id: {
-                "device": names[outage.edge],
-                "phases": outage.phases,
-                "start": outage.start,
-                "raised": outage.raised,
-            }
+            event_id: outage_record(run, outage)
             for outage, event_id in run.open_ids.items()
+            if outage not in run.desk.waiting
         },
+        "messages": messages_record(run),
         "earlier_loads": [
             {
                 "devices": [names[edge] for edge in earlier.edges],

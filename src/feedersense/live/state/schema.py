@@ -1,4 +1,4 @@
-"""What a state holds for one feeder, in format 3.
+"""What a state holds for one feeder, in format 4.
 
 There are two records. The *basis* has the settings and what a history gave, and is seldom written.
 The *progress* has all that a reading can change. Each is a line of JSON, followed by the rows of
@@ -9,6 +9,8 @@ A table's first axis is the basis's list of `devices`. Its last axis is the chan
 Each mapping below takes a column's name in the file to the field that holds it in memory. The
 names on the left are the format, and must never change. A reader skips a column that it does not
 know, and keeps its own default for one that is absent. So a later release can add columns.
+
+Format 3 differs only in having no `messages` (see `messages.py`), and fewer keys in an event.
 """
 
 import json
@@ -23,7 +25,7 @@ import numpy as np
 from feedersense.model.forecast import Ints
 from feedersense.model.jit import Records
 
-STATE_FORMAT = 3
+STATE_FORMAT = 4
 
 Columns = Mapping[str, str]
 

@@ -81,7 +81,7 @@ class StateStore:
         """Save what is unsaved, or raise an `InputError`."""
         if self.database is None or not (self._unsaved_monitors or self._unsaved_events):
             return
-        monitors = [monitor for monitor in self._unsaved_monitors if monitor.has_read]
+        monitors = [monitor for monitor in self._unsaved_monitors if monitor.has_progress]
         entries = (monitor.entry() for monitor in monitors)
         self.database.save(entries, self._unsaved_events, are_announced)
         for monitor in monitors:

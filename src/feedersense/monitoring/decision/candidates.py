@@ -25,8 +25,14 @@ class Candidates(NamedTuple):
     same_from_above: list[tuple[int, ...]]
     phase_shares: Floats  # as in `Window`
     carried_phases: Ints  # as in `Window`
+    split: Floats  # by edge and phase: that phase's part of the zone's load, and of its meters
     # For each edge: the phases that have load at or below it. None if the feeder does not say.
     loaded_phases: list[int] | None
+
+    def of_edge(self, edge: int) -> list[int]:
+        """Return the candidates of an edge that can open. The last is for all its phases."""
+        found: list[int] = np.flatnonzero(np.asarray(self.table)["edge"] == edge).tolist()
+        return found
 
     def letters(self, candidate: int) -> str | None:
         """Return the phases that a candidate puts out, such as "AC"."""
@@ -75,7 +81,7 @@ def candidates_of(tree: EdgeTree, per_phase: bool) -> Candidates:
         shares = (shares / shares.sum(axis=1, keepdims=True))[:, None].copy()
         carried = np.array(loaded_phases)[:, None].copy()
     return Candidates(
-        table, same_from_above, shares, carried, loaded_phases if knows_phases else None
+        table, same_from_above, shares, carried, split, loaded_phases if knows_phases else None
     )
 
 

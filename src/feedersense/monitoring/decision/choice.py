@@ -11,6 +11,7 @@ import numpy as np
 from feedersense.model.jit import Records
 from feedersense.monitoring.decision.candidates import Candidates
 from feedersense.monitoring.decision.thresholds import highest_passed
+from feedersense.monitoring.evidence.terms import supporting_terms
 from feedersense.monitoring.model.samples import SMALL, TRUSTED
 from feedersense.monitoring.model.window import ALL_PHASES, Change, Window, row_of
 
@@ -24,9 +25,9 @@ _FALSE_ALARM_NATS = -2.0
 # by a third, so otherwise such rivals would make every doubtful event look less likely than it is.
 _HIDDEN_PHASE_NATS = -2.5
 # No higher probability is stated, since the model is not exact.
-_MOST_PROBABILITY = 0.999
+MOST_PROBABILITY = 0.999
 # Totals name an outage's phases only if those have this probability, given the device.
-_LEAST_PROBABILITY_OF_PHASES = 0.9
+LEAST_PROBABILITY_OF_PHASES = 0.9
 
 
 class Choice(NamedTuple):
@@ -35,6 +36,7 @@ class Choice(NamedTuple):
     probability: float  # that its edge opened
     are_phases_known: bool
     rivals: list[tuple[int, float]]  # edges or `NO_OUTAGE`, with probabilities, likeliest first
+    evidence: tuple[str, ...] = ()  # the names of the terms that support it
 
 
 class Chooser:
@@ -166,13 +168,14 @@ class Chooser:
         odds_by_edge = defaultdict(float, {edge: 1.0, NO_OUTAGE: math.exp(false_alarm_nats)})
         for other, nats in rival_nats.items():
             odds_by_edge[self._edges[other]] += math.exp(nats)
-        scale = _MOST_PROBABILITY / sum(odds_by_edge.values())
+        scale = MOST_PROBABILITY / sum(odds_by_edge.values())
         odds_of_edge = odds_by_edge.pop(edge)
         rivals = [(other, scale * odds) for other, odds in odds_by_edge.items()]
         return Choice(
             candidate,
             self._change(candidate, start_of),
             probability=scale * odds_of_edge,
-            are_phases_known=self._is_per_phase or 1 / odds_of_edge >= _LEAST_PROBABILITY_OF_PHASES,
+            are_phases_known=self._is_per_phase or 1 / odds_of_edge >= LEAST_PROBABILITY_OF_PHASES,
             rivals=sorted(rivals, key=lambda rival: -rival[1]),
+            evidence=supporting_terms(self._standings[start_of]["by_term"]),
         )

@@ -87,7 +87,7 @@ def _sum_zones(window: Window, loads: Records, channel: int, prospects: Records)
         prospect.share_variance = share_variance_of(prospect.load_kw)
         prospect.lasting_variance = prospect.variance * persistence_of(load)
         prospect.noise_variance = 0.0
-        prospect.unlearnt_excess_kw = unlearnt_excess_kw(load)
+        prospect.unlearnt_excess_kw = unlearnt_excess_kw(load, window.edges[edge].is_abnormal)
         prospect.flow_variance = prospect.variance
         prospect.channel_dark_nats = 0.0
 

@@ -13,7 +13,7 @@ from feedersense.model.jit import Records, in_place, inner, records
 from feedersense.monitoring.decision.candidates import prior_nats
 from feedersense.monitoring.decision.screening import Screen
 from feedersense.monitoring.decision.thresholds import highest_passed
-from feedersense.monitoring.evidence.terms import SCORE, Evidence, evidence_for, score_block
+from feedersense.monitoring.evidence.terms import SCORE, TERMS, Evidence, evidence_for, score_block
 from feedersense.monitoring.model.areas import AREA, filter_block
 from feedersense.monitoring.model.window import (
     ALL_PHASES,
@@ -35,6 +35,7 @@ STANDING = [
     ("total", float),
     ("rank", float),
     ("is_dark", bool),
+    ("by_term", float, len(TERMS)),
     ("age", int),  # of the first reading that shows all of the change
     ("starts_partly", bool),  # the reading before that one shows some of it
     # The highest threshold that any start passes, and that any start before this reading passes.
@@ -144,8 +145,24 @@ def _try(window: Window, cusum: Cusum, candidate: int, change: Change) -> None:
         standing.total = evidence.total + prior
         standing.rank = evidence.rank + prior
         standing.is_dark = evidence.is_dark
+        for term in range(len(evidence.by_term)):
+            standing.by_term[term] = evidence.by_term[term]
         standing.age = age
         standing.starts_partly = change.starts_partly
+
+
+@in_place
+def weigh_starts(window: Window, cusum: Cusum, candidate: int, least_age: int) -> None:
+    """Weigh a candidate that other evidence points to, whether or not the flows show a sign of it.
+
+    Its standing then has its best start among those with this age or more.
+    """
+    outage = cusum.candidates[candidate]
+    cusum.standings[candidate].rank = -np.inf
+    for age in range(min(least_age, oldest_age(window)), oldest_age(window) + 1):
+        for starts_partly in (False, True):
+            change = Change(outage.edge, outage.phases, True, age, starts_partly, False)
+            _try(window, cusum, candidate, change)
 
 
 @in_place

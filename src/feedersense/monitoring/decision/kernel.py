@@ -14,6 +14,7 @@ from feedersense.monitoring.decision.cusum import (
     filter_unchanged,
     weigh_candidates,
     weigh_pair,
+    weigh_starts,
 )
 from feedersense.monitoring.decision.screening import Screen, find_signs
 from feedersense.monitoring.decision.thresholds import has_ended
@@ -47,6 +48,8 @@ MAKE_CHANGE = 3
 WEIGH_PAIR = 4  # returns the evidence
 REFILTER = 5  # after the window has been changed from outside
 ESTIMATE_PROSPECTS = 6
+TAKE_READING_AND_STOP = 7  # so that messages can be weighed with it; `WEIGH_AGAIN` goes on
+WEIGH_STARTS = 8  # of the candidate whose number is in place of the first change's edge
 
 # An area is not learnt from while an outage in it has this many nats.
 _SUSPECT_NATS = 3.0
@@ -76,18 +79,22 @@ def _operate(
         make_change(window, Change(*changes[0]), False)
     elif operation == WEIGH_PAIR:
         return weigh_pair(window, cusum, Change(*changes[0]), Change(*changes[1]))
+    elif operation == WEIGH_STARTS:
+        change = Change(*changes[0])
+        weigh_starts(window, cusum, change.edge, change.age)
     elif operation == REFILTER:
         _refilter(window, cusum)
     elif operation == ESTIMATE_PROSPECTS:
         estimate_prospects(window, model.loads, work.prospects)
     else:
-        if operation == TAKE_READING:
+        is_new = operation in (TAKE_READING, TAKE_READING_AND_STOP)
+        if is_new:
             _start_reading(window, model, cusum, time, flows_kw)
         if operation != LEARN:
-            _filter(window, model, cusum, work.is_area_usable, operation == TAKE_READING)
+            _filter(window, model, cusum, work.is_area_usable, is_new)
             find_signs(window, model.loads, cusum.areas, cusum.candidates, screen)
             weigh_candidates(window, cusum, screen)
-            if _has_news(window, cusum):
+            if operation == TAKE_READING_AND_STOP or _has_news(window, cusum):
                 return 1.0
         _learn(window, model, cusum, work, time)
     return 0.0
@@ -132,6 +139,8 @@ def _filter(window: Window, model: LoadModel, cusum: Cusum, is_usable: Flags, is
                 is_usable[edge] = False
     while True:
         subtract_flows(window, row)
+        for edge in range(len(is_usable)):
+            is_usable[edge] &= not window.zones[row, edge, 0].is_disturbed
         add_common_factor(model, window.zones[row], window.tops[row], is_usable)
         find_blocks(window)
         filter_unchanged(window, cusum, 0 if is_new else WINDOW)
@@ -173,11 +182,11 @@ def _learn(
 
 @in_place
 def _find_healthy_areas(window: Window, cusum: Cusum, is_healthy: Flags) -> None:
-    """An area is healthy if all of it is lit, and no outage there is suspected."""
+    """An area is healthy if all of it is lit and normal, and no outage there is suspected."""
     row = row_of(window, 0)
     tops = window.tops[row]
     for edge in range(len(tops)):
-        is_healthy[edge] = True
+        is_healthy[edge] = not window.zones[row, edge, 0].is_disturbed
         for channel in range(window.zones.shape[2]):
             zone = window.zones[row, edge, channel]
             if tops[edge] >= 0 and (zone.lit_share != 1 or is_changing(zone.changing_share)):

@@ -85,8 +85,13 @@ def lacks_load(change_kw: float, variance: float, outage_kw: float) -> bool:
 
 
 @inner
-def unlearnt_excess_kw(load: Any) -> float:
-    """Return one zone's part of its area's unlearnt load, minus the part that is allowed."""
+def unlearnt_excess_kw(load: Any, is_abnormal: bool) -> float:
+    """Return one zone's part of its area's unlearnt load, minus the part that is allowed.
+
+    There is no limit to the load that an abnormal zone may have gained or lost.
+    """
+    if is_abnormal:
+        return math.inf
     is_unlearnt = load.days_watched < LEARNING_DAYS
     return float(load.typical_kw * (is_unlearnt - _MOST_UNLEARNT_SHARE))
 
@@ -152,7 +157,8 @@ def _sum_loads(window: Window, loads: Records, channel: int, signs: Records) -> 
             error_kw = GAIN_ERROR * abs(sample.kw) + math.sqrt(zone.noise_variance)
             sign.is_empty = abs(zone.drawn_kw) < _EMPTY_ERRORS * error_kw
         if tops[edge] >= 0:
-            signs[tops[edge]].unlearnt_excess_kw += unlearnt_excess_kw(loads[edge, channel])
+            excess_kw = unlearnt_excess_kw(loads[edge, channel], zone.is_abnormal)
+            signs[tops[edge]].unlearnt_excess_kw += excess_kw
 
     for edge in range(len(tops) - 1, -1, -1):
         sign = signs[edge]

@@ -3,6 +3,7 @@
 It knows edges and the numbers of readings. `live/` gives them names and times.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,9 @@ class Outage:
     load_kw: float = 0.0
     end: int | None = None
     ended_by: str | None = None
+    # Messages set these. While a meter or a status says that it is out, it is never given up.
+    is_held: bool = False
+    least_end_nats: float = 0.0  # that the flows must give to end it, besides the usual threshold
 
 
 class Tracker:
@@ -76,6 +80,7 @@ class Tracker:
         cusum = empty_cusum(candidates.table, edges, channels)
         self.standings = cusum.standings
         screen = empty_screen(len(candidates.table), edges, channels)
+        self.is_ruled_out = screen.is_ruled_out
         self._work = kernel.Workspace(
             np.zeros((edges, channels)), np.ones(edges, np.bool_), records(PROSPECT, edges)
         )
@@ -171,18 +176,30 @@ class Tracker:
         """Return the latest reading's row of one of the window's arrays."""
         return ring[(self.readings - self.window_start - 1) % WINDOW]
 
-    def step(self, time: ReadingTime, flows_kw: Floats) -> list[Outage]:
-        """Take flows by edge and channel, with NaN for none. Return what was raised or ended."""
-        if self._needs_refilter:
-            self._operate(kernel.REFILTER)
-            self._needs_refilter = False
+    def step(
+        self,
+        time: ReadingTime,
+        flows_kw: Floats,
+        before_deciding: Callable[[], None] | None = None,
+        adjust_standings: Callable[[], None] | None = None,
+    ) -> list[Outage]:
+        """Take flows by edge and channel, with NaN for none. Return what was raised or ended.
+
+        The two functions bring in messages. The first may open and close outages once the reading
+        is in the window. The second may change the standings before each choice.
+        """
+        self._refilter_if_needed()
         self._time = time
         self._flows_kw[:] = flows_kw
         self.readings += 1
         changed: list[Outage] = []
         operation = kernel.TAKE_READING
+        if before_deciding:
+            self._operate(kernel.TAKE_READING_AND_STOP)
+            before_deciding()
+            operation = kernel.WEIGH_AGAIN
         while self._operate(operation):
-            news = self._end_one() or self._raise(changed)
+            news = self._end_one() or self._raise(changed, adjust_standings)
             changed += news
             operation = kernel.WEIGH_AGAIN if news else kernel.LEARN
         readings_per_hour = max(round(1 / time.step_hours), 1)
@@ -196,6 +213,68 @@ class Tracker:
         operate = kernel.KERNEL.pick(heavy=True)
         return operate(self._state, operation, tuple(self._time), self._flows_kw, changes)
 
+    def _refilter_if_needed(self) -> None:
+        if self._needs_refilter:
+            self._operate(kernel.REFILTER)
+            self._needs_refilter = False
+
+    @property
+    def readings_in_window(self) -> int:
+        return min(self.readings - self.window_start, WINDOW)
+
+    def weigh_starts(self, candidate: int, least_age: int) -> np.void:
+        """Return a copy of the standing of a candidate's best start, of this age or more."""
+        self._refilter_if_needed()
+        standings = np.asarray(self.standings)
+        as_it_was = standings[candidate].copy()
+        self._operate(
+            kernel.WEIGH_STARTS, (tuple(Change(candidate, 0, True, least_age)), _NO_CHANGE)
+        )
+        best: np.void = standings[candidate].copy()
+        standings[candidate] = as_it_was
+        return best
+
+    def open_as_told(self, outage: Outage, least_age: int) -> None:
+        """Open an outage that messages have raised. The flows may show that it began earlier."""
+        best = self.weigh_starts(outage.candidate, least_age)
+        age = min(least_age, self.readings_in_window - 1)
+        starts_partly = True
+        if best["total"] > self.least_threshold:
+            starts_partly = bool(best["starts_partly"])
+            age = int(best["age"]) + starts_partly
+        self.make_change(Change(outage.edge, outage.phases, True, age, starts_partly))
+        outage.start = self.readings - 1 - age
+        outage.raised = self.readings - 1
+        self.hold_open(outage)
+        self._needs_refilter = True
+
+    def close_as_told(self, outage: Outage, age: int) -> None:
+        """Close an outage that messages have ended, from the reading of this age."""
+        own_age = self.readings - 1 - outage.start
+        self._close(outage, min(age, own_age, WINDOW - 1), is_partial=age < own_age)
+        self._needs_refilter = True
+
+    def choose_phases(self, outage: Outage) -> None:
+        """Open an outage again, on the phases of its edge that the readings fit best."""
+        age = self.readings - 1 - outage.start
+        self.close_as_told(outage, age)
+        closed = (each for each in self.candidates.of_edge(outage.edge) if each not in self.open)
+        outage.candidate = max(closed, key=lambda each: self.weigh_starts(each, age - 1)["rank"])
+        outage.phases = int(self.candidates.table["phases"][outage.candidate])
+        self.open_as_told(outage, age)
+
+    def mark_abnormal(self, in_window: Flags, at_next_reading: Flags) -> bool:
+        """`in_window` is by age and edge. Return whether the next reading's flags have changed."""
+        rows = self.rows_in_order()[::-1][: len(in_window)]
+        flags = np.asarray(self.window.zones)["is_abnormal"]
+        if (flags[rows, :, 0] != in_window).any():
+            flags[rows] = in_window[:, :, None]
+            self._needs_refilter = True
+        next_flags = np.asarray(self.window.edges)["is_abnormal"]
+        has_changed = bool((next_flags != at_next_reading).any())
+        next_flags[:] = at_next_reading
+        return has_changed
+
     def make_change(self, change: Change) -> None:
         """Change which zones are lit. This leaves the open outages as they are."""
         self._operate(kernel.MAKE_CHANGE, (tuple(change), _NO_CHANGE))
@@ -203,8 +282,12 @@ class Tracker:
     def _weigh_pair(self, one: Change, other: Change) -> float:
         return self._operate(kernel.WEIGH_PAIR, (tuple(one), tuple(other)))
 
-    def _raise(self, changed: list[Outage]) -> list[Outage]:
+    def _raise(
+        self, changed: list[Outage], adjust_standings: Callable[[], None] | None
+    ) -> list[Outage]:
         """An outage that has just ended is not raised again at the same reading."""
+        if adjust_standings:
+            adjust_standings()
         chooser = Chooser(self.candidates, self.window, self.standings, self._weigh_pair)
         has_just_ended = any(outage.end is not None for outage in changed)
         choices = chooser.choose({outage.candidate for outage in changed}, has_just_ended)
@@ -237,6 +320,7 @@ class Tracker:
             for candidate, outage in self.open.items()
             if outage.raised < self.readings - 1
             if has_ended(standings["rank"][candidate], standings["age"][candidate])
+            if standings["rank"][candidate] > outage.least_end_nats
         ]
         if not restored:
             return []
@@ -306,7 +390,8 @@ class Tracker:
             is_back = earlier.better_hours >= (
                 _HOURS_TO_EXPLAIN_EVENT if outages else LASTING_HOURS
             )
-            if is_back and not any(map(self.darkens_a_sensor, outages)):
+            is_out = (outage.is_held or self.darkens_a_sensor(outage) for outage in outages)
+            if is_back and not any(is_out):
                 for outage in outages:
                     self._withdraw(outage, "expired")
                 ended += outages

@@ -152,7 +152,10 @@ def most_contradicted(window: Window, areas: Records) -> int:
             # A staggered sensor above may have been read on the other side of an outage.
             if fall_nats > DARK_NATS and window.settings[0].is_staggered:
                 continue
-            if top_above >= 0 and window.zones[row, edge, channel].lit_share == 1:
+            zones = window.zones[row, :, channel]
+            if top_above < 0 or zones[edge].is_disturbed or zones[top_above].is_disturbed:
+                continue
+            if zones[edge].lit_share == 1:
                 z_squared = _moved_load(areas[channel, row, edge], areas[channel, row, top_above])
                 if z_squared > worst_z_squared:
                     worst_edge = edge

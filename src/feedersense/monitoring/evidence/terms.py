@@ -3,9 +3,13 @@
 A term is a module with three names. `SCORE` lists the fields that it keeps for each block and
 channel. `score` fills them in with log-likelihoods of the window as it stands. `log_ratio` turns
 the scores with and without a change into a `Term`. A new kind of evidence needs one line in each
-of the three definitions below.
+of the definitions below.
+
+Messages do not wait for a reading, so `messages.py` is added to this sum outside the compiled code,
+by `decision/witness.py`.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from feedersense.model.forecast import Ints
@@ -18,12 +22,20 @@ SCORE = [
     *dead_line.SCORE,
     *silence.SCORE,
 ]
+TERMS = ("load", "dead_line", "silence")
+# An event lists a term as its evidence from this many nats.
+_NOTABLE_NATS = 1.0
 
 
 class Evidence(NamedTuple):
     total: float
     rank: float  # as in `Term`
     is_dark: bool  # dark or silent sensors gave a good part of it
+    by_term: tuple[float, float, float]  # the totals, in the order of `TERMS`
+
+
+def supporting_terms(by_term: Iterable[float]) -> tuple[str, ...]:
+    return tuple(name for name, nats in zip(TERMS, by_term, strict=True) if nats >= _NOTABLE_NATS)
 
 
 @in_place
@@ -48,4 +60,5 @@ def evidence_for(
         total=loads.total + darkness.total + blanks.total,
         rank=loads.rank + darkness.rank + blanks.rank,
         is_dark=is_dark,
+        by_term=(loads.total, darkness.total, blanks.total),
     )

@@ -144,7 +144,7 @@ def _correct(window: Window, block: int, row: int, channel: int, areas: Records)
             area = areas[edge]
             top = window.tops[row, edge]
             area.shows_load = top == edge and _shows_load(window, row, edge, channel)
-            if top >= 0 and window.samples[row, top, channel].band == LIVE:
+            if top >= 0 and _is_usable(window, row, top, channel):
                 seen = areas[top]
                 estimate = corrected(estimate_of(area), seen.residual_kw, seen.residual_variance)
                 area.estimate_kw, area.estimate_variance = estimate
@@ -152,8 +152,14 @@ def _correct(window: Window, block: int, row: int, channel: int, areas: Records)
 
 
 @inner
+def _is_usable(window: Window, row: int, edge: int, channel: int) -> bool:
+    is_live = window.samples[row, edge, channel].band == LIVE
+    return bool(is_live and not window.zones[row, edge, channel].is_disturbed)
+
+
+@inner
 def _shows_load(window: Window, row: int, edge: int, channel: int) -> bool:
-    sample = window.samples[row, edge, channel]
     zone = window.zones[row, edge, channel]
     # A line that died during the interval still shows the load that it had until then.
-    return bool(sample.band == LIVE and (not zone.is_dead or is_going_out(zone.changing_share)))
+    has_power = not zone.is_dead or is_going_out(zone.changing_share)
+    return has_power and _is_usable(window, row, edge, channel)

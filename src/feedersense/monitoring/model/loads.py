@@ -72,7 +72,9 @@ ZONE = [
     ("lit_share", float),  # the part of the load that no open edge cuts off
     ("is_dead", bool),  # all the load at and below its edge is cut off
     ("changing_share", float),  # the part that went out during the reading, or minus what returned
-    # These two are of the whole area, and are set only at the zone that has the area's sensor.
+    ("is_abnormal", bool),  # it is declared not to be as in the model
+    # These three are of the whole area, and are set only at the zone that has the area's sensor.
+    ("is_disturbed", bool),  # one of its zones is abnormal, so its load is no evidence
     ("drawn_kw", float),  # Δs: the sensor's flow, minus those of the next sensors below
     ("noise_variance", float),  # kW², that those sensors add
 ]

@@ -34,6 +34,7 @@ _EDGE = [
     ("parent", int),
     ("end", int),  # one past the last edge below it
     ("has_sensor", bool),
+    ("is_abnormal", bool),  # at the next reading
     ("area", int),  # the nearest edge at or above it that has a sensor
     ("block", int),  # the edge at the top of its block
     ("next_in_block", int),  # or -1
@@ -149,6 +150,7 @@ def advance(window: Window) -> None:
             previous = window.zones[previous_row, edge, channel]
             zone.lit_share = previous.lit_share
             zone.is_dead = previous.is_dead
+            zone.is_abnormal = window.edges[edge].is_abnormal
             zone.changing_share = 0.0
 
 
@@ -191,6 +193,16 @@ def subtract_flows(window: Window, row: int) -> None:
                 zones[top_above, channel].drawn_kw -= sample.kw
                 zones[top_above, channel].noise_variance += noise
     _note_sensors_below(window, row)
+    _note_disturbed_areas(tops, zones)
+
+
+@inner
+def _note_disturbed_areas(tops: Ints, zones: Records) -> None:
+    for edge in range(len(tops)):
+        for channel in range(zones.shape[1]):
+            zones[edge, channel].is_disturbed = False
+            if tops[edge] >= 0 and zones[edge, channel].is_abnormal:
+                zones[tops[edge], channel].is_disturbed = True
 
 
 @inner

@@ -1,6 +1,7 @@
 """The kinds of message, and how meter systems spell them."""
 
 import re
+from functools import lru_cache
 
 OUT, ON, CALL = "out", "on", "call"
 OPEN, CLOSED, ABNORMAL, NORMAL = "open", "closed", "abnormal", "normal"
@@ -29,6 +30,7 @@ _KINDS = {kind: kind for kind in (*FROM_METERS, *FROM_DEVICES)}
 _KINDS |= {_letters(text): kind for kind, texts in _OTHER_SPELLINGS.items() for text in texts}
 
 
+@lru_cache(maxsize=256)
 def kind_of(text: str) -> str | None:
     """Return the kind that some text spells, or None for any other event of a meter."""
     # A column of codes that has been through pandas may have become 18001.0.

@@ -3,12 +3,21 @@
 import re
 
 from feedersense.feeder.edges import EdgeTree
-from feedersense.feeder.feeder import Feeder, customers_of, edge_above, edge_of_bus, site_spellings
+from feedersense.feeder.feeder import (
+    Feeder,
+    customers_of,
+    device_spellings,
+    edge_above,
+    edge_of_bus,
+    site_spellings,
+)
 from feedersense.series.meaning.names import NameTable
 from feedersense.wording import Spellings, counted, listed
 
 # A feeder table has no meters of its own, so the third meter of the zone `fuse_7` is `fuse_7#3`.
 _NUMBERED = re.compile(r"(.+)#\d+", re.DOTALL)
+# A monitor runs for months, and a faulty source could send a new name each time.
+_MOST_NAMES_KEPT = 100_000
 
 
 def numbered_meter(site: str, number: int) -> str:
@@ -28,9 +37,21 @@ class Senders:
 
     def edge_of_meter(self, tag: str) -> int | None:
         """Return None if the feeder has no such meter, or does not supply it."""
-        if tag not in self._edges:
-            self._edges[tag] = self._find(tag)
-        return self._edges[tag]
+        if tag in self._edges:
+            return self._edges[tag]
+        edge = self._find(tag)
+        if len(self._edges) < _MOST_NAMES_KEPT:
+            self._edges[tag] = edge
+        return edge
+
+    def is_zone(self, tag: str) -> bool:
+        """Return whether a tag is a zone's own name, and so stands for no one customer."""
+        return self._sites.get(tag) is not None
+
+    def device(self, tag: str) -> str | None:
+        """Return None unless the tag names a device that has load below it."""
+        meaning = self._names.look_up(tag, device_spellings(self._feeder))
+        return meaning.name if meaning and meaning.name in self._tree.index else None
 
     def _find(self, tag: str) -> int | None:
         meaning = self._names.look_up(tag, self._known)

@@ -18,6 +18,7 @@ from feedersense.series.declarations import Declarations
 from feedersense.series.meaning.stream_rules import FeederRules
 from feedersense.series.meaning.tags import ValueColumn
 from feedersense.series.meaning.vocabulary import KW, UNSTATED, word_of
+from feedersense.series.messages.lines import MessageLines
 from feedersense.series.parse.cells import cells_of, is_data, joined_time, label_in, read_value
 from feedersense.series.parse.header import Header
 from feedersense.series.parse.header_rows import (
@@ -118,6 +119,7 @@ class Stream:
     """A row that cannot be read goes to `complain`, and is skipped: a monitor must keep going.
 
     A header may come again at any time, with other columns, as it does when a log is rotated.
+    Messages may come between the rows, and are left in `messages`.
     """
 
     def __init__(
@@ -156,6 +158,17 @@ class Stream:
         self._names: dict[str, str] = {}  # the same, of tags and feeders
         self._cells: list[str] = []
         self._first_line = ""
+        self.messages = MessageLines(self._message_time, self._by_feeder)
+        self._message_times: dict[_Times, _Times] = {}
+
+    def _message_time(self, feeder: str, label: str) -> datetime:
+        """A declared form of time may be meant only for the readings."""
+        times = self._times_by_feeder.get(self._feeder_names.get(feeder) or "", self._times)
+        if times.calendar.has_declared_form(label.strip()):
+            return times.calendar.read(label.strip())
+        if times not in self._message_times:
+            self._message_times[times] = _Times(replace(times.calendar, time_format=None))
+        return self._message_times[times].read(label, None)
 
     def read(self, lines: Iterable[str]) -> Iterator[Row]:
         rest = iter(lines)
@@ -177,7 +190,7 @@ class Stream:
         is_plain = (
             layout and layout.decimal_mark == "." and not (self._earlier or self._times_by_feeder)
         )
-        if layout is None or layout.plain is None or not is_plain:
+        if layout is None or layout.plain is None or not is_plain or self.messages.has_header:
             return (), next(lines, None)
         (at_time, at_name, at_kw), at_feeder = layout.plain, layout.feeder
         delimiter, width, names = layout.header.delimiter, layout.width, self._names
@@ -213,20 +226,36 @@ class Stream:
         try:
             if len(text) >= MAX_LINE:
                 raise ValueError(f"it is over the limit of {MAX_LINE:,} characters")
-            return self._object(text) if text.lstrip()[:1] == "{" else self._record(text)
+            if text.lstrip()[:1] == "{":
+                return self._object(text)
+            if self.messages.takes_header(text):
+                return None
+            return self._message(text) if self.messages.has_header else self._record(text)
         except InputError:
             raise
         except (ValueError, csv.Error) as error:
-            if not self.rows and (isinstance(error, AmbiguousDate) or self.line > TITLE_LINES):
+            is_first = not (self.rows or self.messages.count)
+            if is_first and (isinstance(error, AmbiguousDate) or self.line > TITLE_LINES):
                 raise InputError(str(error), self.path, self.line) from None
             self.skipped += 1
             skipped = f"{self.path}:{self.line}: the row is skipped: {error}"
             self._complain(self._feeder_meant(), skipped)
             return None
 
+    def _message(self, text: str) -> Row | None:
+        """A line below a header of messages is a message, or the header of some readings."""
+        try:
+            self.messages.take_row(text)
+        except ValueError:
+            if not self._take_header([text]):
+                raise
+            self._heading = [text]
+            self.messages.drop_header()
+        return None
+
     @property
     def has_header(self) -> bool:
-        return self._layout is not None
+        return self._layout is not None or self.messages.has_header
 
     def why_no_header(self) -> str:
         line = self._first_line
@@ -319,12 +348,14 @@ class Stream:
         self._layout, self._earlier = None, self._earlier or self._layout
         raise ValueError(f"{cause}, so no row can be read until the next header")
 
-    def _object(self, text: str) -> Row:
+    def _object(self, text: str) -> Row | None:
         self._cells = []
         try:
             content = json.loads(text)
         except (ValueError, RecursionError):
             raise ValueError("it is not valid JSON") from None
+        if self.messages.takes_object(content):
+            return None
         keys = tuple(content)
         if keys not in self._objects:
             cells = [[str(value) for value in content.values()]]
