@@ -67,7 +67,7 @@ format: .venv/installed-lint
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 benchmarks: .venv/compiled .venv/installed-benchmark
-	for name in reading placement planning lines exactness calibration detection monitoring real_loads field mishaps ablation open_phase weights gasps allocation fleet physics batch startup first_run; do \
+	for name in reading placement planning lines exactness calibration detection monitoring real_loads field mishaps ablation open_phase weights gasps allocation messages fleet physics batch startup first_run; do \
 		.venv/bin/python benchmarks/$$name.py || exit; done
 
 .venv/installed: $(PINS)

@@ -1,15 +1,21 @@
 """`watch` on fleets of villages, with a state file. Each run is a whole command, from a file.
 
-Pass the sizes of the fleets, to try others.
+The last fleet then gets a storm of simulated last gasps. Pass other sizes of fleet, to try those.
 """
 
 import csv
+import json
+import os
+import shutil
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from common import alone, save, table
+from common import alone, save, table, timed
 from monitoring import command
 
 import feedersense
@@ -21,6 +27,10 @@ SENSORS = [
     *("fuse_hill_farms", "fuse_forest_road", "fuse_lake_cabins", "recloser_village"),
     *("fuse_orchard", "fuse_mill_lane", "fuse_school", "fuse_south_street", "switch_quarry"),
 ]
+# In the storm, each feeder loses these devices, and so many of its meters are heard in one minute.
+STORM_DEVICES = ("fuse_dairy", "fuse_lake_cabins", "fuse_north_street", "fuse_sawmill")
+STORM_GASPS = 100
+STORM_S = 60
 
 
 def made_up(folder: Path) -> list[pd.DataFrame]:
@@ -68,11 +78,72 @@ def measured(folder: Path, sizes):
         yield f"{size:,}", start_s, restart_s, f"{rows:,}", *speeds, *sizes_mb, events
 
 
+def write_storm(folder: Path, size: int) -> int:
+    """Write the gasps as lines of JSON, in the minute after the last reading."""
+    start = pd.Timestamp(pd.read_csv(folder / "rest.csv", usecols=["time"])["time"].max())
+    random = np.random.default_rng(0)
+    gasps = [
+        (second, f"f{feeder}", f"{STORM_DEVICES[meter % len(STORM_DEVICES)]}#{meter}")
+        for feeder in range(size)
+        for meter, second in enumerate(random.integers(1, STORM_S + 1, STORM_GASPS).tolist())
+    ]
+    with open(folder / "storm.jsonl", "w") as file:
+        for second, feeder, name in sorted(gasps):
+            sent = (start + pd.Timedelta(seconds=second)).isoformat()
+            line = {"feeder": feeder, "time": sent, "name": name, "message": "out"}
+            print(json.dumps(line), file=file)
+    return len(gasps)
+
+
+def storm_on_a_pipe(folder: str, state: str, sending_s: float) -> float:
+    """Return the seconds from the first gasp that is sent until every event is saved and given."""
+    lines = Path(folder, "storm.jsonl").read_text().splitlines(keepends=True)
+    readable, writable = os.pipe()
+
+    def send(start: float) -> None:
+        with open(writable, "w") as pipe:
+            for number, line in enumerate(lines):
+                time.sleep(max(start + sending_s * number / len(lines) - time.monotonic(), 0))
+                print(line, end="", file=pipe, flush=True)
+
+    started = None
+    with open(readable) as pipe:
+        for news in feedersense.watch(Path(folder, "fleet.csv"), pipe, state=state, health=True):
+            if started is None and isinstance(news, feedersense.Heartbeat):
+                started = time.monotonic()
+                threading.Thread(target=send, args=(started,)).start()
+    return time.monotonic() - started
+
+
+def storms(folder: Path, size: int):
+    gasps = write_storm(folder, size)
+    peer_s = alone(parse_json, str(folder / "storm.jsonl"))[0]
+    for how, sending_s in (("all at once", 0), ("evenly over the minute", STORM_S)):
+        state = shutil.copy(folder / f"state{size}.db", folder / "storm.db")
+        seconds, _, megabytes = alone(storm_on_a_pipe, str(folder), str(state), sending_s)
+        raised = [event for event in feedersense.events(state).events if event.end is None]
+        right = sum(event.device in STORM_DEVICES for event in raised)
+        outages = size * len(STORM_DEVICES)
+        ratio = "–" if sending_s else round(seconds / peer_s)
+        yield how, f"{gasps:,}", seconds, ratio, megabytes, outages, right, len(raised) - right
+
+
+def parse_json(path: str) -> float:
+    with open(path) as file:
+        return timed(lambda: [json.loads(line) for line in file])[0]
+
+
 if __name__ == "__main__":
-    header = (
-        "feeders | first start (s) | restart (s) | rows | rows a second | once started"
-        " | times csv.DictReader | peak MB | state (MB) | events"
-    )
+    sizes = list(map(int, sys.argv[1:])) or SIZES
     with tempfile.TemporaryDirectory() as scratch:
-        table("A fleet", header, measured(Path(scratch), list(map(int, sys.argv[1:])) or SIZES))
+        header = (
+            "feeders | first start (s) | restart (s) | rows | rows a second | once started"
+            " | times csv.DictReader | peak MB | state (MB) | events"
+        )
+        table("A fleet", header, measured(Path(scratch), sizes))
+        header = (
+            "gasps are sent | gasps | first gasp to the end (s) | times json.loads | peak MB"
+            " | outages | named | extra events"
+        )
+        table(f"A storm on {sizes[-1]:,} feeders", header, storms(Path(scratch), sizes[-1]))
     save()

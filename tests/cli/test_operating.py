@@ -152,3 +152,24 @@ def test_a_full_disk_stops_the_saving_and_not_the_monitor(
     with start() as process:
         process.communicate("".join([HEADER, *ROWS]))
     assert events(tmp_path / "state.db").events == steady
+
+
+def as_json(name, message, time="2024-01-29 01:05"):
+    return json.dumps({"time": time, "name": name, "message": message}) + "\n"
+
+
+def test_messages_are_acted_on_while_the_pipe_is_open_and_survive_a_kill(start, tmp_path):
+    gasps = [as_json(f"fuse_dairy#{number}", "out") for number in range(20)]
+    status = as_json("fuse_school", "open")
+    with start("--wait", "0.3") as process:
+        send(process, [HEADER, *ROWS[: 5 * PER_READING], status])
+        assert until(process, "raised")["evidence"] == ["status"]
+        send(process, gasps)
+        raised = until(process, "raised")
+        assert (raised["device"], raised["evidence"]) == ("fuse_dairy", ["meters"])
+    with start("--wait", "0.3") as process:
+        send(process, [status, *gasps, as_json("fuse_school", "closed", "2024-01-29 01:09")])
+        assert until(process, "ended")["device"] == "fuse_school"
+        process.communicate()
+    found = [(event.device, event.ended_by) for event in events(tmp_path / "state.db").events]
+    assert found == [("fuse_school", "restored"), ("fuse_dairy", None)]

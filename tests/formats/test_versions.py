@@ -168,3 +168,24 @@ def test_format_4_opens_whole(tmp_path):
     assert [snapshots[at].outages[0].probability for at in (0, 2, 3)] == [1, 1, 1]
     feeder.save(tmp_path / "again.csv", spans=True)
     assert (tmp_path / "again.csv").read_bytes() == (folder / "table.csv").read_bytes()
+
+
+def test_state_4_opens_whole_and_goes_on(tmp_path):
+    """It has an event from gasps, one from a status, declared work, and one gasp that is alone.
+
+    Never regenerate it.
+    """
+    folder = Path(__file__).parent / "state-4"
+    state = shutil.copy(folder / "state.db", tmp_path)
+    before = events(state).events
+    assert [(e.device, e.evidence, e.end) for e in before] == [
+        ("farms", ("meters",), None),
+        ("mill", ("status",), None),
+    ]
+    result = monitor(read_feeder(folder / "lane.csv"), messages=folder / "later.csv", state=state)
+    assert result.events[:2] == (
+        replace(before[0], end="2024-01-16T00:30:00", ended_by="restored"),
+        replace(before[1], end="2024-01-16T00:40:00", ended_by="restored"),
+    )
+    # The lone gasp now has a second one beside it. The declared device opens with no event.
+    assert [(e.device, e.start) for e in result.events[2:]] == [("homes", "2024-01-16T00:20:00")]

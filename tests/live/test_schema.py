@@ -20,7 +20,7 @@ def test_a_record_is_read_back_as_it_was_written(tables, device):
     content = schema.encoded(schema.Record({"devices": [device]}, tables))
     fields, position = schema.heading_of(content)
     record = schema.decoded(fields, content, position)
-    assert record.fields == {"format": 3, "devices": [device]}
+    assert record.fields == {"format": 4, "devices": [device]}
     assert {name: (t.dtype, t.shape, t.tobytes()) for name, t in record.tables.items()} == {
         name: (t.dtype, t.shape, t.tobytes()) for name, t in tables.items()
     }

@@ -174,6 +174,28 @@ def test_any_line_costs_only_itself(at, line, as_json):
     assert flows("\n".join(text)) == whole(*range(6))
 
 
+JSON_VALUES = st.none() | st.text() | st.floats() | st.lists(st.integers(), max_size=1)
+MESSAGES = st.fixed_dictionaries(
+    {
+        "time": st.just("2024-05-01 09:20") | JSON_VALUES,
+        "name": st.just("m1") | JSON_VALUES,
+        "message": st.sampled_from(["out", "Primary Power Down", 18001]) | JSON_VALUES,
+    }
+)
+
+
+@given(st.lists(st.tuples(st.integers(0, 18), MESSAGES), max_size=5))
+def test_any_message_between_the_readings_leaves_them_whole(inserted):
+    text = long_text(long_rows(6)).splitlines()
+    good = {"time": "2024-05-01 09:30", "name": "m2", "message": "Restoration"}
+    for at, message in [*inserted, (9, good)]:
+        text.insert(at, json.dumps(message))
+    assert flows("\n".join(text)) == whole(*range(6))
+    reader = stream.Stream(Declarations(), lambda *_: None, lines.STDIN)
+    list(reader.read(text))
+    assert ("", (START + 2 * STEP, "m2", "on")) in reader.messages.drain()
+
+
 def test_json_has_the_keys_of_the_long_form():
     text = """{"time": 1714554000, "sensor": "x", "flow_a_kw": 1, "flow_b_kw": null, "note": {}}
         {"Tag": "y", "Timestamp": "2024-05-01T09:00Z", "value": "2.5", "unit": "MW"}

@@ -21,7 +21,14 @@ def parse(argv: list[str]) -> argparse.Namespace:
     passed_on: list[str] = []
     if argv[:1] == ["study"] and "--" in argv:
         argv, passed_on = argv[: argv.index("--")], argv[argv.index("--") + 1 :]
-    arguments = _parser().parse_args(argv)
+    parser = _parser()
+    arguments, unused = parser.parse_known_args(argv)
+    # Before Python 3.12.7, argparse loses an optional positional argument that follows a flag.
+    lacks_readings = vars(arguments).get("readings", "") is None
+    if lacks_readings and unused and (unused[0] == "-" or not unused[0].startswith("-")):
+        arguments.readings = unused.pop(0)
+    if unused:
+        parser.error(f"unrecognized arguments: {' '.join(unused)}")
     arguments.snakemake = passed_on
     names = [name for name, _ in getattr(arguments, "define", None) or ()]
     twice = (f"--define {name}" for name in dict.fromkeys(names) if names.count(name) > 1)

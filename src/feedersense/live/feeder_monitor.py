@@ -244,7 +244,8 @@ class FeederMonitor:
         if not self.is_basis_saved:
             basis = schema.encoded(basis_of(run, self.feeder, self.settings, self._history.learnt))
         progress = schema.encoded(progress_of(run, self.describe_stream()))
-        return Entry(self.feeder.name, run.desk.label(run.desk.now_s), basis, progress)
+        clock = run.desk.clock
+        return Entry(self.feeder.name, clock.label(clock.now_s), basis, progress)
 
     @property
     def is_learning(self) -> bool:

@@ -188,7 +188,7 @@ class Run:
             self.times.append(time)
             weigh_messages = desk.weigh_with_reading if desk.has_work_at_reading else None
             changed = self.tracker.step(now, flows_kw, weigh_messages, desk.adjust_standings)
-            news += desk.take_news()
+            news += desk.ledger.take_news()
         else:
             self.times.append(time)
             changed = self.tracker.step(now, flows_kw)
@@ -199,7 +199,7 @@ class Run:
         ]
         news += filter(None, map(self._log, changed))
         if changed and desk.is_in_use:
-            desk.hold_outages()
+            desk.ledger.hold_outages()
             self.is_coverage_stale = True
         # Just after a gap, the stamp may be wrong.
         if self.open_ids and now.steps < WINDOW:
@@ -219,7 +219,7 @@ class Run:
         expired: list[Event] = []
         for outage in list(self.open_ids):
             is_too_long = self._hours_open(outage) >= self.longest_outage_hours
-            is_out = outage.is_held or outage in self.desk.waiting
+            is_out = outage.is_held or outage in self.desk.ledger.waiting
             if is_too_long and not (is_out or self.tracker.darkens_a_sensor(outage)):
                 self.tracker.give_up(outage, "expired")
                 expired += filter(None, [self._log(outage)])
@@ -242,9 +242,9 @@ class Run:
         """Note an event that the user has ended. If it is still open here, learn its load."""
         for outage, open_id in list(self.open_ids.items()):
             if open_id == event.id:
-                if outage not in self.desk.waiting:
+                if outage not in self.desk.ledger.waiting:
                     self.tracker.give_up(outage, "dismissed")
-                self.desk.note_end(outage, self.desk.now_s)
+                self.desk.ledger.note_end(outage, self.desk.clock.now_s)
                 del self.open_ids[outage]
                 self.is_coverage_stale = True
         self.events[event.id] = event
@@ -257,19 +257,19 @@ class Run:
         desk = self.desk
         if outage.end is not None:
             end = self._time_of(outage.end)
-            desk.note_end(outage, seconds_of(end))
+            desk.ledger.note_end(outage, seconds_of(end))
             has_event = outage in self.open_ids
             return self.end_event(outage, end.isoformat(), outage.ended_by) if has_event else None
         start = self._time_of(outage.start)
-        if desk.adopts(outage) or desk.hides(outage, seconds_of(start)):
+        if desk.ledger.adopts(outage) or desk.ledger.hides(outage, seconds_of(start)):
             return None
         return self.open_event(outage, start.isoformat(), self._time_of(outage.raised).isoformat())
 
     def open_event(self, outage: Outage, start: str, raised: str) -> Event:
         desk = self.desk
-        now_s = desk.now_s
+        now_s = desk.clock.now_s
         told = Told(
-            evidence=desk.evidence_for(outage, seconds_of(datetime.fromisoformat(start))),
+            evidence=desk.ledger.evidence_for(outage, seconds_of(datetime.fromisoformat(start))),
             open_device=desk.devices.open_device(outage.edge),
             is_closed=lambda device: desk.devices.is_closed(device, now_s),
         )

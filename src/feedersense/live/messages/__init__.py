@@ -1,5 +1,6 @@
-"""Messages in a running monitor.
+"""Messages in a running monitor. Start at `desk.py`, which takes each message.
 
-`meters.py` and `devices.py` remember what was said, and `desk.py` raises and ends events from that.
-Times here are seconds since 1970, as the messages and the readings state them.
+`meters.py` and `devices.py` remember what was said. `switching.py` acts on the devices' messages,
+and `ledger.py` keeps the resulting events in step with the tracker. Times here are seconds since
+1970, as the messages and the readings state them.
 """

@@ -73,19 +73,27 @@ class MeterLog:
         """The meters below an ended outage are back, even those whose `on` is lost."""
         self.ends[edge] = max(seconds, self.ends.get(edge, seconds))
 
-    def sort_out(self, starts: Starts) -> tuple[list[Report], dict[Outage, list[Latest]]]:
-        """Return the reports that no outage explains, and the words that belong to each outage."""
-        reports = []
+    def unexplained_reports(self, starts: Starts) -> list[Report]:
+        """Return the reports that no outage explains, whether open or lately ended."""
+        return [
+            Report(heard.edge, heard.latest.seconds, heard.latest.kind == CALL)
+            for heard in self.heard.values()
+            if heard.latest.kind != ON
+            and self._owner(heard, starts) is None
+            and not self._is_spent(heard)
+        ]
+
+    def words_of(self, starts: Starts) -> dict[Outage, list[Latest]]:
+        """Return the meters' latest words that belong to each open outage."""
         by_outage: dict[Outage, list[Latest]] = defaultdict(list)
         for heard in self.heard.values():
-            seconds, kind, _ = heard.latest
-            if owner := self._owner(heard, starts):
-                # An earlier outage's gasp does not count again.
-                if seconds >= starts[owner] - PROMPT_S or not self._is_spent(heard):
-                    by_outage[owner].append(heard.latest)
-            elif kind != ON and not self._is_spent(heard):
-                reports.append(Report(heard.edge, seconds, kind == CALL))
-        return reports, by_outage
+            owner = self._owner(heard, starts)
+            if owner is None:
+                continue
+            # An earlier outage's gasp does not count again.
+            if heard.latest.seconds >= starts[owner] - PROMPT_S or not self._is_spent(heard):
+                by_outage[owner].append(heard.latest)
+        return by_outage
 
     def forget_before(self, seconds: float, starts: Starts) -> None:
         """Drop what is older than this and belongs to no open outage. Count the lone reports."""

@@ -40,22 +40,22 @@ def outage_from(run: Run, saved: Mapping[str, Any]) -> Outage | None:
 def expire_lost_event(run: Run, event_id: str) -> None:
     """End an event whose device has left the model, since its end could never be seen."""
     if run.events[event_id].end is None:
-        end = run.desk.label(run.desk.now_s)
+        end = run.desk.clock.label(run.desk.clock.now_s)
         run.events[event_id] = replace(run.events[event_id], end=end, ended_by="expired")
         run.unreported_events.append(run.events[event_id])
 
 
 def messages_record(run: Run) -> dict[str, Any] | None:
     desk = run.desk
-    if desk.last_time is None:
+    if desk.clock.last_time is None:
         return None
     names = run.tree.names
     meters = desk.meters
     devices = desk.devices
     return {
-        "last_time": desk.last_time.isoformat(),
-        "clock": desk.clock_s,
-        "recent_times": list(desk.recent_times_s),
+        "last_time": desk.clock.last_time.isoformat(),
+        "clock": desk.clock.sure_message_s,
+        "recent_times": list(desk.clock.recent_times_s),
         "unsettled_since": desk.unsettled_since_s,
         "awaits_readings": desk.awaits_readings,
         "first_meter_message": meters.first_s,
@@ -73,10 +73,10 @@ def messages_record(run: Run) -> dict[str, Any] | None:
             outage_record(run, outage)
             | {
                 "event": run.open_ids.get(outage),
-                "waiting_since": desk.waiting.get(outage),
-                "hidden_until": desk.hidden.get(outage),
+                "waiting_since": desk.ledger.waiting.get(outage),
+                "hidden_until": desk.ledger.hidden.get(outage),
             }
-            for outage in desk.waiting | desk.hidden
+            for outage in desk.ledger.waiting | desk.ledger.hidden
         ],
     }
 
@@ -88,9 +88,9 @@ def restore_messages(run: Run, saved: Mapping[str, Any] | None) -> bool:
     desk = run.desk
     index = run.tree.index
     last_time = datetime.fromisoformat(saved["last_time"])
-    desk.last_time = run.series_options.calendar.read(last_time)
-    desk.clock_s = saved["clock"]
-    desk.recent_times_s.extend(saved["recent_times"])
+    desk.clock.last_time = run.series_options.calendar.read(last_time)
+    desk.clock.sure_message_s = saved["clock"]
+    desk.clock.recent_times_s.extend(saved["recent_times"])
     desk.unsettled_since_s = saved["unsettled_since"]
     desk.awaits_readings = saved["awaits_readings"]
 
@@ -111,7 +111,7 @@ def restore_messages(run: Run, saved: Mapping[str, Any] | None) -> bool:
     devices.closed_until_s = on_feeder("closed_until")
     devices.periods = [Period(*each) for each in saved["abnormal_periods"] if each[0] in index]
     are_found = [_restore_outage(run, each) for each in saved["outages"]]
-    desk.hold_outages()
+    desk.ledger.hold_outages()
     return all(are_found)
 
 
@@ -125,9 +125,9 @@ def _restore_outage(run: Run, saved: Mapping[str, Any]) -> bool:
     if saved["event"]:
         run.open_ids[outage] = saved["event"]
     if saved["hidden_until"] is not None:
-        run.desk.hidden[outage] = saved["hidden_until"]
+        run.desk.ledger.hidden[outage] = saved["hidden_until"]
     if is_waiting:
-        run.desk.waiting[outage] = saved["waiting_since"]
+        run.desk.ledger.waiting[outage] = saved["waiting_since"]
     else:
         run.tracker.hold_open(outage)
     return True

@@ -110,7 +110,7 @@ def progress_of(run: Run, stream: Mapping[str, Any]) -> Record:
         "open_events": {
             event_id: outage_record(run, outage)
             for outage, event_id in run.open_ids.items()
-            if outage not in run.desk.waiting
+            if outage not in run.desk.ledger.waiting
         },
         "messages": messages_record(run),
         "earlier_loads": [

@@ -20,7 +20,7 @@ NO_OUTAGE = -1
 # Two outages at once are looked for among at most this many edges. The work is its square.
 _MOST_EDGES_PAIRED = 40
 # The log-odds that an event which only just passes its threshold is a false alarm.
-_FALSE_ALARM_NATS = -2.0
+FALSE_ALARM_NATS = -2.0
 # In a probability, an open phase that only totals show gets this many nats more. Loads often fall
 # by a third, so otherwise such rivals would make every doubtful event look less likely than it is.
 _HIDDEN_PHASE_NATS = -2.5
@@ -114,7 +114,7 @@ class Chooser:
     def _alone(self, candidate: int, rivals: list[int]) -> Choice:
         standing = self._standings[candidate]
         passed = highest_passed(standing.total, standing.is_dark, max(int(standing.age), 1))
-        false_alarm_nats = _FALSE_ALARM_NATS - (passed - self._threshold(candidate))
+        false_alarm_nats = FALSE_ALARM_NATS - (passed - self._threshold(candidate))
         rival_nats = {other: self._nats(other) - self._nats(candidate) for other in rivals}
         widest = self._with_all_dark_phases(candidate, rivals)
         return self._choice(widest, candidate, rival_nats, false_alarm_nats)
@@ -158,7 +158,7 @@ class Chooser:
                 if nats > nats_to_beat:
                     pair = (one, other)
                     nats_to_beat = nats
-        return [self._choice(each, best, {}, _FALSE_ALARM_NATS) for each in pair]
+        return [self._choice(each, best, {}, FALSE_ALARM_NATS) for each in pair]
 
     def _choice(
         self, candidate: int, start_of: int, rival_nats: dict[int, float], false_alarm_nats: float

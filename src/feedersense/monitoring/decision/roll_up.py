@@ -11,43 +11,22 @@ all the reports, as an outage management system does.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from feedersense.feeder.edges import EdgeTree
 from feedersense.monitoring.decision.candidates import Candidates
-from feedersense.monitoring.decision.choice import MOST_PROBABILITY, NO_OUTAGE
-from feedersense.monitoring.evidence.messages import PROMPT_S, YEAR_S
-
-# Reports alone may use this share of the limit on false alarms.
-_SHARE_OF_ALARMS = 0.5
-
-
-def price_of_outage(edges: int, alarms_per_year: float) -> float:
-    """Return the nats that reports must give for an event.
-
-    With no outage, a likelihood ratio passes e^T with a probability of at most e^−T. Each edge is
-    tried once in each `PROMPT_S`.
-    """
-    tries_per_year = edges * YEAR_S / PROMPT_S
-    return math.log(tries_per_year / (_SHARE_OF_ALARMS * alarms_per_year))
 
 
 class RollUp:
-    """`worth` has w by candidate. Only the `eligible` ones can be part of the explanation."""
+    """`worth` has w by candidate."""
 
-    def __init__(
-        self,
-        tree: EdgeTree,
-        candidates: Candidates,
-        worth: Mapping[int, float],
-        eligible: Collection[int],
-    ) -> None:
+    def __init__(self, tree: EdgeTree, candidates: Candidates, worth: Mapping[int, float]) -> None:
         self._tree = tree
         self._worth = worth
         all_edges = candidates.table["edge"]
         self._edges = {candidate: int(all_edges[candidate]) for candidate in worth}
         best_at: dict[int, int] = {}
-        for candidate in sorted(eligible, key=worth.__getitem__):
+        for candidate in sorted(worth, key=worth.__getitem__):
             best_at[self._edges[candidate]] = candidate
 
         self._value = [0.0] * len(tree)
@@ -75,16 +54,16 @@ class RollUp:
         edge = self._edges[candidate]
         return self._loss_above[edge] + self._value[edge] - self._worth[candidate]
 
-    def chances(self, candidate: int) -> tuple[float, dict[int, float]]:
-        """Return the probability of one of the `best`, and that of each edge or `NO_OUTAGE`.
+    def is_above_best(self, candidate: int) -> bool:
+        edge = self._edges[candidate]
+        return any(edge < self._edges[best] < self._tree.end[edge] for best in self.best)
 
-        Its rivals are the candidates at its edge, above it and below it.
-        """
+    def odds_by_edge(self, candidate: int) -> dict[int, float]:
+        """Return the odds against one of the `best`: of its edge, and of those above and below."""
         edge = self._edges[candidate]
         ends = self._tree.end
-        odds = defaultdict(float, {NO_OUTAGE: math.exp(-self._worth[candidate])})
+        odds = defaultdict[int, float](float)
         for other, other_edge in self._edges.items():
             if edge <= other_edge < ends[edge] or other_edge <= edge < ends[other_edge]:
-                odds[other_edge] += math.exp(-max(self.regret(other), 0.0))
-        scale = MOST_PROBABILITY / sum(odds.values())
-        return scale, {each: scale * own_odds for each, own_odds in odds.items()}
+                odds[other_edge] += math.exp(-self.regret(other))
+        return odds

@@ -2,32 +2,46 @@
 
 Either source can raise an outage, and each is then checked against the other:
 
-- Reports raise an outage if, with the flows' evidence, they are worth its price (`roll_up.py`).
+- Reports raise an outage that the roll-up names, if they and the flows give enough evidence.
 - The flows raise an outage as they do with no messages, but the reports help to name it.
 """
 
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from feedersense.model.forecast import Floats
+from feedersense.model.forecast import Floats, flows
 from feedersense.monitoring.decision.candidates import PHASE_BITS, prior_nats
-from feedersense.monitoring.decision.choice import LEAST_PROBABILITY_OF_PHASES, Choice
-from feedersense.monitoring.decision.roll_up import RollUp, price_of_outage
+from feedersense.monitoring.decision.choice import (
+    FALSE_ALARM_NATS,
+    LEAST_PROBABILITY_OF_PHASES,
+    MOST_PROBABILITY,
+    NO_OUTAGE,
+    Choice,
+)
+from feedersense.monitoring.decision.roll_up import RollUp
 from feedersense.monitoring.decision.tracker import Outage, Tracker
 from feedersense.monitoring.evidence.messages import (
-    FEWEST_REPORTS,
+    LATE_S,
     PROMPT_S,
     Report,
     Weighed,
+    surprise,
     weigh_reports,
 )
 from feedersense.monitoring.evidence.terms import supporting_terms
 from feedersense.monitoring.model.window import ALL_PHASES, Change
 
+# In choosing an explanation, each outage costs this many nats. That is about what a separate outage
+# costs among dark sensors. With much more, a storm would be rolled up to the head.
+_PRICE_NATS = 6.5
+# The flows are not weighed for a candidate that the reports leave this many nats behind. This only
+# saves time.
+_HOPELESS_NATS = 20.0
 # The first reading after an outage may show only a part of it, so this is the first sure one.
 READINGS_TO_BE_SURE = 2
 # While readings are still to come, reports raise an outage at once only with this probability.
@@ -47,6 +61,7 @@ class Testimony(NamedTuple):
     closed_edges: Collection[int]
     declared_edges: Collection[int]  # whose outage would be declared work
     lone_rate_per_s: float
+    is_in_doubt: bool  # the reports show an outage, and wait for the flows to tell which
     reading_times_s: Sequence[float]  # of the readings in the window, from the oldest
 
 
@@ -54,6 +69,11 @@ class Finding(NamedTuple):
     choice: Choice
     start_s: float
     is_sure: bool  # further readings would not change it
+
+
+class _FlowEvidence(NamedTuple):
+    nats: float = 0.0
+    terms: tuple[str, ...] = ()
 
 
 def lit_split(tracker: Tracker, open_outages: Iterable[Outage]) -> Floats:
@@ -68,30 +88,50 @@ def readings_since(times_s: Sequence[float], seconds: float) -> int:
     return len(times_s) - bisect_left(times_s, seconds)
 
 
+def _is_hopeless(by_reports: RollUp, candidate: int) -> bool:
+    """Return whether the flows may not choose a candidate over the reports' own choice.
+
+    A larger loss of load than the reported outage's can always be put down to a second outage.
+    """
+    most_regret = _PRICE_NATS if by_reports.is_above_best(candidate) else _HOPELESS_NATS
+    return by_reports.regret(candidate) > most_regret
+
+
 class Witness:
     def __init__(self, tracker: Tracker, gasp_rate: float, alarms_per_year: float) -> None:
         self._tracker = tracker
         self._gasp_rate = gasp_rate
-        self._price = price_of_outage(len(tracker.tree.outages) + 1, alarms_per_year)
+        self._alarms_per_year = alarms_per_year
 
     def findings(self, testimony: Testimony) -> list[Finding]:
         """Return the outages that the reports and the flows together call for."""
-        if len(testimony.reports) < FEWEST_REPORTS:
+        times_s = sorted(report.seconds for report in testimony.reports)
+        if all(later - earlier > LATE_S for earlier, later in pairwise(times_s)):
             return []
+        tracker = self._tracker
         weighed = self._weigh(testimony)
-        worth = {}
-        flow_terms = {}
-        for candidate, each in weighed.items():
-            flow_nats, flow_terms[candidate] = self._flow_evidence(candidate, each, testimony)
-            worth[candidate] = self._worth(candidate, each, testimony) + flow_nats
-        roll_up = self._roll_up(weighed, worth)
-        return [
-            self._finding(roll_up, candidate, weighed[candidate], flow_terms[candidate], testimony)
-            for candidate in roll_up.best
-        ]
+        worth = {key: self._worth(key, each, testimony) for key, each in weighed.items()}
+        by_reports = RollUp(tracker.tree, tracker.candidates, worth)
+        by_flows = {
+            key: self._flow_evidence(key, each, testimony, _is_hopeless(by_reports, key))
+            for key, each in weighed.items()
+        }
+        worth = {key: worth[key] + by_flows[key].nats for key in worth}
+        roll_up = RollUp(tracker.tree, tracker.candidates, worth)
+        meters = flows(tracker.tree, np.array(tracker.tree.customers))
+        findings = []
+        for key in roll_up.best:
+            own_meters = meters[tracker.candidates.table["edge"][key]]
+            rates = testimony.lone_rate_per_s, self._alarms_per_year
+            margin = surprise(weighed[key], own_meters, meters[0], *rates) + by_flows[key].nats
+            if margin > 0:
+                findings.append(
+                    self._finding(roll_up, key, weighed[key], by_flows[key], margin, testimony)
+                )
+        return findings
 
     def adjust_standings(self, testimony: Testimony, step_s: float) -> None:
-        """Change the ranks by which the flows name an outage, but not whether they raise one."""
+        """Change the ranks by which the flows name an outage, and leave out closed devices."""
         tracker = self._tracker
         standings = np.asarray(tracker.standings)
         table = np.asarray(tracker.candidates.table)
@@ -101,19 +141,24 @@ class Witness:
         if recent := [report for report in testimony.reports if report.seconds > since_s]:
             weighed = self._weigh(testimony._replace(reports=recent))
             worth = {key: self._worth(key, each, testimony) for key, each in weighed.items()}
-            roll_up = self._roll_up(weighed, worth)
+            roll_up = RollUp(tracker.tree, tracker.candidates, worth)
             # The flows tell the start only to within some readings, so a lone report has that much
             # longer to coincide with it.
             vagueness = math.log(max(span_s / PROMPT_S, 1.0))
-            for candidate in weighed:
+            for candidate, each in weighed.items():
+                # The reports count for no more than an outage of their own would cost.
+                support = min(each.nats - vagueness, _PRICE_NATS) - roll_up.regret(candidate)
                 # Silence never counts against an outage that the flows show.
-                nats[candidate] = max(self._price - roll_up.regret(candidate) - vagueness, 0.0)
+                nats[candidate] = max(support, 0.0)
+            if testimony.is_in_doubt:
+                # Any fall in load may be that outage's, so no other is raised from load meanwhile.
+                standings["passes"][(nats == 0) & ~standings["is_dark"]] = -np.inf
 
         tops = tracker.latest(tracker.window.tops)
         is_disturbed = tracker.latest_zones["is_disturbed"][tops, 0] & (tops >= 0)
         is_unsensed = tops != np.arange(len(tops))
         nats -= _NATS_ABOVE_DARK_SENSOR * (is_disturbed & is_unsensed)[table["edge"]]
-        nats += self._price * np.isin(table["edge"], list(testimony.declared_edges))
+        nats += _PRICE_NATS * np.isin(table["edge"], list(testimony.declared_edges))
         is_closed = standings["open_readings"] == 0
         standings["rank"][is_closed] += nats[is_closed]
         is_cleared = is_closed & np.isin(table["edge"], list(testimony.closed_edges))
@@ -137,47 +182,44 @@ class Witness:
     def _worth(self, candidate: int, weighed: Weighed, testimony: Testimony) -> float:
         edge, phases = self._tracker.candidates.table[candidate].tolist()
         is_expected = edge in testimony.declared_edges and phases == ALL_PHASES
-        return weighed.nats + prior_nats(phases, 0) - (0.0 if is_expected else self._price)
-
-    def _roll_up(self, weighed: dict[int, Weighed], worth: dict[int, float]) -> RollUp:
-        eligible = [
-            key for key, each in weighed.items() if each.gasps + each.calls >= FEWEST_REPORTS
-        ]
-        return RollUp(self._tracker.tree, self._tracker.candidates, worth, eligible)
+        return weighed.nats + prior_nats(phases, 0) - (0.0 if is_expected else _PRICE_NATS)
 
     def _flow_evidence(
-        self, candidate: int, weighed: Weighed, testimony: Testimony
-    ) -> tuple[float, tuple[str, ...]]:
+        self, candidate: int, weighed: Weighed, testimony: Testimony, is_hopeless: bool
+    ) -> _FlowEvidence:
         """Until a reading is sure to show the whole outage, the flows can only count for it."""
         tracker = self._tracker
         times_s = testimony.reading_times_s
         readings = readings_since(times_s, weighed.start_s)
-        if not times_s or candidate in tracker.open:
-            return 0.0, ()
         is_sure = readings >= READINGS_TO_BE_SURE
         if is_sure and tracker.is_ruled_out[candidate]:
-            return -math.inf, ()
+            return _FlowEvidence(-math.inf)
+        if is_hopeless or not times_s or candidate in tracker.open:
+            return _FlowEvidence()
         best = tracker.weigh_starts(candidate, max(readings - READINGS_TO_BE_SURE, 0))
         # `_worth` has the prior of the phases already.
-        nats = float(best["rank"]) - prior_nats(
-            int(tracker.candidates.table["phases"][candidate]), 0
-        )
+        phases = int(tracker.candidates.table["phases"][candidate])
+        nats = float(best["rank"]) - prior_nats(phases, 0)
         if not is_sure and nats <= 0:
-            return 0.0, ()
-        return nats, supporting_terms(best["by_term"])
+            return _FlowEvidence()
+        return _FlowEvidence(nats, supporting_terms(best["by_term"]))
 
     def _finding(
         self,
         roll_up: RollUp,
         candidate: int,
         weighed: Weighed,
-        flow_terms: tuple[str, ...],
+        by_flows: _FlowEvidence,
+        margin_nats: float,
         testimony: Testimony,
     ) -> Finding:
         edge, phases = self._tracker.candidates.table[candidate].tolist()
-        own_chance, chances = roll_up.chances(candidate)
-        probability = chances.pop(edge)
-        are_phases_known = own_chance / probability >= LEAST_PROBABILITY_OF_PHASES
+        odds = roll_up.odds_by_edge(candidate)
+        odds[NO_OUTAGE] = math.exp(FALSE_ALARM_NATS - margin_nats)
+        scale = MOST_PROBABILITY / sum(odds.values())
+        are_phases_known = 1 / odds[edge] >= LEAST_PROBABILITY_OF_PHASES
+        probability = scale * odds.pop(edge)
+        chances = {other: scale * own_odds for other, own_odds in odds.items()}
         readings = readings_since(testimony.reading_times_s, weighed.start_s)
         have_flows_spoken = readings >= READINGS_TO_BE_SURE
         if not (are_phases_known or have_flows_spoken):
@@ -189,6 +231,6 @@ class Witness:
             probability,
             are_phases_known,
             rivals=sorted(chances.items(), key=lambda rival: -rival[1]),
-            evidence=flow_terms,
+            evidence=by_flows.terms,
         )
         return Finding(choice, weighed.start_s, probability >= _SURE_ENOUGH or have_flows_spoken)

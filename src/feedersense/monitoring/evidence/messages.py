@@ -9,6 +9,8 @@ known, since a storm or a failed network can lose most gasps. So for a candidate
 The second product is over the meters below the candidate that have not reported. s is the chance
 that a meter of that zone is on the candidate's phases, and f is the density of a report's delay.
 
+That ratio decides which outage is named. Whether there is one at all is decided by `surprise`.
+
 Unlike the other terms, this one is not compiled, and is worked out only while there are reports.
 """
 
@@ -31,6 +33,8 @@ PROMPT_S = 300.0
 LATE_S = 7200.0
 # One report alone is a fault of that customer's own service.
 FEWEST_REPORTS = 2
+# Prompt reports may use this share of the limit on false alarms, and so may late ones.
+_SHARE_OF_ALARMS = 0.25
 
 # The values of p, which are equally likely. The small ones let a large outage be mostly silent.
 _GASP_CHANCES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
@@ -60,12 +64,38 @@ class Weighed(NamedTuple):
     start_s: float  # the time of the first report that is taken to be the outage's
     gasps: int
     calls: int
+    prompt_reports: int  # of those, the ones within `PROMPT_S` of the densest moment
 
 
 def lone_rate(lone_reports: float, meter_years: float) -> float:
     """Return λ, for each meter and second."""
     expected = lone_reports + _LEAST_LONE_RATE * _FIRST_METER_YEARS
     return max(expected / (meter_years + _FIRST_METER_YEARS), _LEAST_LONE_RATE) / YEAR_S
+
+
+def surprise(
+    weighed: Weighed, meters: float, all_meters: float, rate_per_s: float, alarms_per_year: float
+) -> float:
+    """Return the nats by which lone reports would too seldom look like these. Above 0 is an event.
+
+    Among n meters, k lone reports fall within a time w at the rate nλ·(nλw)^(k − 1)/(k − 1)!. A
+    device may have false alarms in proportion to its meters, so that they add up to the feeder's.
+    """
+    reports = weighed.gasps + weighed.calls
+    # A feeder may have more meters than its model counts.
+    meters = max(meters, reports)
+    allowed_per_s = _SHARE_OF_ALARMS * alarms_per_year / YEAR_S * meters / max(all_meters, meters)
+    lone_per_s = meters * rate_per_s
+    return max(
+        (
+            math.log(allowed_per_s / lone_per_s)
+            - (count - 1) * math.log(lone_per_s * span_s)
+            + math.lgamma(count)
+            for count, span_s in ((weighed.prompt_reports, PROMPT_S), (reports, LATE_S))
+            if count >= FEWEST_REPORTS
+        ),
+        default=-math.inf,
+    )
 
 
 def chances_of_enough_gasps(tree: EdgeTree, gasp_rate: float) -> Floats:
@@ -116,10 +146,11 @@ def weigh_reports(
     report_edges = [report.edge for report in ordered]
     is_darkened = (shares > 0).tolist()
     weighed = {}
+    timings: dict[tuple[Report, ...], Weighed] = {}
     for candidate, (edge, phases) in enumerate(candidates.table.tolist()):
         below = ordered[bisect_left(report_edges, edge) : bisect_left(report_edges, tree.end[edge])]
-        if own := [report for report in below if is_darkened[report.edge][phases]]:
-            timing = _timing(own, rate_per_s)
+        if own := tuple(report for report in below if is_darkened[report.edge][phases]):
+            timing = timings[own] = timings.get(own) or _timing(own, rate_per_s)
             weighed[candidate] = timing._replace(nats=timing.nats + float(nats[candidate]))
     return weighed
 
@@ -170,4 +201,4 @@ def _timing(reports: Sequence[Report], rate_per_s: float) -> Weighed:
     first = prompt[0] if len(prompt) >= FEWEST_REPORTS else related[0]
     counted = [report for report in reports if abs(report.seconds - centre) <= LATE_S]
     calls = sum(report.is_call for report in counted)
-    return Weighed(nats, times[first], len(counted) - calls, calls)
+    return Weighed(nats, times[first], len(counted) - calls, calls, len(prompt))
