@@ -23,6 +23,7 @@ RATES = (0.2, 0.5, 0.8)
 FALSE_GASPS = 2
 # The roll-up joins the gasps that come within this time of the first.
 ROLL_UP_WINDOW = pd.Timedelta(minutes=5)
+TOGETHER = "all of these"
 SOURCES = ("flows", "roll-up", "gasps", "both")
 
 
@@ -150,11 +151,13 @@ def one_case(case):
                 "gasps": feedersense.monitor(feeder, **told).events,
                 "both": feedersense.monitor(feeder, readings, history, **told).events,
             }
-            counts[name, rate, "outages"] += len(outages)
+            rows = [name, TOGETHER] if outages else [name]
+            counts.update({(row, rate, "outages"): len(outages) for row in rows})
             for source, events in found.items():
                 right = named(events, outages, loads.index)
-                counts[name, rate, source, "named"] += right
-                counts[name, rate, source, "extra"] += len(events) - right
+                for row in rows:
+                    counts[row, rate, source, "named"] += right
+                    counts[row, rate, source, "extra"] += len(events) - right
 
     for name, condition in CONDITIONS.items():
         if outages := next(field.faults(condition.outages, feeder, plan, loads), None):
@@ -167,7 +170,7 @@ def one_case(case):
 
 
 def outage_rows(counts):
-    for name in CONDITIONS:
+    for name in (*CONDITIONS, TOGETHER):
         for rate in RATES:
             outages = counts[name, rate, "outages"]
             cells = (

@@ -54,10 +54,6 @@ class RollUp:
         edge = self._edges[candidate]
         return self._loss_above[edge] + self._value[edge] - self._worth[candidate]
 
-    def is_above_best(self, candidate: int) -> bool:
-        edge = self._edges[candidate]
-        return any(edge < self._edges[best] < self._tree.end[edge] for best in self.best)
-
     def odds_by_edge(self, candidate: int) -> dict[int, float]:
         """Return the odds against one of the `best`: of its edge, and of those above and below."""
         edge = self._edges[candidate]

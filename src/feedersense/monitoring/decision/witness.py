@@ -39,6 +39,9 @@ from feedersense.monitoring.model.window import ALL_PHASES, Change
 # In choosing an explanation, each outage costs this many nats. That is about what a separate outage
 # costs among dark sensors. With much more, a storm would be rolled up to the head.
 _PRICE_NATS = 6.5
+# In naming an outage, a fall in load counts for at most this much. It is well below the price,
+# since one fall would otherwise pay for a separate outage of every lateral in its area.
+_MOST_NATS_FROM_LOAD = 3.0
 # The flows are not weighed for a candidate that the reports leave this many nats behind. This only
 # saves time.
 _HOPELESS_NATS = 20.0
@@ -74,6 +77,11 @@ class Finding(NamedTuple):
 class _FlowEvidence(NamedTuple):
     nats: float = 0.0
     terms: tuple[str, ...] = ()
+    is_dark: bool = False
+
+    @property
+    def nats_in_naming(self) -> float:
+        return self.nats if self.is_dark else min(self.nats, _MOST_NATS_FROM_LOAD)
 
 
 def lit_split(tracker: Tracker, open_outages: Iterable[Outage]) -> Floats:
@@ -86,15 +94,6 @@ def lit_split(tracker: Tracker, open_outages: Iterable[Outage]) -> Floats:
 
 def readings_since(times_s: Sequence[float], seconds: float) -> int:
     return len(times_s) - bisect_left(times_s, seconds)
-
-
-def _is_hopeless(by_reports: RollUp, candidate: int) -> bool:
-    """Return whether the flows may not choose a candidate over the reports' own choice.
-
-    A larger loss of load than the reported outage's can always be put down to a second outage.
-    """
-    most_regret = _PRICE_NATS if by_reports.is_above_best(candidate) else _HOPELESS_NATS
-    return by_reports.regret(candidate) > most_regret
 
 
 class Witness:
@@ -113,10 +112,10 @@ class Witness:
         worth = {key: self._worth(key, each, testimony) for key, each in weighed.items()}
         by_reports = RollUp(tracker.tree, tracker.candidates, worth)
         by_flows = {
-            key: self._flow_evidence(key, each, testimony, _is_hopeless(by_reports, key))
+            key: self._flow_evidence(key, each, testimony, by_reports.regret(key) > _HOPELESS_NATS)
             for key, each in weighed.items()
         }
-        worth = {key: worth[key] + by_flows[key].nats for key in worth}
+        worth = {key: worth[key] + by_flows[key].nats_in_naming for key in worth}
         roll_up = RollUp(tracker.tree, tracker.candidates, worth)
         meters = flows(tracker.tree, np.array(tracker.tree.customers))
         findings = []
@@ -202,7 +201,7 @@ class Witness:
         nats = float(best["rank"]) - prior_nats(phases, 0)
         if not is_sure and nats <= 0:
             return _FlowEvidence()
-        return _FlowEvidence(nats, supporting_terms(best["by_term"]))
+        return _FlowEvidence(nats, supporting_terms(best["by_term"]), bool(best["is_dark"]))
 
     def _finding(
         self,
