@@ -3,6 +3,7 @@
 #   make study                 everything that config/config.yaml asks for, with no network
 #   make reproduce             the same from PNNL's .glm files; MIRROR=FOLDER avoids the download
 #   make study ARGS="-- -n"    pass arguments to `feedersense study`
+#   make docs                  the manual as a site, in site/index.html
 #   make publish               copy the tables and figures that the docs show to results/published/
 
 PYTHON ?= python3
@@ -13,7 +14,7 @@ BYTECODE = $(@D)/bin/python -m compileall -qq -j0 -x /tests/ $(@D)/lib src > /de
 PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PINS := pyproject.toml constraints.txt
 
-.PHONY: install paper study reproduce publish lint format benchmarks
+.PHONY: install paper study reproduce publish docs pictures lint format benchmarks
 .PHONY: test test-long test-cluster test-conda test-oldest test-wheel
 
 install: .venv/compiled
@@ -32,7 +33,13 @@ publish: study paper
 	cd results && cp headline.csv claims.csv sensitivity.csv interpretations.csv figures/*.png published/
 	cp results/paper/density_vs_error.png results/published/paper.png
 
-test: .venv/compiled .venv/installed-test .venv/installed-simulator
+docs: .venv/installed-docs
+	$(RUN) mkdocs build
+
+pictures: .venv/compiled
+	.venv/bin/python website/pictures.py
+
+test: .venv/compiled .venv/installed-test .venv/installed-docs .venv/installed-simulator
 	$(PYTEST) -m "not long" $(ARGS)
 
 test-long: .venv/compiled .venv/installed-test .venv/installed-simulator

@@ -24,9 +24,13 @@ _seeds = itertools.count()
 def placed(feeder, rate, per_phase=False, **question):
     """Return the placement, and the CPU seconds that it took."""
     assumptions = feedersense.Assumptions(gasp_rate=rate, per_phase=per_phase)
-    start = time.process_time()
-    plan = feedersense.place(feeder, assumptions=assumptions, **question)
-    return plan, time.process_time() - start
+    seconds = []
+    # One run of a quick search is mostly noise, so it is repeated, and the fastest run is taken.
+    while sum(seconds) < 0.3:
+        start = time.process_time()
+        plan = feedersense.place(feeder, assumptions=assumptions, **question)
+        seconds.append(time.process_time() - start)
+    return plan, min(seconds)
 
 
 def counted_errors(plan):

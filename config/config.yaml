@@ -1,4 +1,4 @@
-# The study. docs/workflow.md explains each key, and workflow/schemas/ checks them.
+# The study. workflow/schemas/config.schema.yaml describes each key, and checks it.
 
 # `taxonomy` is the 24 PNNL feeders, `examples` is ours, and `local` is whatever you put in feeders/.
 # Names and paths work too.

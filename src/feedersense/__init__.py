@@ -1,4 +1,15 @@
-"""Place line-flow sensors on distribution feeders, and locate outages from their readings."""
+"""Place line-flow sensors on distribution feeders, and locate outages from their readings.
+
+Start with `read_feeder`. Then `place` chooses the sensors, `evaluate` scores sensors that you have,
+and `monitor` follows their readings. Nothing prints: each result has its own `warnings`.
+
+Examples
+--------
+>>> import feedersense
+>>> plan = feedersense.place(feedersense.read_feeder("village"), target=0.1)
+>>> len(plan.sensors)
+7
+"""
 
 from functools import partial
 from importlib import import_module

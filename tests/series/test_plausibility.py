@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from metered import DAY, HISTORY, VILLAGE, flows, spans
 
-from feedersense import Monitor, inspect_history, monitor
+from feedersense import Monitor, detect, inspect_history, monitor, read_feeder, simulate
 from feedersense.series.meaning.registers import is_register, power_of
 
 OUTAGES = [("fuse_dairy", 150, 158)]
@@ -113,3 +113,14 @@ def test_so_are_flows_at_every_device():
 def test_a_total_with_no_meter_below_it_gets_a_warning():
     alone = LOADS.sum(axis=1).to_frame("head")
     assert "as large as the total of all below it" in said(inspect_history(VILLAGE, alone))
+
+
+def test_an_outage_of_nearly_all_the_load_is_not_taken_for_readings_in_mw():
+    feeder = read_feeder("R5-25.00-1")
+    trunk = "R5-25-00-1_switch_32"
+    laterals = [zone.device for zone in feeder.zones if zone.kind == "fuse" and zone.load_kw][:5]
+    with_sensors = simulate(feeder, laterals, trunk, snapshots=20).to_frame()
+    head_alone = simulate(feeder, [], trunk, snapshots=20)
+    for readings in (with_sensors, head_alone):
+        found = detect(feeder, readings)
+        assert set(found.to_frame()["device"]) == {trunk}

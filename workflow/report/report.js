@@ -118,7 +118,7 @@ function showInterpretations() {
   fillList("account", data.account);
   fillTable(byId("interpretations"), [
     ["Interpretation", (row) => row.interpretation],
-    ["Smallest", (row) => row.density, percent],
+    ["Density of the smallest placement", (row) => row.density, percent],
     ["Interpolated to 10%", (row) => row.interpolated_density, percent],
     ["Lower bound", (row) => row.lower_bound, percent],
   ], data.interpretations);
@@ -132,10 +132,10 @@ function showEvidence() {
   byId("weighted-section").hidden = !weighted.length;
   fillTable(byId("weighted"), [
     ["Feeder", (row) => row.feeder],
-    ["Counted by", (row) => row.weight],
+    ["Weighted by", (row) => row.weight],
     ["Goal", (row) => goalLabel(row.file)],
     ["Sensors", (row) => row.sensors, fixed(0)],
-    ["Located", (row) => 1 - row.weighted_error, percent],
+    ["Named correctly", (row) => 1 - row.weighted_error, percent],
     ["Healthy snapshots with a false alarm", (row) => row.false_alarm, percent],
   ], weighted.slice(0, MOST_ROWS));
   byId("backtests-section").hidden = !data.backtests.length;
@@ -145,7 +145,7 @@ function showEvidence() {
     ["Goal", (row) => goalLabel(row.file)],
     ["Sensors", (row) => row.sensors, fixed(0)],
     ["Stated error", (row) => row.stated_error, fixed(3)],
-    ["Measured", (row) => row.measured_error, fixed(3)],
+    ["Measured error", (row) => row.measured_error, fixed(3)],
     ["False alarms a year", (row) => row.false_alarms_per_year, fixed(1)],
   ], data.backtests);
 }
@@ -209,7 +209,7 @@ function showFeeders() {
     ["Sensors", (f) => plan(f)?.sensors, fixed(0)],
     ["Density", (f) => plan(f)?.density, percent],
     ...figureColumns(plan),
-    ["Proven", (f) => plan(f) && (plan(f).optimal ? "yes" : "no")],
+    ["Proven optimal", (f) => plan(f) && (plan(f).optimal ? "yes" : "no")],
     ["Warnings", (f) => f.warnings.length, fixed(0)],
   ];
   const [, key, numeric] = columns[state.sort.column];
@@ -250,7 +250,7 @@ function showDetail() {
   byId("feeder").value = data.feeders.indexOf(feeder);
   byId("detail-name").textContent = feeder.feeder;
   byId("figures").textContent = !plan ? "" : `${plan.sensors} sensors (${percent(plan.density)}), `
-    + (plan.weight ? `${percent(1 - plan.weighted_error)} located by ${plan.weight}, ` : "")
+    + (plan.weight ? `${percent(1 - plan.weighted_error)} named correctly (weighted by ${plan.weight}), ` : "")
     + `mean error ${fixed(3)(plan.mean_error)}, max error ${fixed(3)(plan.max_error)}, `
     + `false alarm ${fixed(3)(plan.false_alarm)}${plan.optimal ? ", proven optimal" : ""}`
     + (plan.meets_target ? "" : "; the goal is not met");
@@ -273,8 +273,8 @@ function showDetail() {
   byId("sensors-title").textContent = `Sensors (${plan.sensors}, besides the head's)`;
   fillList("sensors", plan.drawing.sensors.map((edge) => tree.names[edge]));
   fillTable(byId("confused"), [
-    ["Outage", ([device, area]) => (device === null ? `none below ${short(area)}` : short(device))],
-    ["Nearest rival", (row) => row[2] && short(row[2])],
+    ["Outage", ([device, area]) => (device === null ? `no outage below ${short(area)}` : short(device))],
+    ["Nearest wrong answer", (row) => row[2] && short(row[2])],
     ["Error", (row) => row[3], fixed(3)],
     ...(plan.drawing.confused.some((row) => row[5] !== null) ? [["Measured", (row) => row[5], fixed(3)]] : []),
     ["kW", (row) => row[4], fixed(0)],
@@ -304,7 +304,7 @@ function keyTo(tree, plan) {
     entry("substation, with its sensor", 18, sensorMark(tree, 0, 9, 10)),
     onDevice && entry("sensor", 18, sensorMark(tree, onDevice, 9, 10)),
     onLine && entry("sensor on a line", 18, sensorMark(tree, onLine, 9, 10)),
-    plan.givenUp.length && entry("given up", 18, givenUpMark(9, 10)),
+    plan.givenUp.length && entry("often missed or misnamed", 18, givenUpMark(9, 10)),
     shared.length && entry("zones that share an area, in one colour", 10 * shared.length, ...shared.map(stroke)),
     plan.colour.includes(-1) && entry("a zone alone in its area", 10, stroke(-1, 0)),
   ].filter(Boolean);
@@ -456,7 +456,7 @@ function metersOf(answer, what) {
     element("p", verdict),
     tableOf([
       ["Last gasps that arrive", (row) => row.rate, percent],
-      ["Located with no further sensor", (row) => row.alone, percent],
+      ["Named correctly with the substation's sensor alone", (row) => row.alone, percent],
       [`Sensors to locate ${percent(1 - goal)}`, (row) => row.needed, fixed(0)],
     ], rows),
     element("p", `A last gasp is the message that a smart meter sends as it loses power. ${customers} `
@@ -466,12 +466,12 @@ function metersOf(answer, what) {
 
 function inWords(answer, count, what) {
   const gasps = answer.gasp_rate ? `, if ${rateLabel(answer.gasp_rate)}` : "";
-  let lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be located${gasps}.`;
+  let lead = `With ${counted(count, "sensor")} besides the substation's, ${percent(1 - answer.error)} of ${what} can be traced to the right device${gasps}.`;
   const notes = [];
   if (answer.weight) {
     const showsCustomers = answer.weight === "customers" || !answer.assumes_customers;
     const customers = showsCustomers ? ` and ${fixed(1)(answer.missed_customers_per_year)} customers` : "";
-    lead += ` Of ${fixed(2)(answer.faults_per_year)} faults a year that open a device, ${fixed(2)(answer.missed_faults_per_year)} are not located, `
+    lead += ` Of ${fixed(2)(answer.faults_per_year)} faults a year that open a device, ${fixed(2)(answer.missed_faults_per_year)} are missed or misnamed, `
       + `and those cut off ${fixed(0)(answer.missed_kw_per_year)} kW${customers} in all.`;
     if (answer.assumes_rates) notes.push("The fault rates are round assumptions; give your own as fault_rates or faults in the config.");
   } else {
@@ -505,23 +505,23 @@ function answerFor({ feeder, drawing: tree, plans }) {
   (tree.map ? drawMap : drawTree)(picture, tree, plan);
   const key = element("p", null, { class: "key" });
   key.append(...keyTo(tree, plan));
-  const headings = { device: "Device", kind: "Kind", status: "Status", from_bus: "From", to_bus: "To", phases: "Phases", fed_from: "Fed from", equivalent: "Or on", x: "x", y: "y" };
+  const headings = { device: "Device", kind: "Kind", status: "Status", from_bus: "From", to_bus: "To", phases: "Phases", fed_from: "Fed from", equivalent: "Or fit it on", x: "x", y: "y" };
   const cell = (name) => (row) => (answer.crew[name][row] === "" ? null : answer.crew[name][row]);
   const crew = Object.entries(headings).concat([["load_kw", "kW", fixed(0)], ["cost", "Cost", fixed(0)]])
     .filter(([name]) => answer.crew[name]?.some((value) => value !== "")).map(([name, heading, format]) => [heading, cell(name), format]);
-  const lost = [["Device", "device"], ["Nearest rival", "mistaken_for"], ["Missed", "error", percent], ["Faults a year", "faults_per_year", fixed(3)], ["kW", "load_kw", fixed(0)], ["Customers", "customers", fixed(0)]]
+  const lost = [["Device", "device"], ["Nearest wrong answer", "mistaken_for"], ["Missed or misnamed", "error", percent], ["Faults a year", "faults_per_year", fixed(3)], ["kW", "load_kw", fixed(0)], ["Customers", "customers", fixed(0)]]
     .filter(([, name]) => name in (answer.given_up[0] ?? {})).map(([heading, name, format]) => [heading, (row) => row[name], format]);
   const drawn = element("div", null, { class: "whole" });
-  drawn.append(element("h2", "Where they go"), key, picture);
+  drawn.append(element("h2", "Where the sensors go"), key, picture);
   const section = element("section", null, { class: "answer" });
   section.append(
     element("h1", feeder), element("p", lead, { class: "lead" }), element("p", note, { class: "note" }),
-    element("h2", "The share located, by the number of sensors"), curveOf(answer, plan.sensors.length, what),
+    element("h2", `The share of ${what} that is traced to the right device`), curveOf(answer, plan.sensors.length, what),
     element("p", "The other points drop or add one sensor at a time. A search for that number may do a little better.", { class: "note" }),
     ...metersOf(answer, what),
     drawn,
     ...(plan.sensors.length ? [element("h2", "The crew's list", { class: "new-page" }), tableOf([["No.", (row) => row + 1, fixed(0)], ...crew], [...plan.sensors.keys()])] : []),
-    ...(lost.length ? [element("h2", "Given up: missed at least half the time"), tableOf(lost, answer.given_up)] : []),
+    ...(lost.length ? [element("h2", "Outages that are missed or misnamed at least half the time"), tableOf(lost, answer.given_up)] : []),
   );
   return [section];
 }

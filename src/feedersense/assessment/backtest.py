@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from feedersense.assessment.replay import Condition, Replay
 from feedersense.assessment.stated_errors import HistoryModel, restated
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.live.events import Event
@@ -33,7 +34,32 @@ LEAST_REPLAYED_DAYS = 4
 
 @dataclass(frozen=True, slots=True)
 class DeviceError:
-    """The chance that an edge's outage is not located: as stated beforehand, and as counted."""
+    """How often one device's outage was not located in a backtest.
+
+    Attributes
+    ----------
+    device : str
+        The device that was opened.
+    sensed : bool
+        Whether the device has a sensor of its own.
+    stated : float
+        The error that was expected beforehand.
+    measured : float
+        The share of the trials in which the outage was not located.
+    trials : int
+        The number of trials.
+    load_kw : float
+        The mean load that the outage cuts off.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> result = feedersense.backtest(village, ["fuse_school"], history)
+    >>> [(row.device, row.measured) for row in result.errors if row.sensed]
+    [('fuse_school', 0.0)]
+    """
 
     device: str
     sensed: bool
@@ -45,29 +71,81 @@ class DeviceError:
 
 @dataclass(frozen=True)
 class Backtest:
-    """Each share is a mean over devices. It is None if there is no such device."""
+    """How the monitor did on the later weeks of a history. `backtest` returns this.
+
+    An outage is *located* if exactly one event is raised while it lasts, by its second reading, and
+    that event names its device. Each share is a mean over devices, and is None if there is no such
+    device.
+
+    Attributes
+    ----------
+    feeder : Feeder
+        The feeder that was tested.
+    sensors : tuple of str
+        The sites that have a sensor, besides the head.
+    start : str
+        The start of the replay. The monitor learnt only from what came before.
+    days : float
+        The length of the replay.
+    located : float or None
+        The share of the outages that were located.
+    located_unsensed : float or None
+        The same share, among the devices that have no sensor of their own.
+    ended : float or None
+        The share of those devices' outages whose event also ended within one reading of the truth.
+        If every device has a sensor, it is the share of all outages.
+    false_alarms : int
+        The number of events in the replay with no outages.
+    false_alarms_per_year : float
+        The same number, as a yearly rate.
+    delay : float or None
+        The mean number of readings from the start of a located outage to its event.
+    errors : tuple of DeviceError
+        The stated and the counted error of each device.
+    assumptions : Assumptions
+        The assumptions that the monitor used.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    alarms : tuple of Event
+        The false alarms themselves. Some may be real outages in your history.
+    conditions : mapping of str to Condition
+        The counts with partial readings, with one open phase, and with missing readings.
+    weight : str or None
+        The weight, if there is one.
+    weighted_error, stated_weighted_error : float or None
+        With a weight, the weighted error as it was counted, and as it was expected beforehand.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> result = feedersense.backtest(village, ["fuse_school"], history)
+    >>> result.start, list(result.conditions)
+    ('2024-01-10T08:00:00', ['partial', 'one phase', 'missing'])
+    """
 
     feeder: Feeder
     sensors: tuple[str, ...]
-    start: str  # of the replay; the monitor learnt only from what came before
+    start: str
     days: float
     located: float | None
     located_unsensed: float | None
-    ended: float | None  # of the unsensed edges' outages, or with none, of all
+    ended: float | None
     false_alarms: int
     false_alarms_per_year: float
-    delay: float | None  # readings from the start of a located outage to its event, on average
+    delay: float | None
     errors: tuple[DeviceError, ...] = field(repr=False)
     assumptions: Assumptions = field(repr=False)
     warnings: tuple[str, ...]
-    alarms: tuple[Event, ...] = field(default=(), repr=False)  # the events of the healthy replay
+    alarms: tuple[Event, ...] = field(default=(), repr=False)
     conditions: Mapping[str, Condition] = field(default_factory=dict, repr=False, hash=False)
-    # With a `weight`: the weighted error as it was counted, and as it was stated beforehand.
     weight: str | None = None
     weighted_error: float | None = None
     stated_weighted_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         names = (name for name in self.__dataclass_fields__ if self.weight or "weight" not in name)
         record = {name: getattr(self, name) for name in names}
         return record | {
@@ -81,12 +159,13 @@ class Backtest:
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each edge."""
+        """Return a DataFrame with one row for each device."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.errors))
 
 
+@with_common_entries
 @lists_series_keywords
 def backtest(
     feeder: Feeder,
@@ -106,11 +185,48 @@ def backtest(
     faults: Faults | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Backtest:
-    """Learn from the history before `start`, and replay the rest: once as it is, then with outages.
+    """Test the monitor on your own loads, before you rely on it.
 
-    `start` is by default where the placement's own history ends, or else two thirds of the way in.
-    Each sensor gets a fixed relative error with the standard deviation `gain_error`, and the random
-    one of the assumptions. The last three are as for `evaluate`, and the others as for `monitor`.
+    The monitor learns from the earlier part of the history. The later part is replayed once as it
+    is, to count false alarms, and then with outages put into it. A placement's own weight and fault
+    rates are used unless you give others.
+
+    Parameters
+    ----------
+    {feeder}
+    {sensors}
+    history : path, list of paths or DataFrame
+        The metered loads of the customers or zones over time.
+    start : str or datetime, optional
+        Where the replay starts. The default is the end of the history that the placement was made
+        from, or else two thirds of the way in.
+    {false_alarms_per_year}
+    gain_error : float, default 0
+        The standard deviation of each sensor's fixed error, as a fraction of its flow. The random
+        error of the assumptions is added too.
+    {seed}
+    {assumptions}
+    {progress}
+    {silence}
+    {longest_outage}
+    {weight}
+    {fault_rates}
+    {faults}
+    {series}
+
+    Returns
+    -------
+    Backtest
+        The share of outages that were located, and the false alarms.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> plan = feedersense.place(village, 0.1, history=history, until="2024-01-10")
+    >>> feedersense.backtest(village, plan, history).located > 0.9
+    True
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError("the seed must be a whole number, 0 or more")
@@ -217,7 +333,8 @@ def _split(
         )
     if placed_to and later.split(placed_to)[0].times:
         warnings.append(
-            "the sensors were chosen with the replayed weeks in view, which flatters them; "
+            "the sensors were chosen from the weeks that are replayed, so the result may be too "
+            "good; "
             f"place them with --until {later.times[0].isoformat()}"
         )
     return earlier, later

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Unpack
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.model.areas import ErrorModel
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from feedersense.series.history.meters import HistorySource
 
 
+@with_common_entries
 @lists_series_keywords
 def evaluate(
     feeder: Feeder,
@@ -32,12 +34,38 @@ def evaluate(
     faults: Faults | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Evaluation:
-    """Evaluate device names, a placement, or a file of either.
+    """Work out how often a set of sensors names the wrong device, or misses an outage.
 
-    Unless `assumptions` are given, a placement is evaluated under those that it was made with. The
-    errors are `detect`'s; or, with a `history`, those that `monitor` is expected to make, from the
-    readings before `until`. The last three are as for `place`, and by default the placement's. The
-    other arguments are as for `monitor`.
+    Without a history, the errors are those of `detect` under the forecast law. With a history, they
+    are those that `monitor` is expected to make on those loads. A placement's own weight and fault
+    rates are used unless you give others.
+
+    Parameters
+    ----------
+    {feeder}
+    {sensors}
+    {assumptions}
+    {history}
+    {until}
+    {false_alarms_per_year}
+    {silence}
+    {weight}
+    {fault_rates}
+    {faults}
+    {series}
+
+    Returns
+    -------
+    Evaluation
+        The error of each outage, and the figures for the whole feeder.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> result = feedersense.evaluate(village, ["recloser_village", "recloser_valley"])
+    >>> round(result.mean_error, 2), round(result.max_error, 2)
+    (0.33, 0.85)
     """
     series_options = SeriesOptions(**series_keywords)
     encoding = series_options.encoding

@@ -34,11 +34,30 @@ _SILENCES = {"missing": "missing", "dead": "silent", "unchanged": "by exception"
 
 @dataclass(frozen=True, slots=True)
 class Condition:
-    """Counts, under one condition of the field."""
+    """The counts of a backtest under one condition of the field.
+
+    Attributes
+    ----------
+    outages : int
+        The number of outages that were put in.
+    named : int
+        The number that an event named by their third reading.
+    extra : int
+        The number of other events.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> result = feedersense.backtest(village, ["fuse_school"], history)
+    >>> result.conditions["partial"].outages
+    200
+    """
 
     outages: int
-    named: int  # by their third reading
-    extra: int  # other events
+    named: int
+    extra: int
 
 
 class Trial(NamedTuple):

@@ -75,7 +75,10 @@ class HistoryModel(ErrorModel):
         past = training.forecast_weeks and _past(training, training.forecast_weeks)
         if not past or not len(past.starts):
             days = training.history.days if training.history else 0
-            cause = f"errors need {LEAST_HISTORY_DAYS:g} days of history or more, with few gaps"
+            cause = (
+                f"to state errors, the monitor needs {LEAST_HISTORY_DAYS:g} days of history or "
+                "more, with few gaps"
+            )
             raise InputError(f"{cause}; this has {days:.1f}")
         self._past = tuple(past)
         _, self._channels, self._readings = past.zones.shape
@@ -208,8 +211,8 @@ def restated(result: Evaluation, training: Training) -> Evaluation:
     changes[None] = {"error": each}
     rows = tuple(replace(row, **changes.get(row.device, {})) for row in result.errors)
     note = (
-        "the load falls to 0 too often for a sensor to show an outage, which is left out of the "
-        f"maximum and mean error: {listed(faint)}"
+        "at these devices the load falls to 0 too often for a sensor to show an outage, so they "
+        f"are left out of the maximum and mean error: {listed(faint)}"
     )
     warnings = (*result.warnings, *[note] * bool(faint))
     assert training.history is not None

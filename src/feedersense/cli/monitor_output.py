@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from feedersense.cli.output import pairs, plain
 from feedersense.errors import InputError
+from feedersense.feeder.feeder import assumes_customers
 from feedersense.live.events import Coverage, Event, Heartbeat, SensorChange
 from feedersense.wording import counted, listed
 
@@ -46,9 +47,9 @@ def history_text(report: HistoryReport) -> Iterator[str]:
         ("meters", f"{len(report.meters):,}, with {load:,.1f} kW on average"),
         ("gaps", listed(gaps, 3)),
         ("missing readings", listed(f"{m.tag} ({m.missing:,})" for m in holed)),
-        ("dead meters", listed(meter.tag for meter in report.meters if meter.dead)),
+        ("meters with no load", listed(meter.tag for meter in report.meters if meter.dead)),
         ("flat for days", listed(f"{m.tag} ({m.longest_flat_days:.0f})" for m in flat)),
-        ("no history", listed(report.zones_without_history)),
+        ("zones with no history", listed(report.zones_without_history)),
         ("forecast law", law),
     ]
     yield "History"
@@ -89,7 +90,7 @@ def _described(event: Event) -> str:
         for o in event.alternatives
         if o.probability >= 5e-3
     ]
-    rivals = f"; or {', '.join(others)}" if others else ""
+    rivals = f"; next most likely: {', '.join(others)}" if others else ""
     lost = f"{event.load_kw:,.1f} kW lost"
     lost += f" on phase {event.phases}" if event.phases and event.phases != "ABC" else ""
     return f"{event.device}{same}: {lost}, probability {event.probability:.3f}{rivals}"
@@ -111,21 +112,19 @@ def events_text(result: Monitoring) -> Iterator[str]:
     events, readings = counted(len(result.events), "event"), counted(result.readings, "reading")
     yield f"{result.feeder.name}: {events} in {readings}"
     yield from _listed_events(result.events)
+    if result.events and assumes_customers(result.feeder):
+        yield "The model states no customers, so each bus with load counts as one."
     if result.blind:
-        yield "At the last reading, an outage of these devices would probably not be raised:"
+        yield "At the end, an outage of these devices would probably not be raised:"
         for reason in dict.fromkeys(blind.reason for blind in result.blind):
             devices = (str(blind.device) for blind in result.blind if blind.reason == reason)
             yield f"  {listed(devices, 10)}: {reason}"
 
 
-def _ending(event: Event) -> str:
-    return "back" if event.ended_by == "restored" else str(event.ended_by)
-
-
 def _listed_events(events: Iterable[Event]) -> Iterator[str]:
     for event in events:
         yield f"  {_described(event)}"
-        end = f"{_ending(event)} {_short(event.end)}" if event.end else "still out"
+        end = f"{event.ended_by} {_short(event.end)}" if event.end else "still out"
         yield f"    from {_short(event.start)}, raised {_short(event.raised)}, {end}"
         if facts := _for_the_crew(event):
             yield f"    {facts}"
@@ -146,7 +145,7 @@ def announce(news: News, as_json: bool, named: bool) -> None:
     elif as_json:
         line = json.dumps({"type": "ended" if news.end else "raised", **news.to_dict()})
     elif news.end:
-        line = f"{_short(news.end)}  {_ending(news)}  {f'{news.feeder}: ' * named}{news.device}"
+        line = f"{_short(news.end)}  {news.ended_by}  {f'{news.feeder}: ' * named}{news.device}"
         line += f", out since {_short(news.start)}"
     else:
         line = f"{_short(news.raised)}  OUT   {f'{news.feeder}: ' * named}{_described(news)}"
@@ -168,28 +167,30 @@ def backtest_text(result: Backtest) -> Iterator[str]:
     sensors = counted(len(result.sensors), "sensor")
     replayed = f"{result.days:g} days from {_short(result.start)}"
     yield f"{result.feeder.name}: {sensors}, {replayed}, {trials} injected"
-    unsensed = f"{share(result.located_unsensed)} of those with no sensor"
-    delay = "none located" if result.delay is None else f"{result.delay:.2f} readings on average"
+    unsensed = f"{share(result.located_unsensed)} of those at devices with no sensor"
+    delay = "none" if result.delay is None else f"{result.delay:.2f} readings on average"
     alarms = f"{result.false_alarms:,}, which is {result.false_alarms_per_year:.1f} a year"
     weighted = []
     if result.weighted_error is not None and result.stated_weighted_error is not None:
         stated = f"where {1 - result.stated_weighted_error:.1%} was stated"
-        weighted = [(f"by {result.weight}", f"{1 - result.weighted_error:.1%} located, {stated}")]
+        weighted = [(f"weighted by {result.weight}", f"{1 - result.weighted_error:.1%}, {stated}")]
     yield from pairs(
         [
+            ("named correctly", f"{share(result.located)} of all outages, {unsensed}"),
             *weighted,
-            ("located", f"{share(result.located)} of all, {unsensed}"),
-            ("ended", share(result.ended)),
-            ("delay", delay),
+            ("ended on time", share(result.ended)),
+            ("delay in naming", delay),
             ("false alarms", alarms),
         ]
     )
-    yield f"  {'in the field':12}  outages   named  extra events"
+    yield "Under conditions of the field:"
+    yield f"  {'condition':12}  outages   named  extra events"
     for name, counts in result.conditions.items():
         named = counts.named / counts.outages
         yield f"  {name:12}  {counts.outages:7}  {named:6.1%}  {counts.extra:12}"
     rows = sorted(result.errors, key=lambda row: (-row.measured, -row.stated, row.sensed))
     width = max((len(row.device) for row in rows), default=0)
+    yield "Each device's error, as it was stated beforehand and as it was measured:"
     yield f"  {'device':{width}}  sensor  stated  measured  trials"
     for row in rows:
         figures = f"{row.stated:6.3f}  {row.measured:8.3f}  {row.trials:6}"

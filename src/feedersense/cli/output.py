@@ -86,13 +86,17 @@ def feeder_text(feeder: Feeder) -> Iterator[str]:
     same = feeder.devices - feeder.idle - feeder.edges
     rows = [
         ("devices", f"{feeder.devices:,}"),
-        ("idle", f"{feeder.idle:,} (no load below)"),
-        ("edges", f"{feeder.edges:,} (after joining {counted(same, 'equivalent device')})"),
+        ("idle", f"{feeder.idle:,} (devices with no load below them)"),
+        (
+            "edges",
+            f"{feeder.edges:,} (distinct outages, after joining "
+            f"{counted(same, 'equivalent device')})",
+        ),
         ("load", f"{feeder.load_kw:,.3f} kW"),
-        ("unserved", f"{feeder.unserved_kw:,.3f} kW"),
+        ("unserved", f"{feeder.unserved_kw:,.3f} kW (load that the source does not reach)"),
     ]
     if feeder.length_km is not None:
-        rows.append(("line", f"{feeder.length_km:,.2f} km of primary"))
+        rows.append(("line", f"{feeder.length_km:,.2f} km of primary line"))
     if feeder.faults_per_year is not None:
         rows.append(("faults", f"{feeder.faults_per_year:,.2f} a year, {_rates_used(feeder)}"))
     rows.append(("customers", _customers(feeder)))

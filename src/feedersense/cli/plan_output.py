@@ -38,15 +38,18 @@ _TOO_LIGHT = (
 
 def _weighted(result: Weighted, feeder: Feeder) -> Iterator[tuple[str, str]]:
     what = _COUNTED[result.asked.weight]
-    yield "located", f"{1 - result.error:.1%} of {what} (weighted error {result.error:.4f})"
+    yield "named correctly", f"{1 - result.error:.1%} of {what} (weighted error {result.error:.4f})"
     faults = f"{result.faults_per_year:,.2f} that open a device"
-    yield "faults a year", f"{faults}; {result.head_faults_per_year:,.2f} at the head, always seen"
+    yield (
+        "faults a year",
+        f"{faults}; {result.head_faults_per_year:,.2f} at the head, which are always seen",
+    )
     behind = f"{result.missed_kw_per_year:,.0f} kW"
     if result.asked.weight == "customers" or not assumes_customers(feeder):
         behind += f" and {result.missed_customers_per_year:,.1f} customers"
     yield (
-        "not located",
-        f"{result.missed_faults_per_year:,.2f} a year, which cut off {behind} in all",
+        "missed or misnamed",
+        f"{result.missed_faults_per_year:,.2f} faults a year, which cut off {behind} in all",
     )
     if result.assumes_rates:
         yield "fault rates", f"assumed: {ASSUMED_RATES}; see --fault-rates and --faults"
@@ -57,16 +60,23 @@ def _weighted(result: Weighted, feeder: Feeder) -> Iterator[tuple[str, str]]:
 def _figures(result: Evaluation) -> Iterator[str]:
     feeder = result.feeder
     rows = [
-        ("max error", f"{result.max_error:.4f}"),
-        ("mean error", f"{result.mean_error:.4f}"),
+        ("max error", f"{result.max_error:.4f} (the highest chance of a wrong answer)"),
+        ("mean error", f"{result.mean_error:.4f} (the average chance of a wrong answer)"),
         (
             "false alarms",
             f"at most {result.history['false_alarms_per_year']:g} a year from `monitor`",
         )
         if result.history
-        else ("false alarm", f"{result.false_alarm:.4f} (a healthy snapshot reports an outage)"),
-        ("density", f"{result.density:.1%} of {counted(feeder.devices, 'device')}"),
-        ("edge density", f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')}"),
+        else (
+            "false alarm",
+            f"{result.false_alarm:.4f} (the chance that a healthy snapshot reports an outage)",
+        ),
+        ("density", f"{result.density:.1%} of {counted(feeder.devices, 'device')} have a sensor"),
+        (
+            "edge density",
+            f"{result.edge_density:.1%} of {counted(feeder.edges, 'edge')} (outages that differ "
+            "in who loses power)",
+        ),
     ]
     if result.weighted:  # the plain mean and the density answer the paper's question, not this
         rows = [*_weighted(result.weighted, feeder), rows[2]]
@@ -83,7 +93,7 @@ def _missed(rows: Iterable[OutageError], result: Evaluation) -> Iterator[str]:
                 facts.append(counted(round(figures["customers"]), "customer"))
             facts.append(f"{figures['faults_per_year']:.3f} faults a year")
         what = f"{row.device} ({', '.join(facts)})" if row.device else f"no outage below {row.area}"
-        yield f"  {what}: error {row.error:.3f}, nearest rival {row.mistaken_for}"
+        yield f"  {what}: error {row.error:.3f}, nearest wrong answer: {row.mistaken_for}"
 
 
 def evaluation_text(result: Evaluation) -> Iterator[str]:
@@ -98,7 +108,7 @@ def evaluation_text(result: Evaluation) -> Iterator[str]:
 
     worst = sorted(rows, key=harm, reverse=True)[:_MOST_MISSED]
     if missed := [row for row in worst if row.error >= 5e-4]:
-        yield "Most often missed:"
+        yield "Most often missed or misnamed:"
         yield from _missed(missed, result)
 
 
@@ -113,7 +123,7 @@ def placement_text(plan: Placement) -> Iterator[str]:
     extra += f", cost {plan.cost:,}" if plan.cost != new else ""
     yield f"{plan.feeder.name}: {counted(len(plan.sensors), 'sensor')}{extra} ({verdict})"
     yield from _figures(plan)
-    yield "Sensors, besides the one at the head:" if plan.sensors else "The head's sensor is all."
+    yield "Sensors, besides the one at the head:" if plan.sensors else "Only the head has a sensor."
     assumed = {zone.device for zone in plan.feeder.zones if is_assumed(zone)}
     others = {row.device: row.equivalent for row in plan.errors}
     for name in plan.sensors:
@@ -125,7 +135,7 @@ def placement_text(plan: Placement) -> Iterator[str]:
         choice += " (assumed)" * (name in assumed)
         yield f"  {name}{choice}{' (existing)' if name in plan.existing else ''}"
     if plan.given_up:
-        yield f"Given up on, since each is missed at least half the time ({len(plan.given_up)}):"
+        yield f"Outages that are missed or misnamed at least half the time ({len(plan.given_up)}):"
         yield from _missed(plan.given_up, plan)
     yield from _cautions([plan])
 
@@ -148,11 +158,11 @@ def allocation_text(result: Allocation) -> Iterator[str]:
     yield f"{counted(new, 'new sensor')} on {counted(len(plans), 'feeder')}{spent}"
     what = _COUNTED[weighted[0].asked.weight]
     error = result.weighted_error
-    rows = [("located", f"{1 - error:.1%} of {what} (weighted error {error:.4f})")]
+    rows = [("named correctly", f"{1 - error:.1%} of {what} (weighted error {error:.4f})")]
     others = [dict(result.curve).get(b) for b in (0, result.curve[-1][0])]
     rows.append(("with no new sensor", f"{1 - (others[0] or 0):.1%}"))
     if result.curve[-1][0] > result.budget:
-        rows.append((f"with {result.curve[-1][0]:,}", f"{1 - (others[1] or 0):.1%}"))
+        rows.append((f"with a budget of {result.curve[-1][0]:,}", f"{1 - (others[1] or 0):.1%}"))
     if any(each.assumes_rates for each in weighted):
         rows.append(("fault rates", f"assumed: {ASSUMED_RATES}; see --fault-rates and --faults"))
     if assumed := assumed_text(plans[0].assumptions):
@@ -162,7 +172,7 @@ def allocation_text(result: Allocation) -> Iterator[str]:
     lines = [
         (
             plan.feeder.name,
-            f"{counted(len(plan.sensors), 'sensor')}, {1 - each.error:.1%} located, "
+            f"{counted(len(plan.sensors), 'sensor')}, {1 - each.error:.1%} named correctly, "
             f"{each.faults_per_year:,.2f} faults a year, {_alarms(plan.false_alarm)}",
         )
         for plan, each in zip(plans, weighted, strict=True)
@@ -183,28 +193,31 @@ def _headline_text(outcome: Outcome) -> Iterator[str]:
     if not lines:
         return
     feeders = f"{rows[0]['feeders']}; " if rows else ""
-    yield f"Density for a mean error of 10% ({feeders}the paper has 30%):"
+    yield (
+        f"Share of devices that need a sensor for a mean error of 10% ({feeders}the paper has 30%):"
+    )
     yield from pairs(lines[:_MOST_SCENARIOS])
     if len(lines) > _MOST_SCENARIOS:
         yield f"  and {len(lines) - _MOST_SCENARIOS:,} more; see headline.csv"
     nearest = max((row["mean_error"] for row in rows), default=published.MEAN_ERROR)
     if nearest < published.NEARLY and not any(row["aimed"] for row in rows):
-        yield f"  It takes at most that: these have a mean error of {nearest:.1%} or less."
+        yield (
+            f"  Fewer sensors may do, since these placements have a mean error of {nearest:.1%} "
+            "or less."
+        )
         yield "  A scenario with `objective: mean` and the target 0.1 finds the fewest."
 
 
 def _weighted_study_text(outcome: Outcome) -> Iterator[str]:
     lines = []
     for row in outcome.weighted[:MOST_FEEDERS]:
-        located = f"{1 - row['weighted_error']:.1%} located by {row['weight']}"
+        named = f"{1 - row['weighted_error']:.1%} of {_COUNTED[row['weight']]} named correctly"
         sensors = counted(round(row["sensors"]), "sensor")
         if row["light_sensors"]:
             sensors += f" ({row['light_sensors']:.0f} on light lines)"
-        lines.append(
-            (row["feeder"], f"{located}, with {sensors} and {_alarms(row['false_alarm'])}")
-        )
+        lines.append((row["feeder"], f"{named}, with {sensors} and {_alarms(row['false_alarm'])}"))
     if lines:
-        yield "For the outages that really happen, which is another question:"
+        yield "With each outage counted by how often it happens, which the paper does not do:"
         yield from pairs(lines)
 
 
@@ -224,7 +237,7 @@ def study_text(outcome: Outcome) -> Iterator[str]:
     if not outcome.files:
         return
     sources = ", ".join(f"{source}: {count}" for source, count in outcome.sources.items())
-    yield f"Feeders by source: {sources}"
+    yield f"Feeders, by the format that was read: {sources}"
     yield from _headline_text(outcome)
     yield from _weighted_study_text(outcome)
     yield from _study_cautions(outcome)

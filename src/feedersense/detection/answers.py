@@ -11,7 +11,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """Another answer for the same area. No devices means no outage there."""
+    """Another answer that would explain the same readings.
+
+    Attributes
+    ----------
+    devices : tuple of str
+        The devices that would be open. It is empty for the answer that there is no outage.
+    probability : float
+        The probability of this answer.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1270, "recloser_valley": 282, "recloser_village": 530}
+    >>> (outage,) = feedersense.detect(village, flows).snapshots[0].outages
+    >>> outage.alternatives[0].devices
+    ('fuse_dairy',)
+    """
 
     devices: tuple[str, ...]
     probability: float
@@ -19,19 +36,61 @@ class Candidate:
 
 @dataclass(frozen=True, slots=True)
 class Outage:
+    """An outage that `detect` has found in one snapshot.
+
+    Attributes
+    ----------
+    device : str
+        The device that is open.
+    equivalent : tuple of str
+        The other devices whose opening would look the same.
+    probability : float
+        The posterior probability that this device, or an equivalent one, is open.
+    load_kw : float
+        The forecast load that is lost.
+    alternatives : tuple of Candidate
+        The next most likely answers, in order.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1270, "recloser_valley": 282, "recloser_village": 530}
+    >>> (outage,) = feedersense.detect(village, flows).snapshots[0].outages
+    >>> outage.device, outage.load_kw
+    ('fuse_sawmill', 180.0)
+    """
+
     device: str
-    equivalent: tuple[str, ...]  # opening any of these would read the same
-    probability: float  # the posterior probability that this edge is open
-    load_kw: float  # the forecast load that is lost
-    alternatives: tuple[Candidate, ...] = ()  # the next most likely, in order
+    equivalent: tuple[str, ...]
+    probability: float
+    load_kw: float
+    alternatives: tuple[Candidate, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Readings that no hypothesis explains. The areas concerned name no doubtful device."""
+    """Readings that no hypothesis explains. No doubtful device is named in the areas concerned.
 
-    # One of "lit_under_dark", "reversed_flow", "no_fit", "no_head", "too_many_hypotheses" and
-    # "meter_out_under_lit". For the last, the area is still decided, without that meter.
+    Attributes
+    ----------
+    kind : str
+        One of "lit_under_dark", "reversed_flow", "no_fit", "no_head", "too_many_hypotheses" and
+        "meter_out_under_lit".
+    sensor : str
+        The sensor at which the problem shows.
+    message : str
+        The problem, in words.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1450, "recloser_valley": 0, "fuse_dairy": 135}
+    >>> feedersense.detect(village, flows).snapshots[0].problems[0].kind
+    'lit_under_dark'
+    """
+
     kind: str
     sensor: str
     message: str
@@ -39,14 +98,37 @@ class Problem:
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
+    """What `detect` has found in the readings of one moment.
+
+    Attributes
+    ----------
+    time : str or None
+        The time or the label of the readings.
+    outages : tuple of Outage
+        The outages that were found.
+    problems : tuple of Problem
+        The readings that no hypothesis explains.
+    notes : tuple of str
+        The searches that were widened, and the sensors that were missing.
+    status : str
+        "unexplained" if there is a problem, and otherwise "outage" or "healthy".
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1270, "recloser_valley": 282, "recloser_village": 530}
+    >>> feedersense.detect(village, flows).snapshots[0].status
+    'outage'
+    """
+
     time: str | None
     outages: tuple[Outage, ...]
     problems: tuple[Problem, ...]
-    notes: tuple[str, ...]  # searches that were widened, and sensors that were missing
+    notes: tuple[str, ...]
 
     @property
     def status(self) -> str:
-        """ "unexplained" if there is a problem; otherwise "outage" or "healthy"."""
         return "unexplained" if self.problems else "outage" if self.outages else "healthy"
 
 
@@ -78,11 +160,32 @@ def _record(snapshot: Snapshot) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Detection:
+    """The outages in each snapshot of some readings. `detect` returns this.
+
+    Attributes
+    ----------
+    snapshots : tuple of Snapshot
+        What was found at each time.
+    assumptions : Assumptions
+        The assumptions that the detector used.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1270, "recloser_valley": 282, "recloser_village": 530}
+    >>> feedersense.detect(village, flows).to_frame()["device"].tolist()
+    ['fuse_sawmill']
+    """
+
     snapshots: tuple[Snapshot, ...]
     assumptions: Assumptions = field(repr=False)
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         return {
             "snapshots": [_record(snapshot) for snapshot in self.snapshots],
             "assumptions": self.assumptions.to_dict(),
@@ -90,7 +193,7 @@ class Detection:
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each outage, and one with no device for a snapshot that has none."""
+        """Return a DataFrame with one row for each outage, and for each snapshot that has none."""
         import pandas as pd
 
         columns = ["time", "status", "device", "equivalent", "probability", "load_kw"]

@@ -11,6 +11,7 @@ from feedersense.detection.baseline import calibrate, uncalibrated
 from feedersense.detection.detector import Detector
 from feedersense.detection.drift import drift_warnings
 from feedersense.detection.heard_meters import heard_edges
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder, customer_warnings, tree_of
 from feedersense.model.assumptions import Assumptions
@@ -29,6 +30,7 @@ from feedersense.series.series import Series
 from feedersense.wording import listed
 
 
+@with_common_entries
 @lists_series_keywords
 def detect(
     feeder: Feeder,
@@ -42,18 +44,41 @@ def detect(
     messages: MessageSource | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Detection:
-    """Locate the outages in each snapshot.
+    """Locate the outages in each snapshot, with the paper's detector.
 
-    `readings` and `baseline` are each a file, a DataFrame with its columns, what `simulate`
-    returns, or a mapping from sensor to kW. `placement` supplies the assumptions, unless they are
-    given, and the sensors to expect. A reading within `dead_band_kw` of zero is dark. By default
-    a small reading that a lit line could give is weighed with the other evidence. `forecast` has
-    the loads to expect at each snapshot, in a history's form.
+    Each snapshot is judged alone, against a forecast. For real loads that have no good forecast,
+    use `monitor`.
 
-    `messages` has the meters' last gasps, as a file, a DataFrame, or rows of time, name and
-    message. By default they are those that `simulate` drew with the readings. A meter that is out
-    rules out every hypothesis that leaves it lit. With a `gasp_rate` among the assumptions, the
-    meters that say nothing are evidence too. The remaining keywords describe the time series.
+    Parameters
+    ----------
+    {feeder}
+    readings : path, DataFrame, Readings or mapping
+        The sensors' flows. A mapping from each sensor to its kW is one snapshot.
+    {placement}
+    baseline : path, DataFrame, Readings or mapping, optional
+        A recent snapshot of the healthy feeder. The loads and line losses are calibrated to it.
+    {assumptions}
+    dead_band_kw : float, optional
+        Take a line to be dead if it reads no more than this. By default, a small reading is weighed
+        with the other evidence.
+    forecast : path or DataFrame, optional
+        The load to expect in each zone at each snapshot, in the form of a history.
+    {messages}
+    {series}
+
+    Returns
+    -------
+    Detection
+        The outages and the problems of each snapshot.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> flows = {"head": 1270, "recloser_valley": 282, "recloser_village": 530}
+    >>> (outage,) = feedersense.detect(village, flows).snapshots[0].outages
+    >>> outage.device
+    'fuse_sawmill'
     """
     series_options = SeriesOptions(**series_keywords)
     named = read_sensors(placement, series_options.encoding, feeder)
@@ -87,23 +112,20 @@ def detect(
     def in_kw(source: Series, declared: Declarations) -> Measured:
         read = measured(tree, source, assumptions.per_phase, declared, series_options.name_table)
         warnings.extend(read.warnings)
-        if (
-            forecast is None
-            and declared.unit is None
-            and (
-                wrong := wrong_unit(
-                    read.flow.sum(axis=2), calibration.forecast.flow[read.edges].sum(axis=1)
-                )
-            )
-        ):
-            read.flow[:] *= wrong[0]
-            warnings.append(wrong[1])
+        if forecast is None and declared.unit is None and not source.has_own_units:
+            expected_kw = calibration.forecast.flow[read.edges].sum(axis=1)
+            if wrong := wrong_unit(read.flow.sum(axis=2), expected_kw):
+                read.flow[:] *= wrong[0]
+                warnings.append(wrong[1])
         return read
 
     read = in_kw(series[0], series_options.readings)
     if absent := sorted(planned - set(read.edges)):
         unread = listed(tree.names[edge] for edge in absent)
-        warnings.append(f"in the placement but never read, so merged into the area above: {unread}")
+        warnings.append(
+            "these sensors are in the placement but were never read, so their areas are merged "
+            f"into the areas above: {unread}"
+        )
     if baseline is not None:
         calibration = calibrate(tree, assumptions, in_kw(series[1], series_options.baseline))
     usual = calibration.forecast
@@ -114,7 +136,7 @@ def detect(
         warnings += more_warnings
         expected_kw = np.abs(forecasts.flow[read.edges].sum(axis=2)).mean(axis=1)
         wrong = wrong_unit(read.flow.sum(axis=2), expected_kw)
-        if wrong and series_options.readings.unit is None:
+        if wrong and series_options.readings.unit is None and not series[0].has_own_units:
             read.flow[:] *= wrong[0]
             warnings.append(wrong[1])
     else:

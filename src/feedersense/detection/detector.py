@@ -63,7 +63,10 @@ class Detector:
         for row in np.flatnonzero(self.missing.any(axis=0)).tolist():
             edges = [self.readings.edges[s] for s in np.flatnonzero(self.missing[:, row])]
             if names := listed(self.tree.names[edge] for edge in edges if edge):
-                self.notes[row].append(f"no reading, so merged into the area above: {names}")
+                self.notes[row].append(
+                    "these sensors have no reading, so their areas are merged into the areas "
+                    f"above: {names}"
+                )
             if edges[0] == 0:
                 self._without_head(row)
         self._report(np.flatnonzero(self.dark[0] & ~self.suspect[0]), [0])

@@ -25,13 +25,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Feeder:
-    """A radial feeder: one zone for the head and one for each device, depth first."""
+    """A radial feeder, reduced to a tree of zones.
+
+    `read_feeder` returns a feeder. You can also build one from zones.
+
+    Attributes
+    ----------
+    zones : tuple of Zone
+        One zone for the head and one for each device. They are kept in depth-first order.
+    name : str
+        The feeder's name, which is usually its file's name.
+    unserved_kw : float
+        The model's load that the source does not reach. It is in no zone.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    classes : mapping of str to int
+        How many objects, fuses, switches and so on the model held. It is empty for a table.
+    devices : int
+        The number of fuses, switches, reclosers and sectionalizers.
+    idle : int
+        The number of devices that have no load below them.
+    edges : int
+        The number of outages that differ in the customers that they cut off.
+    load_kw : float
+        The total load of the zones.
+    length_km : float or None
+        The length of the primary lines, if the source states it.
+    faults_per_year : float or None
+        The expected faults on those lines, if the source states lengths or faults.
+    customers : float
+        The number of customers. Where the source states none, each bus with load counts as one.
+
+    Examples
+    --------
+    >>> from feedersense import Feeder, Zone
+    >>> lane = Feeder((Zone("head", None, 20), Zone("fuse_1", "head", 45, "fuse")), "lane")
+    >>> lane
+    <Feeder lane: 1 device, 65.0 kW>
+    """
 
     zones: tuple[Zone, ...]
     name: str = "feeder"
     unserved_kw: float = 0.0
     warnings: tuple[str, ...] = ()
-    # How many objects, fuses, switches and so on the model held; empty for a table.
     classes: Mapping[str, int] = field(default_factory=dict, hash=False)
     _customers: Customers = field(default_factory=Customers, compare=False)
     _spans: Spans = field(default=Traced, compare=False)
@@ -76,12 +112,10 @@ class Feeder:
 
     @property
     def idle(self) -> int:
-        """How many devices have no load below them."""
         return sum(zone.device in self._tree.idle for zone in self.zones)
 
     @property
     def edges(self) -> int:
-        """How many outages differ in the customers that they cut off."""
         return len(self._tree) - 1
 
     @property
@@ -94,7 +128,6 @@ class Feeder:
 
     @property
     def length_km(self) -> float | None:
-        """Of its primary lines. This and the faults are None if the source does not give them."""
         return self._exposure.length_km
 
     @property
@@ -103,11 +136,10 @@ class Feeder:
 
     @property
     def customers(self) -> float:
-        """Where the source states none, each bus with load counts as one."""
         return math.fsum(map(customers_in, self.zones))
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary that `inspect --json` prints."""
+        """Return the dictionary that `inspect --json` prints."""
         counts = {"devices": self.devices, "idle": self.idle, "edges": self.edges}
         loads = {"load_kw": round(self.load_kw, 9), "unserved_kw": round(self.unserved_kw, 9)}
         known = {"length_km": self.length_km, "faults_per_year": self.faults_per_year}
@@ -119,18 +151,27 @@ class Feeder:
         return {"feeder": self.name, **counts, **loads, **exposed, **notes}
 
     def save(self, path: FilePath, *, spans: bool = False) -> None:
-        """Write the feeder table; with `spans`, a row for each line too, and what weights need."""
+        """Write the feeder table.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its ending chooses the format.
+        spans : bool, default False
+            Also write a row for each line, with the lengths and positions. Weights, maps and
+            sensors on lines need those rows.
+        """
         write_table(path, *table.to_rows((spans and self._parts) or self.zones, exposed=spans))
 
     def to_frame(self) -> "pd.DataFrame":
-        """The feeder table."""
+        """Return a DataFrame with the feeder table, which has one row for each zone."""
         import pandas as pd
 
         header, rows = table.to_rows(self.zones)
         return pd.DataFrame(rows, columns=header)
 
     def to_networkx(self) -> "nx.DiGraph[str]":
-        """Zones as nodes that carry the table's columns, with arcs away from the head."""
+        """Return a directed graph of the zones. Each node has its row of the feeder table."""
         import networkx as nx
 
         graph: nx.DiGraph[str] = nx.DiGraph(name=self.name)

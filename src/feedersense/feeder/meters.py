@@ -55,11 +55,17 @@ def apply_to_zones(zones: Sequence[Zone], meters: dict[str, Metered]) -> list[Zo
     known = Spellings(rows if meters else ())
     for written, meter in meters.items():
         if (name := known.get(written) or written) not in rows:
-            cause = f"{quoted(name)} is no device in use, node or house{suggestion(name, rows)}"
+            cause = (
+                f"{quoted(name)} is not a device in use, a node or a house of this "
+                f"feeder{suggestion(name, rows)}"
+            )
             raise meter.error(cause)
         zone = zones[rows[name]]
         if rows[name] in changed:
-            raise meter.error(f"{quoted(name)} is in the bank of {zone.device}, which has a row")
+            raise meter.error(
+                f"{quoted(name)} is in parallel with {zone.device}, which has a row already; "
+                "keep one row"
+            )
         if meter.load_kw is not None:
             like = meter.phase_kw or zone.phase_kw
             phases = spread(meter.load_kw, like) if like else None

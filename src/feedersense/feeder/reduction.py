@@ -151,10 +151,12 @@ def _topology_warnings(supply: Supply, in_loop: Sequence[str], unserved_kw: floa
     if in_loop:
         warnings.append(
             f"{counted(len(in_loop), 'device')} inside a closed loop, where opening cuts nothing "
-            f"off, left within a zone: {listed(in_loop)}"
+            f"off, so each is treated as plain line: {listed(in_loop)}"
         )
     if partly := [f"{b.name} ({b.open_phases})" for b in supply.closed if b.open_phases]:
-        warnings.append(f"open on some phases only, and kept as closed: {listed(partly)}")
+        warnings.append(
+            f"these devices are open on some phases only, and are kept as closed: {listed(partly)}"
+        )
     if unserved_kw:
         warnings.append(
             f"{unserved_kw:,.3f} kW is unserved (behind an open link, or not joined to this "

@@ -21,19 +21,51 @@ _DIGITS = re.compile(r"[0-9]+")
 
 @dataclass(frozen=True, slots=True)
 class Zone:
-    """A device and what it feeds down to the next devices. The head has no parent."""
+    """A device, and all that it feeds down to the next devices.
+
+    Attributes
+    ----------
+    device : str
+        The name of the device.
+    parent : str or None
+        The next device toward the source. The head has no parent.
+    load_kw : float
+        The mean real power of the zone's own loads.
+    kind : str
+        The kind of device, such as "fuse".
+    phase_kw : (float, float, float) or None
+        The load on the phases A, B and C, if it is known.
+    sigma_kw : float or None
+        The standard deviation of the zone's forecast error. It replaces the forecast law.
+    unmetered_kw : float
+        The part of the load that `sigma_kw` does not cover. That part follows the law.
+    parallel : tuple of str
+        The other devices that are in parallel with this one.
+    exposure : tuple
+        The zone's line lengths, faults and customers, which the readers fill in. Only weights and
+        last gasps depend on them.
+    is_breaker : bool
+        Whether the device is a switch that opens for a fault.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> dairy = next(zone for zone in village.zones if zone.device == "fuse_dairy")
+    >>> dairy.parent, dairy.load_kw
+    ('recloser_valley', 135.0)
+    """
 
     device: str
     parent: str | None
     load_kw: float
     kind: str = ""
     phase_kw: Phases | None = None
-    sigma_kw: float | None = None  # replaces the forecast law
-    unmetered_kw: float = 0.0  # the part of the load that `sigma_kw` does not cover
-    parallel: tuple[str, ...] = ()  # the other devices of its bank
-    # Only weights and last gasps depend on these. A plain table has the customers alone.
+    sigma_kw: float | None = None
+    unmetered_kw: float = 0.0
+    parallel: tuple[str, ...] = ()
     exposure: Exposure = field(default=UNKNOWN, kw_only=True, compare=False, repr=False)
-    is_breaker: bool = field(default=False, kw_only=True, compare=False, repr=False)  # of a switch
+    is_breaker: bool = field(default=False, kw_only=True, compare=False, repr=False)
 
 
 def customers_in(zone: Zone) -> float:

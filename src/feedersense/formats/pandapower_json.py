@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from feedersense.errors import InputError
-from feedersense.files.foreign import refuse_text
+from feedersense.files.foreign import FROM_MATPOWER, refuse_text
 from feedersense.files.text import read_text
 
 Row = dict[str, Any]  # a blank is left out
@@ -34,7 +34,7 @@ def _parsed(path: Path) -> Mapping[str, Any]:
         refuse_text(content, path)
         raise InputError("this JSON is not a pandapower network: it has no table of buses", path)
     if "ext_grid" not in net and ("branch" in net or "baseMVA" in net):
-        cause = "this is a MATPOWER case in JSON, which is not read; convert it with pandapower"
+        cause = f"this is a MATPOWER case in JSON, which is not read; {FROM_MATPOWER}"
         raise InputError(cause, path)
     return net
 

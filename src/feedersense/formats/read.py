@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError
 from feedersense.feeder import catalog, table
 from feedersense.feeder.assumed import AT_TAP, BY_NAME, is_assumed, matching, taps, with_devices
@@ -38,6 +39,7 @@ Meters = dict[str, Metered]
 _NO_MATCH = "--device-names matches no line"
 
 
+@with_common_entries
 def read_feeder(
     source: "FilePath | Dictionary | tuple[Any, ...] | pd.DataFrame",
     *,
@@ -51,14 +53,49 @@ def read_feeder(
     device_names: str | None = None,
     assume_fuses: bool | None = None,
 ) -> Feeder:
-    """Read a GridLAB-D, OpenDSS or pandapower model, a branch list, a feeder table, or a bundled
-    feeder by name. It may also be a DataFrame, a pandapower net, or what glmanip's `parse` returns.
+    """Read a model or a table, and reduce it to a tree of zones.
 
-    `define` sets macro variables, `at` is the time for schedules and players, and `house_kw` is the
-    load of one house; those are for `.glm`. `head` names the source bus, and `devices` chooses the
-    classes that count. `loads` is a table of metered figures, and `encoding` is the code page of
-    files that are not Unicode. Lines that match `device_names` become devices, and with
-    `assume_fuses` so does the first line of every lateral.
+    Reading never runs, writes or fetches anything.
+
+    Parameters
+    ----------
+    source : path, str, DataFrame, pandapower net, dict or tuple
+        A GridLAB-D, OpenDSS or pandapower model, a branch list, a feeder table, or the name of a
+        bundled feeder. It may also be what glmanip's `parse` returns.
+    define : mapping of str to str, optional
+        Macro variables for a GridLAB-D model.
+    at : str or datetime, optional
+        The time at which a GridLAB-D model's schedules and players are read. The default is the
+        model's start time.
+    head : str, optional
+        The source bus. It is needed if the model has several sources, or none.
+    devices : str or list of str, optional
+        The classes that count as devices. The default is fuse, switch, recloser and sectionalizer.
+    house_kw : float, optional
+        The load of each house in a GridLAB-D model. The default is 1.2.
+    loads : path, optional
+        A table of `name`, `load_kw` and optionally `sigma_kw`, which replaces the model's loads.
+    {encoding}
+    device_names : str, optional
+        A pattern, such as "*_fuse". Lines whose names match it become devices.
+    assume_fuses : bool, optional
+        Put a fuse on the first line of every lateral.
+
+    Returns
+    -------
+    Feeder
+        The feeder. Check its `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read. The error names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> feedersense.read_feeder("village")
+    <Feeder village: 18 devices, 1,447.7 kW>
     """
     options = ReadOptions(
         define, at, head, devices, house_kw, loads, encoding, device_names, assume_fuses
@@ -89,10 +126,33 @@ def read_feeder(
     return replace(feeder, warnings=(*warnings, *feeder.warnings)) if warnings else feeder
 
 
+@with_common_entries
 def to_glmanip(
     path: FilePath, *, define: Mapping[str, str] | None = None, encoding: str | None = None
 ) -> dict[str, dict[str, dict[str, str]]]:
-    """A model as glmanip's `{class: {name: {property: text}}}`, with its macros applied."""
+    """Return a GridLAB-D model's objects in the form that glmanip reads and writes.
+
+    Parameters
+    ----------
+    path : path or str
+        A .glm file, or the name of a bundled model.
+    define : mapping of str to str, optional
+        Macro variables. The model's macros are applied before the objects are returned.
+    {encoding}
+
+    Returns
+    -------
+    dict
+        The objects, as `{class: {name: {property: text}}}`. `read_feeder` accepts this too.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> objects = feedersense.to_glmanip("village")
+    >>> objects["fuse"]["fuse_dairy"]["status"] = "OPEN"
+    >>> feedersense.read_feeder(objects).unserved_kw
+    135.0
+    """
     return to_dictionary(read_model(locate(path), define, encoding))
 
 

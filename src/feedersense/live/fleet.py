@@ -8,6 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Unpack
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.feeder import Feeder, tree_of
 from feedersense.files.tables import Layout, read_table
@@ -55,6 +56,7 @@ class Member(NamedTuple):
     declared: dict[str, str]  # the cells of its row that describe its time series
 
 
+@with_common_entries
 @lists_series_keywords
 def watch(
     fleet: FilePath,
@@ -74,19 +76,52 @@ def watch(
     read: Mapping[str, Any] | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Generator[News, None, None]:
-    """Give each event of a fleet of feeders as it is raised, and again as it ends.
+    """Follow many feeders in one process, and give each event as it is raised and as it ends.
 
-    `fleet` is a table of `name` and `model`, and optionally each one's `history`, `placement` and
-    `names`, and its `columns`, `unit`, `kv`, `power_factor`, `time_format`, `quality_scheme` and
-    `sampling`. The arguments of those names are for the feeders that have none.
+    Parameters
+    ----------
+    fleet : path
+        A table with each feeder's `name` and `model`. It may also have each feeder's `history`,
+        `placement` and `names`, and the columns `columns`, `unit`, `kv`, `power_factor`,
+        `time_format`, `quality_scheme` and `sampling`. The arguments of those names apply to the
+        feeders whose cells are blank.
+    readings : path, open file or iterable of str, optional
+        Lines of CSV or JSON, with the key `feeder`. A line of JSON with the keys `feeder`, `time`,
+        `name` and `message` may come between the readings.
+    messages : path or DataFrame, optional
+        A table of messages, with those four columns. With messages, the readings may be left out.
+    {state}
+    wait : float, optional
+        The seconds for which a snapshot waits for the rows that it lacks. The default is 60.
+    health : bool, default False
+        Also give each `SensorChange`, `Coverage` and `Heartbeat`.
+    warn : callable, optional
+        A function that is called with the text of each warning.
+    history : path, list of paths or DataFrame, optional
+        The metered loads of the customers or zones, before the readings. Without a history, the
+        monitor learns from the first three days of readings.
+    {placement}
+    {false_alarms_per_year}
+    {assumptions}
+    {silence}
+    {longest_outage}
+    read : mapping, optional
+        Keyword arguments for `read_feeder`, which apply to every model.
+    {series}
 
-    `readings` is a path, an open file, or lines of CSV or JSON, with a `feeder` column. A snapshot
-    waits `wait` seconds (60) for rows that it lacks. With `health`, each `SensorChange`, `Coverage`
-    and `Heartbeat` is given too. `warn` is called with each warning. `read` has arguments for
-    `read_feeder`, and the rest are as for `Monitor`.
+    Yields
+    ------
+    Event
+        Each event when it is raised, and again when it has ended. With `health`, the other three
+        kinds of news come too.
 
-    A line of JSON with the keys `feeder`, `time`, `name` and `message` may come between the
-    readings. `messages` is a table with those columns, and with it the readings may be left out.
+    Examples
+    --------
+    >>> import feedersense, pandas
+    >>> pandas.DataFrame({"name": ["north"], "model": ["village"]}).to_csv("fleet.csv", index=False)
+    >>> status = ["feeder,time,name,message", "north,2024-02-06 09:00,fuse_dairy,open"]
+    >>> [(event.feeder, event.device) for event in feedersense.watch("fleet.csv", status)]
+    [('north', 'fuse_dairy')]
     """
     request = Request(
         history=history,

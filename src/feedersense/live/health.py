@@ -131,7 +131,10 @@ class SensorHealth:
             head = self._names[0]
             notices.append(f"the head, {head}, has had no reading, so its area is not watched")
         if unread := [self._names[edge] for edge in np.flatnonzero(is_unread) if edge]:
-            notices.append(f"never read, so merged into the area above: {listed(unread)}")
+            notices.append(
+                "these sensors have never had a reading, so their areas are merged into the "
+                f"areas above: {listed(unread)}"
+            )
         if self._silence == "missing":
             notices += self._silence_advice()
         return notices
@@ -161,5 +164,7 @@ class SensorHealth:
             edges = [edge for edge in np.argsort(-counts, kind="stable") if counts[edge]]
             if edges:
                 worst = listed(f"{self._names[edge]} ({counts[edge]:,})" for edge in edges)
-                warnings.append(f"left out where it {reason}: {worst}")
+                warnings.append(
+                    f"a sensor was left out of some snapshots, because it {reason}: {worst}"
+                )
         return warnings

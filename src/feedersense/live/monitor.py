@@ -5,6 +5,7 @@ from contextlib import closing
 from datetime import datetime
 from typing import Self, Unpack
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.files.text import FilePath
@@ -23,11 +24,51 @@ from feedersense.series.options import SeriesKeywords, SeriesOptions, lists_seri
 from feedersense.series.readings import ReadingsSource
 
 
+@with_common_entries
 class Monitor:
-    """Takes one snapshot at a time. See `monitor` for the arguments.
+    """A monitor that takes one snapshot, or one batch of messages, at a time.
 
-    Its memory does not grow: `events` has the last 10,000. With `state`, it saves after each
-    snapshot, and has the file to itself until `close`, or the end of a `with` block.
+    With a `state`, the monitor saves after each call. It has that file to itself until `close` is
+    called, or its `with` block ends.
+
+    Parameters
+    ----------
+    {feeder}
+    history : path, list of paths or DataFrame, optional
+        The metered loads of the customers or zones, before the readings. Without a history, the
+        monitor learns from the first three days of readings.
+    {placement}
+    {false_alarms_per_year}
+    {assumptions}
+    {silence}
+    {longest_outage}
+    {state}
+    {series}
+
+    Attributes
+    ----------
+    events : tuple of Event
+        The last 10,000 events, in the order in which they were raised. A state keeps them all.
+    health : dict
+        The sensors that are not being used. Each has the `state` of its last `SensorChange`.
+    blind : tuple of BlindDevice
+        The devices whose outage would probably not be raised now.
+    learning : bool
+        Whether some of the feeder's load is still too new for its outages to be looked for.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> watcher = feedersense.Monitor(village, history)
+    >>> watcher.update("2024-01-15 00:00", {"head": 1040, "fuse_school": 133})
+    ()
+    >>> (event,) = watcher.update("2024-01-15 00:15", {"head": 900, "fuse_school": 0})
+    >>> event.device, event.end
+    ('fuse_school', None)
     """
 
     @lists_series_keywords
@@ -62,11 +103,27 @@ class Monitor:
     def update(
         self, time: str | datetime, flows: Mapping[str, float | Sequence[float] | None]
     ) -> tuple[Event, ...]:
-        """Take the next snapshot: each sensor's kW, or its three phases'. None or NaN is missing.
+        """Take the next snapshot.
 
-        Returns the events that it raised, whose `end` is None, and those that have ended. A time
-        that is not after the one before is an `InputError`, and changes nothing. But readings that
-        the `state` has seen are skipped, and a clock that was over 12 hours ahead may go back.
+        Parameters
+        ----------
+        time : str or datetime
+            The time of the snapshot. A time that the state has already seen is skipped.
+        flows : mapping
+            Each sensor's flow in kW, or the flows of its three phases. None or NaN is a missing
+            reading.
+
+        Returns
+        -------
+        tuple of Event
+            The events that have just been raised, whose `end` is None, and those that have just
+            ended.
+
+        Raises
+        ------
+        InputError
+            If the time is not after the one before. Nothing is then changed. Only a clock that was
+            over 12 hours ahead may go back.
         """
         monitor = self._monitor
         if self._closed:
@@ -85,12 +142,23 @@ class Monitor:
     def receive(
         self, messages: MessageSource, time: str | datetime | None = None
     ) -> tuple[Event, ...]:
-        """Take a batch of messages, and return the events that have been raised or ended.
+        """Take a batch of messages.
 
-        `messages` is a file, a DataFrame, or rows of time, name and message. The batch is weighed
-        as a whole, so collect an outage's last gasps for a minute or so before you give them. If
-        they leave the device in doubt, the event waits for the next readings. Give the present
-        `time`, with an empty batch if need be, so that it does not wait once those are overdue.
+        The batch is weighed as a whole, so collect an outage's last gasps for about a minute before
+        you give them. If they leave the device in doubt, the event waits for the next readings.
+
+        Parameters
+        ----------
+        messages : path, DataFrame or list of tuples
+            Rows of time, name and message. The batch may be empty.
+        time : str or datetime, optional
+            The present time. Give it so that an event does not wait for readings that are overdue.
+
+        Returns
+        -------
+        tuple of Event
+            The events that have just been raised, whose `end` is None, and those that have just
+            ended.
         """
         monitor = self._monitor
         if self._closed:
@@ -109,22 +177,18 @@ class Monitor:
 
     @property
     def events(self) -> tuple[Event, ...]:
-        """The events, in the order in which they were raised."""
         return self._monitor.events
 
     @property
     def health(self) -> dict[str, str]:
-        """The sensors that are now left out: each is "missing", "stuck" or "disbelieved"."""
         return self._monitor.run.health.failed() if self._monitor.run else {}
 
     @property
     def blind(self) -> tuple[BlindDevice, ...]:
-        """The devices whose outage would probably not be raised now, each with a reason."""
         return self._monitor.blind
 
     @property
     def learning(self) -> bool:
-        """Whether some of the feeder's load is still too new for its outages to be looked for."""
         return self._monitor.is_learning
 
     @property
@@ -132,7 +196,7 @@ class Monitor:
         return *self._monitor.warnings(), *dict.fromkeys(self._state_warnings)
 
     def close(self) -> None:
-        """It is an `InputError` if the state cannot be brought up to date."""
+        """Save and release the state. If it cannot be saved, raise an `InputError`."""
         self._closed = True
         with closing(self._store):
             self._store.flush()
@@ -144,6 +208,7 @@ class Monitor:
         self.close()
 
 
+@with_common_entries
 @lists_series_keywords
 def monitor(
     feeder: Feeder,
@@ -160,22 +225,39 @@ def monitor(
     state: FilePath | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Monitoring:
-    """Follow `readings` in time order, and report each outage once, with its start and end.
+    """Follow a feeder's readings in time order, and report each outage once, as an event.
 
-    `history` has the customers' or zones' loads before the readings; with none, the first days of
-    readings are learnt from. Each is a file or a DataFrame. `placement` supplies the sensors to
-    expect, and the assumptions and `false_alarms_per_year` (6) unless they are given. `silence`
-    replaces that of the assumptions. An event that darkens no sensor expires after `longest_outage`
-    hours (72). `state` is a file to save the monitor in. If it exists, the monitor goes on from
-    there.
+    Parameters
+    ----------
+    {feeder}
+    readings : path, DataFrame or Readings, optional
+        The sensors' flows over time. They may be left out if there are messages.
+    history : path, list of paths or DataFrame, optional
+        The metered loads of the customers or zones, before the readings. Without a history, the
+        monitor learns from the first three days of readings.
+    {messages}
+    {placement}
+    {false_alarms_per_year}
+    {assumptions}
+    {progress}
+    {silence}
+    {longest_outage}
+    {state}
+    {series}
 
-    `messages` has the meters' last gasps, customers' calls, devices' statuses and declared work. It
-    is a file, a DataFrame, or rows of time, name and message. With messages, the readings may be
-    left out. By default the messages are those that `simulate_days` made with the readings.
+    Returns
+    -------
+    Monitoring
+        The events, and the devices that the monitor could not see at the end.
 
-    The other keywords say how the time series are written. They are `names`, `day_first`,
-    `timezone`, `encoding`, `good_quality`, `columns`, `unit`, `kv`, `power_factor`, `time_format`,
-    `quality_scheme` and `sampling`, and each is the flag of that name: see docs/series.md.
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> days = feedersense.simulate_days(village, 14, ["fuse_school"], open="fuse_school")
+    >>> result = feedersense.monitor(village, days.readings, days.history)
+    >>> [(event.device, event.start, event.end) for event in result.events]
+    [('fuse_school', '2024-01-18T12:00:00', '2024-01-18T13:00:00')]
     """
     request = Request(
         history=history,

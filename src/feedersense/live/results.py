@@ -28,14 +28,31 @@ def _frame(events: tuple[Event, ...]) -> "pd.DataFrame":
 
 @dataclass(frozen=True)
 class EventLog:
-    """Events from a state file, in the order in which they were raised."""
+    """The events in a monitor's state file. `events` returns this.
+
+    Attributes
+    ----------
+    events : tuple of Event
+        The events, in the order in which they were raised.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> status = [("2024-02-06 09:00", "fuse_dairy", "open")]
+    >>> result = feedersense.monitor(village, messages=status, state="village.db")
+    >>> feedersense.events("village.db").to_frame()["device"].tolist()
+    ['fuse_dairy']
+    """
 
     events: tuple[Event, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         return {"events": [event.to_dict() for event in self.events]}
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a DataFrame with one row for each event."""
         return _frame(self.events)
 
 
@@ -51,20 +68,49 @@ class Traces(NamedTuple):
 
 @dataclass(frozen=True)
 class Monitoring:
-    """The events in a file of readings, in the order in which they were raised."""
+    """The events in some readings and messages. `monitor` returns this.
+
+    Attributes
+    ----------
+    feeder : Feeder
+        The feeder that was monitored.
+    events : tuple of Event
+        The events, in the order in which they were raised.
+    readings : int
+        The number of snapshots that were taken.
+    false_alarms_per_year : float
+        The limit that the thresholds were set for.
+    assumptions : Assumptions
+        The assumptions that the monitor used.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    news : tuple of Event, SensorChange and Coverage
+        All that a live monitor would have announced, in order.
+    blind : tuple of BlindDevice
+        The devices that the monitor could not see at the end.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> days = feedersense.simulate_days(village, 14, ["fuse_school"], open="fuse_school")
+    >>> result = feedersense.monitor(village, days.readings, days.history)
+    >>> result.readings, result.to_frame()["device"].tolist()
+    (672, ['fuse_school'])
+    """
 
     feeder: Feeder
     events: tuple[Event, ...]
-    readings: int  # how many snapshots were taken
-    false_alarms_per_year: float  # the limit that the thresholds were set for
+    readings: int
+    false_alarms_per_year: float
     assumptions: Assumptions = field(repr=False)
     warnings: tuple[str, ...]
     _traces: Traces | None = field(default=None, repr=False, compare=False)
-    # What a live monitor would have said, in order.
     news: tuple[FeederNews, ...] = field(default=(), repr=False, compare=False)
-    blind: tuple[BlindDevice, ...] = ()  # at the last reading
+    blind: tuple[BlindDevice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         return {
             "feeder": self.feeder.name,
             "events": [event.to_dict() for event in self.events],
@@ -76,11 +122,22 @@ class Monitoring:
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return one row for each event."""
+        """Return a DataFrame with one row for each event."""
         return _frame(self.events)
 
     def plot(self, path: FilePath | None = None) -> "Figure":
-        """Draw flows against what was expected, with the events; and save it if asked."""
+        """Draw the measured and the expected flows, with the events.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to save the picture. The name must end in .png, .svg or .pdf.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The picture.
+        """
         if self._traces is None:
             raise InputError("the picture is of the flows, and there were no readings")
         return drawings.draw("monitoring", self, self._traces, path)

@@ -134,7 +134,8 @@ class Run:
             change_interval(self.tracker.model.loads, earlier_step_hours, now.step_hours)
         if now.step_hours > LONGEST_STEP_HOURS and self.tracker.readings == GAPS_KEPT:
             self.notes.append(
-                f"readings {now.step_hours:g} hours apart are too few to follow the loads by"
+                f"readings {now.step_hours:g} hours apart are too few for the monitor, which "
+                f"needs one at least every {LONGEST_STEP_HOURS:g} hours"
             )
         return now
 

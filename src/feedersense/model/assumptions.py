@@ -18,20 +18,43 @@ _PAPERS_LAW_KEYS = ("law_a", "law_b", "kappa")
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """The same names are flags of each command and keys of the workflow's config.
+    """What every calculation takes for granted about the loads, the sensors and the meters.
 
-    A zone of W kW has a forecast error of κ = √(`law_a`/W + `law_b`) percent, or of `kappa`
-    percent if that is set. `load_scale` multiplies every load first. An area has at most
-    `max_outages` outages, and k of them have the prior weight `prior`**k. Sensors read each phase
-    apart if `per_phase`, with the relative standard deviation `sensor_error`. To the monitor,
-    no reading means what `silence` says: that it is "missing", that the line is "dead", or that the
-    flow is "unchanged".
+    Each attribute is a keyword argument, a flag of the commands, and a key of the study's config.
 
-    `law` replaces the paper's law and `kappa`. It is a function that takes a zone's load in kW and
-    returns σ in kW, or that function's name, such as "mine.py:sigma".
+    Attributes
+    ----------
+    law_a, law_b : float, default 3562 and 41.9
+        A zone of W kW has a forecast error of κ = √(law_a/W + law_b) percent.
+    kappa : float, optional
+        A constant forecast error in percent, which replaces that law.
+    load_scale : float, default 1
+        A factor on every load and every stated `sigma_kw`. It is applied before the law.
+    max_outages : int or "all", default 1
+        The most outages that one area can have at once.
+    prior : float, optional
+        A hypothesis with k outages has the weight prior**k. A small prior gives fewer false alarms,
+        and misses more small outages.
+    per_phase : bool, default False
+        Whether sensors read the phases A, B and C apart.
+    sensor_error : float, default 0
+        The standard deviation of a sensor's error, as a fraction of its flow.
+    silence : {"missing", "dead", "unchanged"}, default "missing"
+        What a sensor's lack of a reading means to the monitor: that the reading was lost, that the
+        line may be dead, or that the flow has not changed.
+    law : callable or str, optional
+        Your own forecast law, which replaces the paper's law and `kappa`. It takes a zone's load in
+        kW, and returns σ in kW. It may be given by name, as "mine.py:sigma".
+    gasp_rate : float, default 0
+        The chance that a meter's last gasp arrives when an outage darkens the meter.
 
-    Each customer has one meter. When an outage darkens a meter, the meter's last gasp arrives with
-    the probability `gasp_rate`. At 0, which is the default, the meters send nothing.
+    Examples
+    --------
+    >>> import feedersense
+    >>> round(feedersense.Assumptions().sigma_kw(100), 1)
+    8.8
+    >>> feedersense.Assumptions(kappa=5).sigma_kw(100)
+    5.0
     """
 
     law_a: float = 3562.0
@@ -82,7 +105,18 @@ class Assumptions:
         object.__setattr__(self, name, float(value))
 
     def sigma_kw(self, load_kw: float) -> float:
-        """The forecast-error law: the standard deviation of a zone with this mean load."""
+        """Apply the forecast law to one zone.
+
+        Parameters
+        ----------
+        load_kw : float
+            The zone's mean load.
+
+        Returns
+        -------
+        float
+            The standard deviation of the zone's forecast error, in kW.
+        """
         if callable(self.law):
             return self.law(load_kw)
         if self.kappa is not None:
@@ -90,7 +124,7 @@ class Assumptions:
         return math.sqrt(_papers_law(self, load_kw)) / 100
 
     def to_dict(self) -> dict[str, Any]:
-        """`silence`, `gasp_rate` and `law` are left out unless set. A law is given by name."""
+        """Return the settings. `silence`, `gasp_rate` and `law` are left out unless set."""
         settings = {key: getattr(self, key) for key in KEYS if key != "law"}
         if self.silence == SILENCES[0]:
             del settings["silence"]

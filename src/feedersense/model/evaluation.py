@@ -32,19 +32,94 @@ _LINES = (8192, 0.37)  # per phase; no search uses this set of directions
 
 @dataclass(frozen=True, slots=True)
 class OutageError:
-    """How often the detector misses one edge's outage, or one area's "no outage"."""
+    """How often the detector gets one case wrong. The case is an outage, or a healthy area.
 
-    device: str | None  # None for "no outage"
-    area: str  # the sensor at the top of the area that decides it
+    Attributes
+    ----------
+    device : str or None
+        The device that opens. It is None for the case that the area has no outage.
+    area : str
+        The sensor at the top of the area in which the case is decided.
+    error : float
+        The chance that the detector gives another answer.
+    load_kw : float
+        The load that the outage cuts off.
+    mistaken_for : str or None
+        The wrong answer that is nearest to the right one.
+    equivalent : tuple of str
+        The other devices whose opening would cut off the same customers.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> errors = feedersense.evaluate(village, ["recloser_village"]).errors
+    >>> north = next(row for row in errors if row.device == "fuse_north_street")
+    >>> north.area, north.mistaken_for
+    ('recloser_village', 'fuse_south_street')
+    """
+
+    device: str | None
+    area: str
     error: float
-    load_kw: float  # the load that is lost
-    mistaken_for: str | None  # its nearest rival
+    load_kw: float
+    mistaken_for: str | None
     equivalent: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The five figures of a set of sensors, and the error of each outage."""
+    """How well a set of sensors locates outages. `evaluate` returns this.
+
+    Attributes
+    ----------
+    feeder : Feeder
+        The feeder that was evaluated.
+    assumptions : Assumptions
+        The assumptions under which the errors hold.
+    sensors : tuple of str
+        The sites that have a sensor, besides the head.
+    max_error : float
+        The largest error of any hypothesis in any area.
+    mean_error : float
+        The mean error, over each edge's outage and each area's "no outage".
+    false_alarm : float
+        The chance that one snapshot of a healthy feeder reports an outage.
+    density : float
+        The number of sensors divided by the number of devices.
+    edge_density : float
+        The number of sensors divided by the number of edges.
+    hypotheses : int
+        The number of hypotheses, over all areas.
+    errors : tuple of OutageError
+        The error of each edge's outage, and of each area's "no outage".
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    history : mapping or None
+        If the errors are the monitor's, this has the `start` and `end` of the history, and the
+        limit `false_alarms_per_year`.
+    weighted : Weighted or None
+        The errors in a planner's terms, if a weight was given.
+    weighted_error : float or None
+        The weighted mean of the outages' errors, if a weight was given.
+    area_mean_error : float
+        The mean error within each area, averaged over the areas. It is usually below `mean_error`,
+        because a small area counts as much as a large one.
+    spans : dict
+        The two buses of each span that has a sensor, from the source outward. They are blank if the
+        model does not name them.
+    positions : dict
+        Each sensor's position in the model's coordinates. A site with no position of its own gets
+        the nearest one toward the source.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> result = feedersense.evaluate(village, ["recloser_village", "recloser_valley"])
+    >>> round(result.density, 3), len(result.to_frame())
+    (0.111, 18)
+    """
 
     feeder: Feeder
     assumptions: Assumptions
@@ -54,16 +129,14 @@ class Evaluation:
     false_alarm: float
     density: float
     edge_density: float
-    hypotheses: int  # how many there are, over all areas
+    hypotheses: int
     errors: tuple[OutageError, ...] = field(repr=False)
     warnings: tuple[str, ...]
-    # If the errors are the monitor's: the history's `start` and `end`, and `false_alarms_per_year`.
     history: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
     _weights: Weights | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     @cached_property
     def weighted(self) -> Weighted | None:
-        """In a planner's terms, if a `weight` was given."""
         if self._weights is None:
             return None
         return weighted(self._weights, {row.device: row for row in self.errors if row.device})
@@ -74,10 +147,6 @@ class Evaluation:
 
     @cached_property
     def area_mean_error(self) -> float:
-        """The mean, over areas, of the mean error of each area's hypotheses.
-
-        It is usually below `mean_error`, because a small area counts as much as a large one.
-        """
         errors_by_area: dict[str, list[float]] = {}
         for row in self.errors:
             errors_by_area.setdefault(row.area, []).append(row.error)
@@ -85,19 +154,17 @@ class Evaluation:
 
     @cached_property
     def spans(self) -> dict[str, tuple[str, str]]:
-        """The two ends of each span among the sensors, from the source outward; or blanks."""
         tree = tree_of(self.feeder, self.sensors)
         sites = (tree.site(tree.index[name]) for name in self.sensors)
         return {s.device: s.ends or ("", "") for s in sites if isinstance(s, Part) and not s.opens}
 
     @cached_property
     def positions(self) -> dict[str, Point]:
-        """Of the sensors, in the model's coordinates: each one's own, or the nearest upstream."""
         known = positions(self.feeder)
         return {name: known[name] for name in self.sensors if name in known}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each edge's outage and each area's "no outage"."""
+        """Return a DataFrame with one row for each of the `errors`."""
         import pandas as pd
 
         return pd.DataFrame([asdict(row) | self._about(row) for row in self.errors])
@@ -106,6 +173,7 @@ class Evaluation:
         return self.weighted.by_device.get(row.device or "", {}) if self.weighted else {}
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         return {
             "feeder": self.feeder.name,
             "feeder_digest": digest(tree_of(self.feeder), self.assumptions),

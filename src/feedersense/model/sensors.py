@@ -192,7 +192,7 @@ def _is_for(tree: EdgeTree, record: Mapping[str, Any], assumptions: Assumptions)
 
 
 def idle_warning(names: Iterable[str]) -> str:
-    return f"ignored, because there is no load below: {listed(names)}"
+    return f"these devices are ignored, because there is no load below them: {listed(names)}"
 
 
 def is_json(text: Text) -> bool:

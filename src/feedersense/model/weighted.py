@@ -17,23 +17,62 @@ class _Outage(Protocol):
 
 @dataclass(frozen=True)
 class Weighted:
-    """The figures for a year are of the edges below the head, whose own outage is always seen."""
+    """A placement's errors in a planner's terms.
+
+    The yearly figures leave out the head's own outage, because the head's sensor always shows it.
+
+    Attributes
+    ----------
+    asked : object
+        The `weight`, `fault_rates` and `faults` that were given.
+    error : float
+        The weighted error, Σ weight × error / Σ weight.
+    faults_per_year : float
+        The faults a year that open a device.
+    head_faults_per_year : float
+        The faults a year that open the head.
+    missed_faults_per_year : float
+        The faults a year that are missed, or are blamed on another device.
+    missed_kw_per_year : float
+        The total load that those faults cut off.
+    missed_customers_per_year : float
+        The total number of customers that those faults cut off.
+    assumes_rates : bool
+        Whether the assumed fault rates went into these figures.
+    by_device : mapping
+        For each device, its share of the `weight`, its `faults_per_year` and its `customers`.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> weighted = feedersense.place(village, 0.1, weight="outages").weighted
+    >>> weighted.error <= 0.1, weighted.assumes_rates
+    (True, True)
+    """
 
     asked: Weighting
     error: float
     faults_per_year: float
     head_faults_per_year: float
-    missed_faults_per_year: float  # that are not located
-    missed_kw_per_year: float  # the load that those cut off
+    missed_faults_per_year: float
+    missed_kw_per_year: float
     missed_customers_per_year: float
-    assumes_rates: bool  # the default fault rates went into it
-    # Each one's share of the `weight`, its `faults_per_year`, and its `customers`.
+    assumes_rates: bool
     by_device: Mapping[str, dict[str, float]] = field(repr=False, hash=False)
 
     def counts(self, device: str | None) -> bool:
+        """Return whether an outage has any weight. A switch has none, since no fault opens it.
+
+        Parameters
+        ----------
+        device : str or None
+            The `device` of one of the evaluation's `errors`.
+        """
         return device is not None and self.by_device[device]["weight"] > 0
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the keys that a weight adds to a placement's JSON."""
         names = [name for name in self.__dataclass_fields__ if name.endswith("_per_year")]
         figures = {
             name: value and round(value, 9) for name in names for value in [getattr(self, name)]

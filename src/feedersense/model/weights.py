@@ -169,7 +169,11 @@ def weights_of(feeder: Feeder, tree: EdgeTree, asked: Weighting | None) -> Weigh
     weight = faults * behind
     weight[0] = 0.0
     if not weight.any():
-        raise InputError(f"by --weight {asked.weight}, no outage below {zones[0].device} counts")
+        raise InputError(
+            f"{feeder.name}: with --weight {asked.weight}, no outage below {zones[0].device} "
+            "counts, because no fault opens a device with load behind it; give the devices' "
+            "faults with --faults, or plan this feeder with no weight"
+        )
     edges = {tree.names[edge]: edge for edge in tree.outages}
     rated = assumes_rates(feeder) and asked.fault_rates is None
     return Weights(asked, edges, weight, faults, below, rated, tuple(warnings))

@@ -23,7 +23,12 @@ def draw(allocation: Allocation, path: FilePath | None) -> Figure:
     is_priced = any(plan.costs for plan in allocation.feeders)
     weight = first.weighted.asked.weight if first.weighted else "outages"
     title = f"One budget for {counted(len(allocation.feeders), 'feeder')}"
-    tidy(axes, "Budget" if is_priced else "New sensors", f"Share located, by {weight}", title)
+    tidy(
+        axes,
+        "Budget" if is_priced else "New sensors",
+        f"Named correctly, weighted by {weight}",
+        title,
+    )
     if path is not None:
         save_figure(figure, path)
     return figure

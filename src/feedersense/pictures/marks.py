@@ -1,4 +1,4 @@
-"""How sensors, and the devices that were given up, are marked in every picture of a placement."""
+"""How sensors and often missed outages are marked in every picture of a placement."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,12 @@ _STYLES: dict[str, dict[str, Any]] = {
     "sensor": _SQUARE | {"markeredgewidth": 0},
     "on an assumed device": _HOLLOW,
     "on a line": _HOLLOW | {"marker": "D"},
-    "given up": {"marker": "x", "color": GIVEN_UP, "markersize": 6, "markeredgewidth": 1.6},
+    "often missed": {
+        "marker": "x",
+        "color": GIVEN_UP,
+        "markersize": 6,
+        "markeredgewidth": 1.6,
+    },
 }
 
 

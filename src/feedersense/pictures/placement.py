@@ -60,6 +60,9 @@ def draw(plan: Placement, path: FilePath | None, layout: str | None) -> Figure:
 def _figures(plan: Placement) -> str:
     if plan.weighted:
         faults = f"{plan.weighted.faults_per_year:,.2f} faults a year"
-        return f"{1 - plan.weighted.error:.1%} located by {plan.weighted.asked.weight}, of {faults}"
+        return (
+            f"{1 - plan.weighted.error:.1%} named correctly, weighted by "
+            f"{plan.weighted.asked.weight}; {faults}"
+        )
     errors = f"max error {plan.max_error:.3f}, mean error {plan.mean_error:.3f}"
     return f"{errors}, false alarm {plan.false_alarm:.3f}, density {plan.density:.0%}"

@@ -8,6 +8,7 @@ from datetime import datetime
 from statistics import median
 from typing import TYPE_CHECKING, Unpack
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.feeder import Feeder, check_type, device_spellings
 from feedersense.model.assumptions import Assumptions, with_silence
@@ -35,6 +36,7 @@ _SENSORS_BEYOND = 10
 _MOST_CURVE_POINTS = 1_000
 
 
+@with_common_entries
 @lists_series_keywords
 def allocate(
     feeders: Iterable[Feeder],
@@ -60,14 +62,56 @@ def allocate(
     min_flow: float | None = None,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Allocation:
-    """Share a `budget` of sensors, or of money if there are `costs`, among feeders.
+    """Share one budget among feeders, so that their joint weighted error is lowest.
 
-    The aim is the lowest joint weighted error: Σ weight × error / Σ weight, over the outages of all
-    the feeders. The other arguments are those of `place`, and apply to each feeder.
+    The joint error is Σ weight × error / Σ weight, over the outages of all the feeders.
 
     `existing`, `forbid`, `costs` and `faults` may name the devices of any feeder. If a name is on
-    several feeders, the table needs a column `feeder`. These four and `history` may also be
+    several feeders, the table needs a column `feeder`. Those four and `history` may also be
     mappings from each feeder's name to its own value.
+
+    Parameters
+    ----------
+    feeders : list of Feeder
+        The feeders, from `read_feeder`.
+    budget : float or str
+        The number of new sensors in all. With `costs` it is an amount of money.
+    {method}
+    objective : {"mean"}, optional
+        Only the mean can be weighted, so this may be left out.
+    assumptions : Assumptions, optional
+        What is taken for granted about the loads, the sensors and the meters.
+    {false_alarm}
+    {existing}
+    {forbid}
+    {costs}
+    {sites}
+    {seed}
+    {progress}
+    {history}
+    {until}
+    {false_alarms_per_year}
+    {silence}
+    weight : {"outages", "load", "customers"}, default "outages"
+        Count each outage by its faults a year, or by those faults times the load or the customers
+        that it cuts off.
+    {fault_rates}
+    {faults}
+    {min_flow}
+    {series}
+
+    Returns
+    -------
+    Allocation
+        A placement for each feeder, and the joint error.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> feeders = [feedersense.read_feeder(name) for name in ("village", "harbour")]
+    >>> shared = feedersense.allocate(feeders, budget=6)
+    >>> [len(plan.sensors) for plan in shared.feeders]
+    [1, 5]
     """
     series_options = SeriesOptions(**series_keywords)
     weight = weight or "outages"

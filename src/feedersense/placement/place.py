@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Unpack
 
+from feedersense.docstrings import with_common_entries
 from feedersense.feeder.feeder import Feeder
 from feedersense.model.assumptions import Assumptions, with_silence
 from feedersense.model.sensors import Devices
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from feedersense.series.history.meters import HistorySource
 
 
+@with_common_entries
 @lists_series_keywords
 def place(
     feeder: Feeder,
@@ -49,28 +51,62 @@ def place(
     curve: bool = False,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> Placement:
-    """The cheapest sensors within an error `target`, or the lowest error within a `budget`.
+    """Choose where a feeder's sensors go.
 
-    `objective` is "max" (the default) or "mean". `false_alarm` also limits the chance that a
-    healthy feeder reports an outage, and then a prior is chosen unless `assumptions` has one.
-    `existing` and `forbid` are device names and `costs` maps names to costs; each may be a file.
-    `sites` is "devices"; or "overhead" or "lines", to allow those spans as well.
-    `progress` is called with the fraction of the work limit spent. Raises `InfeasibleError` if
-    no placement is found.
+    Give a `target` to get the fewest or cheapest sensors that meet it. Give a `budget` to get the
+    lowest error that it can buy. Without a history, the errors are those of `detect` under the
+    forecast law. With a history, they are those that `monitor` is expected to make on those loads.
 
-    `method` is "optimal", "greedy", a function of your own, or that function's name, such as
-    "mine.py:largest_first". The function is called as `f(feeder, *, target, budget, assumptions,
-    seed)` and returns names of sites. If those miss the goal, the result's `meets_target` is false.
+    Parameters
+    ----------
+    {feeder}
+    target : float, optional
+        The highest error that is allowed, such as 0.1.
+    budget : float or str, optional
+        The number of new sensors. With `costs` it is an amount of money, such as "$10,000".
+    {method}
+    {objective}
+    assumptions : Assumptions, optional
+        What is taken for granted about the loads, the sensors and the meters.
+    {false_alarm}
+    {existing}
+    {forbid}
+    {costs}
+    {sites}
+    {seed}
+    {progress}
+    {history}
+    {until}
+    {false_alarms_per_year}
+    {silence}
+    {weight}
+    {fault_rates}
+    {faults}
+    {min_flow}
+    curve : bool, default False
+        Also find the mean error for other numbers of sensors, and for several gasp rates.
+    {series}
 
-    With a `history`, the errors are those that `monitor` is expected to make, from the readings
-    before `until`. `false_alarms_per_year` and the keywords that describe a time series are as for
-    `monitor`.
+    Returns
+    -------
+    Placement
+        The sensors, with their errors. If a method of your own misses the goal, the result's
+        `meets_target` is false.
 
-    `weight` makes the mean a weighted one: each outage counts by its faults a year ("outages"), or
-    by those times the "load" or the "customers" below it. `fault_rates` has "overhead" and
-    "underground" faults per km and year, and `faults` replaces devices' own figures. `min_flow`
-    forbids a site whose heaviest phase carries fewer kW. With `curve`, the result also has the mean
-    error for other numbers of sensors, under its own assumptions and for several gasp rates.
+    Raises
+    ------
+    InfeasibleError
+        If no allowed placement is found that meets the goal.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> plan = feedersense.place(village, target=0.1)
+    >>> len(plan.sensors), plan.optimal
+    (7, True)
+    >>> round(feedersense.place(village, budget=5, objective="mean").mean_error, 2)
+    0.08
     """
     series_options = SeriesOptions(**series_keywords)
     aim = objective_for(objective, weight)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import feedersense
 from feedersense import drawings
+from feedersense.docstrings import with_common_entries
 from feedersense.feeder.feeder import tree_of
 from feedersense.feeder.zones import LINE_POWERED_KW
 from feedersense.files.text import FilePath
@@ -27,11 +28,63 @@ _GIVEN_UP = 0.5
 
 @dataclass(frozen=True)
 class Placement(Evaluation):
-    """The sensors chosen, existing ones included, with their evaluation."""
+    """The sensors that `place` has chosen, with their errors.
 
-    optimal: bool  # true only if it is proven
-    lower_bound: float | None  # on `cost`, where one is proven
-    cost: float  # of the new sensors; their number, unless costs were given
+    A placement has all the attributes of an `Evaluation`, and these as well. Its `sensors` include
+    the existing ones.
+
+    Attributes
+    ----------
+    optimal : bool
+        Whether it is proven that no placement is better.
+    lower_bound : float or None
+        A cost that no placement can beat, where one is proven.
+    cost : float
+        The cost of the new sensors. Without `costs`, that is their number.
+    existing : tuple of str
+        The sensors that were already installed.
+    method : str
+        The name of the search.
+    objective : str
+        Which error counted, "max" or "mean".
+    target, budget : float or None
+        The goal that was set. One of the two is None.
+    false_alarm_limit : float or None
+        The limit on false alarms that was set.
+    sites : str
+        Where sensors were allowed.
+    costs : mapping of str to float
+        The cost of each sensor, if costs were given.
+    min_flow : float or None
+        The least flow that a site had to carry, in kW.
+    curve : tuple of (int, float)
+        If it was asked for, numbers of sensors, each with the mean error of a placement of that
+        size.
+    seed : int
+        The seed of the search.
+    meets_target : bool
+        False only if a method or a list of your own has missed the goal.
+    gasp_curves : mapping of float to curve
+        If a curve was asked for, the same curve for each of several gasp rates.
+    light_sensors : tuple of str
+        The new sensors whose line carries too little current to power a sensor. It is empty if a
+        `min_flow` was given.
+    given_up : tuple of OutageError
+        The outages that are missed or misnamed at least half the time, from the most important.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> plan = feedersense.place(village, target=0.1, objective="mean")
+    >>> plan.cost, plan.lower_bound, plan.given_up
+    (5, 5, ())
+    >>> plan.save("crew.csv")
+    """
+
+    optimal: bool
+    lower_bound: float | None
+    cost: float
     existing: tuple[str, ...]
     method: str
     objective: str
@@ -39,24 +92,15 @@ class Placement(Evaluation):
     budget: float | None
     false_alarm_limit: float | None
     sites: str = "devices"
-    costs: Mapping[str, float] = field(
-        default_factory=dict, hash=False
-    )  # of each, if any was given
+    costs: Mapping[str, float] = field(default_factory=dict, hash=False)
     min_flow: float | None = None
-    # If it was asked for: numbers of sensors, each with the mean error of a placement of that size.
     curve: Curve = field(default=(), repr=False)
     seed: int = 0
-    # False only if a user's method or list missed the target, the budget or the false-alarm limit.
     meets_target: bool = True
-    # With a curve: the same for several gasp rates, by rate.
     gasp_curves: Mapping[float, Curve] = field(default_factory=dict, hash=False, repr=False)
 
     @property
     def light_sensors(self) -> tuple[str, ...]:
-        """The new sensors whose line carries too little current to power a sensor.
-
-        It is empty if the placement was made with a `min_flow` of its own.
-        """
         if self.min_flow is not None:
             return ()
         tree = tree_of(self.feeder, self.sensors)
@@ -67,7 +111,6 @@ class Placement(Evaluation):
 
     @property
     def given_up(self) -> tuple[OutageError, ...]:
-        """The outages that count and are missed at least half the time, the heaviest first."""
         missed = [row for row in self.errors if row.device and row.error >= _GIVEN_UP]
         if self.weighted is None:
             return tuple(sorted(missed, key=lambda row: -row.load_kw))
@@ -75,7 +118,7 @@ class Placement(Evaluation):
         return tuple(sorted(missed, key=lambda row: -self._about(row)["weight"]))
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a placement file."""
+        """Return the content of a placement's JSON file."""
         figures = super().to_dict()
         errors = figures.pop("errors")
         question = ("method", "objective", "target", "budget", "false_alarm_limit")
@@ -103,17 +146,31 @@ class Placement(Evaluation):
             "errors": errors,
         }
 
+    @with_common_entries
     def save(self, path: FilePath, *, crs: str | None = None) -> None:
-        """Write the placement as .json, a crew's list as .csv or .xlsx, or that list as .geojson.
+        """Write the placement as .json, or a crew's list as .csv, .xlsx or .geojson.
 
-        GeoJSON is in longitude and latitude. If the model's coordinates are not, `crs` names their
-        system, such as "EPSG:26915".
+        Parameters
+        ----------
+        path : path
+            The file to write. Its ending chooses the format.
+        {crs}
         """
         hand_over(path, self.to_dict, [self], crs)
 
     def plot(self, path: FilePath | None = None, *, layout: str | None = None) -> "Figure":
-        """Draw the sensors and areas, and save that (PNG, SVG or PDF) if asked.
+        """Draw the feeder with its sensors and their areas.
 
-        `layout` is "tree" or "map". By default it is the map, if the feeder has coordinates.
+        Parameters
+        ----------
+        path : path, optional
+            Where to save the picture. The name must end in .png, .svg or .pdf.
+        layout : {"tree", "map"}, optional
+            The default is the map if the feeder has coordinates, and otherwise the tree.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The picture.
         """
         return drawings.draw("placement", self, path, layout)

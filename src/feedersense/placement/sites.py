@@ -106,7 +106,9 @@ def read_sites(
         ({}, []) if costs is None else _prices(feeder.name, tree, costs, is_left_out, encoding)
     )
     if light and not has_phases(tree):
-        warnings.append("the feeder has no loads by phase, so --min-flow is held against totals")
+        warnings.append(
+            "the feeder has no loads by phase, so --min-flow is compared with total flows"
+        )
     barred |= light - there
     fixed = there | barred | {0}
     price = [0 if edge in fixed else given.get(edge, UNIT) for edge in range(len(tree))]

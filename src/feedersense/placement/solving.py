@@ -140,7 +140,10 @@ def _infeasible(problem: Problem, question: Question) -> InfeasibleError:
             f"no placement was found that keeps false alarms within {question.false_alarm}; "
             "allow more sensors, or leave out --prior so that one is chosen"
             if question.false_alarm is not None
-            else "no placement within the budget has few enough hypotheses; lower --max-outages",
+            else (
+                "every placement within the budget has an area with too many hypotheses; lower "
+                "--max-outages"
+            ),
             judged_error(best, question),
         )
     solution, used = planned

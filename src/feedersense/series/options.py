@@ -28,24 +28,9 @@ _LARGEST_KV = 1200
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesOptions:
-    """How the user's time series are written. Each field is a keyword argument and a flag.
+    """How the user's time series are written.
 
-    names: a table of `tag` and `name`, and optionally `scale` and `phase`.
-    day_first: whether 03/11/2024 is the 3rd of November.
-    timezone: that of the feeder's own clocks, such as "America/Chicago".
-    encoding: the code page of files that are not Unicode.
-    good_quality: quality codes that mean good.
-
-    The others take a value for every input, or a value for one input, as in "history:kWh" or
-    {"history": "kWh"}.
-
-    columns: which column is what, as in "time=Date+Hour,name=MPRN,value=Read Value,quality=none".
-    unit: kW, W, MW, kWh, Wh, MWh, "register" or "A".
-    kv: the voltage from line to line, for values in amps.
-    power_factor: for values in amps. It is 0.95 by default.
-    time_format: the spelling of the times, as for `strptime`.
-    quality_scheme: "opc-da", "opc-ua", "opc-hda", "dnp3", "zero-good" or "blank-good".
-    sampling: "periodic", or "on-change" if each value of a history holds until the next.
+    Each field is a flag and a keyword argument, which `docstrings.py` describes.
     """
 
     names: Names | None = None

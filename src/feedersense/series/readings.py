@@ -36,7 +36,30 @@ PHASES_NEEDED = "per-phase detection needs flow_a_kw, flow_b_kw and flow_c_kw"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Readings:
-    """Flows at some sensors in one or more snapshots. `simulate` makes them."""
+    """Simulated flows at some sensors, in one or more snapshots.
+
+    `simulate` and `simulate_days` make these, and `detect` and `monitor` accept them.
+
+    Attributes
+    ----------
+    times : tuple of str or None
+        The time or the label of each snapshot. A single snapshot has None.
+    sensors : tuple of str
+        The sensors, with the head first.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    messages : tuple of tuples, or None
+        The meters' messages, as rows of time, name and message. It is None if there is no gasp
+        rate.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> readings = feedersense.simulate(village, ["fuse_dairy"], open="fuse_dairy")
+    >>> readings.to_frame().set_index("sensor")["flow_kw"].tolist()[1]
+    0.0
+    """
 
     times: tuple[str | None, ...]
     sensors: tuple[str, ...]
@@ -44,22 +67,36 @@ class Readings:
     warnings: tuple[str, ...] = ()
     _offsets: Ints | None = None  # by sensor: seconds by which its stamps follow `times`
     _delays: Ints | None = None  # by sensor and snapshot: readings by which its row comes late
-    # The last gasps, as rows of time, name and message. It is None if there is no gasp rate.
     messages: tuple[Message, ...] | None = None
 
     def __repr__(self) -> str:
         return f"<Readings: {len(self.times)} snapshots of {len(self.sensors)} sensors>"
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a DataFrame with one row for each reading of each sensor."""
         import pandas as pd
 
         return pd.DataFrame(self._columns())
 
     def save(self, path: FilePath) -> None:
+        """Write the readings as a table.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its ending chooses the format.
+        """
         columns = self._columns()
         write_table(path, list(columns), zip(*columns.values(), strict=True))
 
     def save_messages(self, path: FilePath) -> None:
+        """Write the meters' messages as a table.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its ending chooses the format.
+        """
         write_messages(path, self.messages or ())
 
     def _columns(self) -> dict[str, list[Any]]:

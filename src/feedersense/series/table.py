@@ -81,7 +81,7 @@ def _series(rows: Rows, declared: Declarations, allows_stagger: bool) -> Series:
     if len(stamps.labels) * len(kinds) > len(stamps.codes):
         stamps = gathered(stamps, row_tags.codes, calendar, assembler)
     if len(stamps.labels) * max(len(kinds), len(header.tags)) > MAX_CELLS:
-        cause = f"snapshots times names is past the limit of {MAX_CELLS:,}; split the file"
+        cause = f"the table is past the limit of {MAX_CELLS:,} values; split the file"
         raise LimitError(cause, rows.path)
     stamps = without_repeats(rows, stamps, row_tags.codes, kinds, calendar)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, customer_warnings, tree_of
@@ -47,21 +48,69 @@ _PER_DAY = 96
 
 
 class TimedOutage(NamedTuple):
+    """An outage that `simulate_days` has put into the readings.
+
+    Attributes
+    ----------
+    device : str
+        The device that opens.
+    start : str
+        The time of the first reading that shows the outage.
+    end : str
+        The time of the first reading with the supply back.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> days = feedersense.simulate_days(village, 14, ["fuse_school"], open="fuse_school")
+    >>> days.outages
+    (TimedOutage(device='fuse_school', start='2024-01-18T12:00:00', end='2024-01-18T13:00:00'),)
+    """
+
     device: str
     start: str
-    end: str  # the first reading with supply back
+    end: str
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    history: "pd.DataFrame" = field(repr=False)  # `time`, and each zone's load
+    """A made-up history, and the readings that follow it. `simulate_days` returns this.
+
+    Attributes
+    ----------
+    history : DataFrame
+        The column `time`, and a column of kW for each zone.
+    readings : Readings
+        The sensors' flows in the days after the history.
+    outages : tuple of TimedOutage
+        The outages that are in those readings.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> days = feedersense.simulate_days(village, 14, ["fuse_school"], open="fuse_school")
+    >>> len(days.history), days.readings
+    (1344, <Readings: 672 snapshots of 2 sensors>)
+    """
+
+    history: "pd.DataFrame" = field(repr=False)
     readings: Readings
     outages: tuple[TimedOutage, ...]
 
     def save_history(self, path: FilePath) -> None:
+        """Write the history as a table.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its ending chooses the format.
+        """
         write_table(path, list(self.history.columns), self.history.itertuples(index=False), 3)
 
 
+@with_common_entries
 def simulate_days(
     feeder: Feeder,
     days: int,
@@ -76,14 +125,47 @@ def simulate_days(
     silence: str | None = None,
     conditions: str | Iterable[str] = (),
 ) -> Simulation:
-    """`days` of history from 1 January 2024, every 15 minutes, and then `reading_days` of readings.
+    """Make up a history of loads, and the readings that follow it, for trying the monitor.
 
-    Each of `open` is `DEVICE@TIME/LENGTH`, such as `fuse_7@2024-02-06T14:00/90m`, and `fuse_7:B`
-    opens one phase. The length is an hour unless given; with no time, outages are spread over the
-    readings. `solar` is the peak of rooftop generation, as a part of the mean load. Sensors fall
-    silent as `silence` says. `conditions` are among "partial", "staggered", "late" and "storm". The
-    history depends on neither the sensors nor the outages. If the assumptions have a `gasp_rate`,
-    the readings also have the meters' `messages`.
+    The history starts on 1 January 2024, and has a reading every 15 minutes. It depends on neither
+    the sensors nor the outages.
+
+    Parameters
+    ----------
+    {feeder}
+    days : int
+        The length of the history.
+    {sensors}
+    open : str or list of str, optional
+        The outages, each as `DEVICE@TIME/LENGTH`, such as "fuse_7@2024-02-06T14:00/90m". The
+        default length is an hour. Outages with no time are spread over the readings. "fuse_7:B"
+        opens one phase.
+    reading_days : int, default 7
+        The length of the readings.
+    solar : float, default 0
+        The peak of rooftop generation, as a fraction of the mean load.
+    {seed}
+    {assumptions}
+    {encoding}
+    silence : {"missing", "dead", "unchanged"}, optional
+        When the sensors send nothing: never, while their line is dead, or while their flow is
+        steady.
+    conditions : str or list of str, optional
+        Conditions of the field, from "partial", "staggered", "late" and "storm".
+
+    Returns
+    -------
+    Simulation
+        The history, the readings and the outages. If the assumptions have a gasp rate, the readings
+        also have the meters' `messages`.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> days = feedersense.simulate_days(village, 14, ["fuse_school"], open="fuse_school")
+    >>> days.history["time"].iloc[-1], days.readings.times[0]
+    ('2024-01-14T23:45:00', '2024-01-15T00:00:00')
     """
     import pandas as pd
 
@@ -106,7 +188,10 @@ def simulate_days(
     forecast = forecast_of(tree, assumptions)
     first, count = days * _PER_DAY, (days + reading_days) * _PER_DAY
     if count * forecast.load.size > MAX_CELLS or days + reading_days > 36_500:
-        raise LimitError(f"readings times edges is past the limit of {MAX_CELLS:,}, or 100 years")
+        raise LimitError(
+            f"the loads would be past the limit of {MAX_CELLS:,} values or 100 years; ask for "
+            "fewer days"
+        )
     usual = forecast_of(plain, assumptions)
     whole = _loads(usual.load.sum(axis=1), np.sqrt(usual.variance.sum(axis=1)), count, solar, seed)
     mean, load, columns = forecast.load.sum(axis=1), np.zeros((len(tree), count)), {}

@@ -5,6 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
+from feedersense.docstrings import with_common_entries
 from feedersense.errors import InputError, LimitError
 from feedersense.feeder.edges import EdgeTree
 from feedersense.feeder.feeder import Feeder, customer_warnings, device_edge, tree_of
@@ -22,6 +23,7 @@ from feedersense.series.series import MAX_CELLS
 _MOST_GASPS = 10_000_000
 
 
+@with_common_entries
 def simulate(
     feeder: Feeder,
     sensors: Devices | Evaluation,
@@ -32,11 +34,34 @@ def simulate(
     assumptions: Assumptions | None = None,
     encoding: str | None = None,
 ) -> Readings:
-    """What the head and the sensors read with the `open` devices open.
+    """Draw the readings of the head and the sensors, with some devices open.
 
-    Loads are Gaussian and lines are lossless, as in `evaluate`, so a very small load can come out
-    negative. Unless `assumptions` are given, a placement's own are used. If they have a
-    `gasp_rate`, the result also has the `messages` that the dark meters got through.
+    The loads are Gaussian and the lines have no losses, as `evaluate` assumes. So a very small load
+    can come out negative.
+
+    Parameters
+    ----------
+    {feeder}
+    {sensors}
+    open : str or list of str, optional
+        The devices that are open in every snapshot.
+    snapshots : int, default 1
+        The number of independent snapshots.
+    {seed}
+    {assumptions}
+    {encoding}
+
+    Returns
+    -------
+    Readings
+        The flows. If the assumptions have a gasp rate, the result also has the meters' `messages`.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> feedersense.simulate(village, ["recloser_valley"], open="fuse_dairy", snapshots=3)
+    <Readings: 3 snapshots of 2 sensors>
     """
     named, opening = (
         read_sensors(sensors, encoding, feeder),
@@ -52,7 +77,9 @@ def simulate(
         raise InputError("the seed must be 0 or more, and the number of snapshots 1 or more")
     forecast = forecast_of(tree, assumptions)
     if snapshots * forecast.load.size > MAX_CELLS:
-        raise LimitError(f"snapshots times edges is past the limit of {MAX_CELLS:,}")
+        raise LimitError(
+            f"the readings would be past the limit of {MAX_CELLS:,} values; ask for fewer snapshots"
+        )
     opened = {name: device_edge(feeder, tree, name) for name in opening}
 
     random = np.random.default_rng(seed)
@@ -91,8 +118,7 @@ def _last_gasps(
     """Draw the gasps of each snapshot independently. `dark_meters` is by edge."""
     if len(times) * int(dark_meters.sum()) > _MOST_GASPS:
         raise LimitError(
-            f"snapshots times dark meters is past the limit of {_MOST_GASPS:,}; "
-            "ask for fewer snapshots"
+            f"the last gasps could be past the limit of {_MOST_GASPS:,}; ask for fewer snapshots"
         )
     names = [
         numbered_meter(site, number)

@@ -175,7 +175,10 @@ class Finder:
             )
             problem = f"{folder}: cannot tell which file to read; {cause}"
             return Source(name, folder, kinds.GLM, problem=problem)
-        warning = f"taken for the entry, and not {others}; options.{name}.entry settles it"
+        warning = (
+            f"this file is read as the model, and not {others}; to choose another, set "
+            f"options.{name}.entry"
+        )
         return Source(name, entry, self.cache.kind(entry), warning=warning if others else None)
 
 

@@ -156,5 +156,5 @@ class Loads:
                 f"negative power lowers the load, as in GridLAB-D, at {listed(self._netted)}"
             )
         if self._unread:
-            found.append(f"not counted, though it looks like load: {listed(self._unread)}")
+            found.append(f"this is not counted, though it looks like load: {listed(self._unread)}")
         return found + generation_warnings(self._network, self._generators, self._exported_kw)

@@ -269,9 +269,32 @@ class OwnedDatabase(Database):
 
 
 def events(state: FilePath, *, open: bool = False, dismiss: str | None = None) -> EventLog:
-    """The events in a monitor's state file, or only the `open` ones, whether it is running or not.
+    """List the events in a monitor's state file, or dismiss one. The monitor may be running.
 
-    `dismiss` ends the event with that id, and then gives it alone. Its load is learnt as it is.
+    Parameters
+    ----------
+    state : path
+        The file that the monitor was given as its `state`.
+    open : bool, default False
+        List only the events that have not ended.
+    dismiss : str, optional
+        The id of an event that is no outage. The event is ended, and its area's load is learnt
+        anew.
+
+    Returns
+    -------
+    EventLog
+        The events. After a dismissal, it has only the event that was dismissed.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> status = [("2024-02-06 09:00", "fuse_dairy", "open")]
+    >>> result = feedersense.monitor(village, messages=status, state="village.db")
+    >>> (event,) = feedersense.events("village.db", open=True).events
+    >>> feedersense.events("village.db", dismiss=event.id).events[0].ended_by
+    'dismissed'
     """
     path = Path(state)
     if not path.is_file():

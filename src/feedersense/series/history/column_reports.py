@@ -14,10 +14,35 @@ from feedersense.wording import listed
 
 @dataclass(frozen=True, slots=True)
 class ColumnReport:
+    """How one column of a history was understood.
+
+    Attributes
+    ----------
+    file : str
+        The file that has the column.
+    heading : str
+        The column's heading.
+    role : str
+        "time", "name", "value", "unit", "channel", "quality" or "not used".
+    meaning : str
+        For a column of values: whose they are, their unit and their direction.
+    reason : str
+        Why the column was understood in this way.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> column = feedersense.inspect_history(village, history).columns[0]
+    >>> column.role, column.reason
+    ('time', 'its heading says so')
+    """
+
     file: str
     heading: str
-    role: str  # "time", "name", "value", "unit", "channel", "quality" or "not used"
-    meaning: str  # for a column of values: whose they are, their unit and their direction
+    role: str
+    meaning: str
     reason: str
 
 

@@ -92,7 +92,9 @@ def read_forecasts(
     ]
     warnings = list(found.warnings)
     if bare:
-        warnings.append(f"no forecast, so the model's load is used, for {listed(bare)}")
+        warnings.append(
+            f"these zones have no forecast, so the model's load is used for them: {listed(bare)}"
+        )
     if lacking.any():
         some = counted(int(lacking.sum()), "snapshot")
         warnings.append(f"the model's load is used where the forecast has none, in {some}")

@@ -20,7 +20,7 @@ from feedersense.series.history.resampling import gap_warning, resampler_for
 from feedersense.series.history.totals import totals_in
 from feedersense.series.meaning.plausibility import against_model
 from feedersense.series.options import SeriesOptions
-from feedersense.wording import counted, listed, quoted
+from feedersense.wording import listed, quoted
 
 Group = TypeVar("Group")
 
@@ -91,7 +91,8 @@ class History:
         if shown:
             tags = listed(whole[at].tag for at in sorted(shown))
             warnings.append(
-                f"in the history, {tags} is the total of all below it, so that was taken off"
+                f"in the history, {tags} is the total of all the meters below it, so those "
+                "meters were subtracted from it"
             )
         if doubtful:
             warnings.append(
@@ -205,13 +206,14 @@ class History:
         zones, found = self.original.zones, []
         if dead := [meter.tag for meter in self.meters if is_dead(meter.load)]:
             found.append(
-                f"{counted(len(dead), 'meter')} with no load at any time, left out: {listed(dead)}"
+                f"these meters show no load at any time, so they are left out: {listed(dead)}"
             )
         if bare := [
             zone.device for at, zone in enumerate(zones) if zone.load_kw and at not in loads
         ]:
             found.append(
-                f"no history, so the model's load and the forecast law are used, for {listed(bare)}"
+                "these zones have no history, so the model's load and the forecast law are used "
+                f"for them: {listed(bare)}"
             )
         return found
 

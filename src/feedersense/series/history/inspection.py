@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from feedersense.docstrings import with_common_entries
 from feedersense.feeder.feeder import Feeder, check_type
 from feedersense.files.times import on_the_wall, seconds_of
 from feedersense.model.forecast import Floats
@@ -26,45 +27,130 @@ _UNFIT = (
 
 @dataclass(frozen=True, slots=True)
 class MeterReport:
+    """What a history holds of one meter.
+
+    Attributes
+    ----------
+    tag : str
+        The meter's name in the history.
+    device : str
+        The device of the meter's zone.
+    load_kw : float
+        The meter's mean load.
+    missing : int
+        The number of its readings that are missing.
+    longest_flat_days : float
+        The longest time for which it had no reading, or the same reading.
+    dead : bool
+        Whether it never showed any load.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> meter = feedersense.inspect_history(village, history).meters[0]
+    >>> meter.device, meter.missing, meter.dead
+    ('breaker', 0, False)
+    """
+
     tag: str
-    device: str  # of its zone
-    load_kw: float  # its mean
-    missing: int  # readings
-    longest_flat_days: float  # with no reading, or the same one
-    dead: bool  # it never showed any load
+    device: str
+    load_kw: float
+    missing: int
+    longest_flat_days: float
+    dead: bool
 
 
 @dataclass(frozen=True)
 class HistoryReport:
+    """What a history holds, and what it lacks. `inspect_history` returns this.
+
+    Attributes
+    ----------
+    start, end : str
+        The times of the first and the last reading.
+    readings : int
+        The number of times that have a reading.
+    step_minutes : float
+        The usual interval between readings.
+    gaps : tuple of (str, str)
+        The times of the readings on either side of each gap.
+    zones_without_history : tuple of str
+        The zones that have load in the model, but no meter in the history.
+    law_a, law_b : float or None
+        The forecast law κ = √(law_a/W + law_b), fitted to forecasts that are made a day ahead. They
+        are None if the history is too short, or has too few loads.
+    meters : tuple of MeterReport
+        A report on each meter.
+    warnings : tuple of str
+        What was guessed, skipped or doubted along the way.
+    columns : tuple of ColumnReport
+        How each column was understood.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> report = feedersense.inspect_history(village, history)
+    >>> report.start, report.gaps
+    ('2024-01-01T00:00:00', ())
+    """
+
     start: str
     end: str
     readings: int
     step_minutes: float
-    gaps: tuple[tuple[str, str], ...]  # the readings on either side of each
+    gaps: tuple[tuple[str, str], ...]
     zones_without_history: tuple[str, ...]
-    law_a: float | None  # κ = √(law_a/W + law_b) percent, for a forecast made a day ahead
+    law_a: float | None
     law_b: float | None
     meters: tuple[MeterReport, ...] = field(repr=False)
     warnings: tuple[str, ...]
-    columns: tuple[ColumnReport, ...] = field(default=(), repr=False)  # how each was understood
+    columns: tuple[ColumnReport, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
         return asdict(self) | {"dead_meters": [meter.tag for meter in self.meters if meter.dead]}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each meter."""
+        """Return a DataFrame with one row for each meter."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.meters))
 
 
+@with_common_entries
 @lists_series_keywords
 def inspect_history(
     feeder: Feeder,
     history: HistorySource,
     **series_keywords: Unpack[SeriesKeywords],
 ) -> HistoryReport:
-    """The arguments are as for `monitor`."""
+    """Report how a history is understood, and fit the forecast law to it.
+
+    Parameters
+    ----------
+    {feeder}
+    history : path, list of paths or DataFrame
+        The metered loads of the customers or zones over time.
+    {series}
+
+    Returns
+    -------
+    HistoryReport
+        The history's period, gaps, meters and columns, and the fitted law.
+
+    Examples
+    --------
+    >>> import feedersense
+    >>> village = feedersense.read_feeder("village")
+    >>> history = feedersense.simulate_days(village, 14).history
+    >>> report = feedersense.inspect_history(village, history)
+    >>> report.readings, report.step_minutes, len(report.meters)
+    (1344, 15.0, 16)
+    """
     check_type(feeder)
     read = History.read(feeder, history, SeriesOptions(**series_keywords))
     times, step, loads = read.times, read.step_hours, read.zone_loads(False)

@@ -35,7 +35,9 @@ def joined(
         times |= zip(map(_moment, series.times), series.times, strict=True)
     channels = {_channel(signal) for _, signals in parts for signal in signals}
     if len(times) * len(channels) > MAX_CELLS:
-        raise LimitError(f"times by names is past the limit of {MAX_CELLS:,}", first.path)
+        raise LimitError(
+            f"the joined history is past the limit of {MAX_CELLS:,} values", first.path
+        )
 
     row_of = {moment: row for row, moment in enumerate(times)}
     whole: dict[Meaning, Signal] = {}

@@ -182,7 +182,7 @@ def _times_at(
 def _warning(held: Sequence[bool], sampling: str | None, step: float) -> str | None:
     averaged = f"averaged over every {step / 60:g} minutes"
     if not any(held):
-        return f"the history has unlike intervals, so it was {averaged}"
+        return f"the history has readings at different intervals, so it was {averaged}"
     if sampling == ON_CHANGE:
         return None
     return (

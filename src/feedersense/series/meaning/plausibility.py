@@ -29,7 +29,11 @@ def wrong_unit(flow: Floats, expected: Floats) -> tuple[float, str] | None:
     ratios = np.array([np.median(row) / kw for row, kw in read if len(row)])
     if not len(ratios) or not (some[0] > 0).any():
         return None
+    # An outage of nearly all the load looks like MW too, but it darkens most of the sensors.
+    dark_sensors = np.sum((some == 0).any(axis=1) & ~(some > 0).any(axis=1) & (expected > 0))
     for factor, unit in _UNITS.items():
+        if factor < 1 and dark_sensors >= len(ratios):
+            continue
         off = np.abs(np.log(ratios / factor))
         alone = len(ratios) == 1 and flow.shape[1] == 1 and factor < 1
         if off[0] < math.log(1.5 if alone else 4) and np.mean(off < math.log(6)) >= 0.75:
