@@ -108,7 +108,7 @@ def test_the_backtests_conditions_are_what_the_monitor_does_in_the_field():
 
 
 def test_a_backtest_on_weeks_that_were_placed_from_says_so(plan):
-    assert "flatters" in backtest(VILLAGE, plan, HISTORY).warnings[0]
+    assert "may be too good" in backtest(VILLAGE, plan, HISTORY).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def piped(cli, monkeypatch):
 def test_json_has_the_keys_of_the_design(cli):
     first, second = cli(*MONITOR, "readings.csv", "--json").json["events"]
     keys = "device equivalent start raised end probability load_kw alternatives phases ended_by"
-    assert list(first) == [*keys.split(), "feeder", "id"]
+    for_the_crew = "customers x y protective_device evidence"
+    assert list(first) == [*keys.split(), "feeder", "id", *for_the_crew.split()]
     assert (first["start"], first["end"]) == ("2024-01-30T13:30:00", "2024-01-30T14:45:00")
     assert (second["device"], second["end"]) == ("fuse_school", None)
 

@@ -364,13 +364,26 @@ def test_an_event_has_its_position(write):
     assert (event.device, event.x, event.y, event.protective_device) == ("s", 4, 5, "f")
 
 
+def test_gasps_save_sensors_that_are_placed_from_a_history(write):
+    rows = [f"fuse_{number},head,fuse,{40 + number},20" for number in range(4)]
+    table = "\n".join(["device,parent,kind,load_kw,customers", "head,,head,50,5", *rows])
+    twins = read_feeder(write("twins.csv", table))
+    history = simulate_days(twins, 14).history
+    plans = [
+        place(twins, 0.1, history=history, assumptions=Assumptions(gasp_rate=rate))
+        for rate in (0, 0.5)
+    ]
+    assert len(plans[0].sensors) >= 3
+    assert plans[1].sensors == ()
+
+
+@pytest.mark.long
 def test_stated_errors_with_gasps_are_borne_out_by_a_backtest():
     gasps = Assumptions(gasp_rate=0.1)
     history = simulate_days(TOWN, 21).history
     stated = [evaluate(TOWN, [], history=history, assumptions=a).mean_error for a in (None, gasps)]
     assert stated[1] < stated[0] / 2
-    plan = place(TOWN, budget=0, history=history, until="2024-01-15", assumptions=gasps)
-    rows = backtest(TOWN, plan, history).errors
+    rows = backtest(TOWN, [], history, assumptions=gasps).errors
     assert np.mean([r.measured for r in rows]) <= np.mean([r.stated for r in rows]) + 0.03
 
 

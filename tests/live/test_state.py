@@ -227,7 +227,7 @@ def test_sensors_on_spans_and_with_a_tag_for_each_phase(state):
             told += [event for snapshot in part for event in watcher.update(*snapshot)]
     assert [event.phases for event in told] == ["B", "B"]
     assert (told, watcher.blind) == (expected, steady.blind)
-    assert "left out where it had no reading: head (4)" in watcher.warnings
+    assert any(warning.endswith("it had no reading: head (4)") for warning in watcher.warnings)
 
 
 def test_the_run_is_saved_with_an_event_while_rows_are_queueing(state, fleet, monkeypatch):

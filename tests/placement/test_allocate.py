@@ -134,7 +134,10 @@ def test_the_command(cli, tmp_path):
     assert json.loads((tmp_path / "all.json").read_text()) == record
 
 
-def test_each_feeder_may_have_its_own_history(cli):
-    simulate_days(read_feeder("village"), 14).save_history("meters.csv")
-    result = cli("allocate", "village", "--budget", 2, "--history", "village=meters.csv", "--json")
+def test_each_feeder_may_have_its_own_history(cli, write):
+    table = (
+        "device,parent,kind,load_kw,length_km\nhead,,,50,1\na,head,fuse,40,1\nb,head,fuse,42,2\n"
+    )
+    simulate_days(read_feeder(write("lane.csv", table)), 14).save_history("meters.csv")
+    result = cli("allocate", "lane.csv", "--budget", 1, "--history", "lane=meters.csv", "--json")
     assert result.json["feeders"][0]["history"]["false_alarms_per_year"] == 6

@@ -200,7 +200,7 @@ def test_a_planner_with_spreadsheets(cli, write, east):
     shown = [cells[name].value for name in ("device", "from_bus", "to_bus", "x", "y", "cost")]
     assert (shown, cells["device"].data_type) == (["=F1", "p2", "p3", -93, 45.01, 2500], "s")
     assert evaluate(east, "crew.xlsx").sensors == ("=F1",)
-    assert ".xlsx or .csv" in cli("place", *asked, "--costs", "costs.csv", "-o", "crew.xls").err
+    assert ".csv or .xlsx" in cli("place", *asked, "--costs", "costs.csv", "-o", "crew.xls").err
 
 
 def test_a_placement_carries_its_weights_to_other_commands(east, tmp_path):

@@ -97,7 +97,7 @@ def test_a_history_far_from_the_readings_does_too():
 
 def test_a_total_at_the_head_is_taken_apart():
     found = monitor(VILLAGE, READINGS, LOADS.assign(head=LOADS.sum(axis=1)))
-    assert "head is the total of all below it" in said(found)
+    assert "head is the total of all the meters below it" in said(found)
     assert spans(found.events) == OUTAGES
 
 

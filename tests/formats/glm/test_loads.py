@@ -235,7 +235,7 @@ def test_meter_figures_for_a_table(write):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("f,1\nshpo,1", "no device"),
+        ("f,1\nshpo,1", "not a device"),
         ("f,1\nf,2", "repeated"),
         ("f,1\nm,-1", "negative"),
         ("m,1\nh,1", "hangs from"),
