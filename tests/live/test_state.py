@@ -168,7 +168,7 @@ def test_a_state_that_is_not_for_this_monitor_is_refused_and_kept(state):
     refused(state, "another feeder, which has", replace(read_feeder("R4-25.00-1"), name="village"))
     refused(state, "without --per-phase", assumptions=Assumptions(per_phase=True))
     with closing(sqlite3.connect(state)) as database:
-        database.execute("PRAGMA user_version = 4")
+        database.execute("PRAGMA user_version = 5")
     refused(state, "needs a newer")
 
 

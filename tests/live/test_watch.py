@@ -191,3 +191,19 @@ def test_each_feeder_of_a_fleet_is_as_it_would_be_alone(write):
 def test_what_is_wrong_for_all_is_refused(write, table, header, cause):
     with pytest.raises(InputError, match=cause):
         list(watch(write("fleet.csv", table), [header, f"{LATER.index[0]},1"]))
+
+
+@pytest.mark.parametrize("form", ["wide", "long", "json"])
+def test_the_feeder_column_is_never_taken_for_the_names_of_sensors(fleet, form):
+    """With one sensor, a wide row has one text and one number, as a long row has."""
+    wide = flows([("recloser_village", 10, 20)])[["head"]][:30]
+    rows = wide.reset_index()
+    if form == "long":
+        rows = long_form(wide).set_axis(["time", "place", "flow_kw"], axis="columns")
+    sent = fleet_lines(rows)
+    if form == "json":
+        records = rows.assign(feeder="village").to_dict("records")
+        sent = [json.dumps(record, default=str) for record in records]
+    expected = spans(monitor(VILLAGE, wide, SHORT).events)
+    assert expected
+    assert spans(final_events(list(watch(fleet, sent)))) == expected

@@ -26,6 +26,7 @@ class Declarations:
     quality_scheme: str | None = None
     good_codes: frozenset[Code] = frozenset()
     sampling: str | None = None
+    is_of_fleet: bool = False  # whether a `feeder` column says which feeder each row is from
 
 
 def columns_in(declared: object) -> dict[str, str]:

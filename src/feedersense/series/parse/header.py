@@ -18,6 +18,7 @@ class Header:
 
     headings: list[str]
     times: list[int] = field(default_factory=list)  # a date and a time of day are joined
+    feeder: int | None = None  # only in the readings of a fleet
     name: int | None = None
     channel: int | None = None
     unit: int | None = None

@@ -31,6 +31,7 @@ _TIME = re.compile(
     r"(?:time|date_?time|time_?stamp|ts|t|hour|zeit|interval|period)"
     r"(?:_?(?:stamp|utc|gmt|local|start|end|ending|beginning|[ecmp][sd]t|ces?t))?"
 )
+_FEEDER = re.compile(r"feeder[\W_]?(?:name|id)?", re.IGNORECASE)
 _HOUR = re.compile(r"hora|heure|stunde|ora|uur|he|hr")
 _NAME = re.compile(
     r"(?:sensor|device|tag|point|meter|object|zone|signal|channel)(?:_?(?:name|id))?|name|id"
@@ -57,8 +58,19 @@ def header_of(headings: Cells, rows: Sequence[Cells], declared: Declarations) ->
     columns = declared_columns(header.headings, declared.columns)
     if columns is None:
         return None
+    if declared.is_of_fleet:
+        _find_feeder(header)
     sample = Sample(rows, len(headings), declared.calendar)
     return _RoleFinder(header, sample, columns).find()
+
+
+def _find_feeder(header: Header) -> None:
+    """This role is given first, since the feeders' names could be taken for the sensors'."""
+    for column, heading in enumerate(header.headings):
+        if _FEEDER.fullmatch(heading):
+            header.feeder = column
+            header.reasons[column] = BY_HEADING
+            return
 
 
 def declared_columns(headings: Cells, declared: Mapping[str, str]) -> dict[str, list[int]] | None:
@@ -275,7 +287,8 @@ class _RoleFinder:
         long = self._header
         words = self._words
         has_index = len(words) > 1 and words[0] in ("", "unnamed_0")
-        header = Header(long.headings, long.times or [0] * has_index, reasons=reasons)
+        times = long.times or [0] * has_index
+        header = Header(long.headings, times, feeder=long.feeder, reasons=reasons)
         header.qualities = dict.fromkeys(self._declared.get("quality", ()))
         candidates = [
             at

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -36,7 +35,6 @@ _MOST_WARNINGS = 20
 _MOST_HEADER_ROWS = 3
 _MOST_KEPT = 2000  # times and sets of JSON keys that are remembered, since reading them is slow
 _MOST_NAMES = 1_000_000
-_FEEDER = re.compile(r"feeder[\W_]?(?:name|id)?", re.IGNORECASE)
 
 _PLAIN_COLUMNS = ((ValueColumn("", KW),), (ValueColumn("", UNSTATED),))
 
@@ -55,15 +53,13 @@ class _Layout:
     """A header, with what each row would otherwise have to work out."""
 
     def __init__(self, header: Header, by_feeder: bool, mark: str | None) -> None:
-        named = (at for at, text in enumerate(header.headings) if _FEEDER.fullmatch(text))
-        self.feeder = next(named, None) if by_feeder else None
+        self.feeder = header.feeder
         if not header.times:
             raise ValueError("the table needs a column of times")
         if header.intervals:
             raise ValueError("a row for each day can be read from a file, but not from a stream")
         if by_feeder and self.feeder is None:
             raise ValueError("the table needs a `feeder` column")
-        header.tags = {at: tag for at, tag in header.tags.items() if at != self.feeder}
         if twice := [tag for tag, count in Counter(header.tags.values()).items() if count > 1]:
             raise ValueError(f"the column {twice[0]} appears twice")
         self.header = header
@@ -130,9 +126,9 @@ class Stream:
         fleet: Mapping[str, Declarations] | None = None,
     ) -> None:
         """`fleet` has what is declared for each feeder, if the rows have a `feeder` column."""
-        self._declared = declared
-        self._complain = complain
         self._by_feeder = fleet is not None
+        self._declared = replace(declared, is_of_fleet=self._by_feeder)
+        self._complain = complain
         # The rules under "" are for a single feeder, or for rows of feeders that are not in the
         # fleet.
         self._rules = {
