@@ -27,10 +27,17 @@ SENSORS = [
     *("fuse_hill_farms", "fuse_forest_road", "fuse_lake_cabins", "recloser_village"),
     *("fuse_orchard", "fuse_mill_lane", "fuse_school", "fuse_south_street", "switch_quarry"),
 ]
-# In the storm, each feeder loses these devices, and so many of its meters are heard in one minute.
-STORM_DEVICES = ("fuse_dairy", "fuse_lake_cabins", "fuse_north_street", "fuse_sawmill")
-STORM_GASPS = 100
+# In the storm, each feeder loses some of its laterals at random, and their gasps come in a minute.
+LATERALS = [
+    *("fuse_dairy", "fuse_hill_farms", "fuse_forest_road", "fuse_lake_cabins", "fuse_sawmill"),
+    *("fuse_orchard", "fuse_mill_lane", "fuse_north_street", "fuse_school", "fuse_south_street"),
+]
+OUTAGES_PER_FEEDER = 4
+GASPS_PER_OUTAGE = 25
 STORM_S = 60
+# The village lumps each lateral into one load, so the storm's model gives a zone this many meters.
+# Half of the dark meters are then heard.
+METERS_PER_ZONE = 50
 
 
 def made_up(folder: Path) -> list[pd.DataFrame]:
@@ -78,21 +85,34 @@ def measured(folder: Path, sizes):
         yield f"{size:,}", start_s, restart_s, f"{rows:,}", *speeds, *sizes_mb, events
 
 
-def write_storm(folder: Path, size: int) -> int:
-    """Write the gasps as lines of JSON, in the minute after the last reading."""
+def write_metered_fleet(folder: Path, size: int) -> None:
+    zones = feedersense.read_feeder("village").to_frame().drop(columns="loaded_buses")
+    zones["customers"] = np.where(zones["load_kw"] > 0, METERS_PER_ZONE, 0)
+    zones.to_csv(folder / "metered.csv", index=False)
+    members = (f"f{n},metered.csv\n" for n in range(size))
+    (folder / "storm.csv").write_text("name,model\n" + "".join(members))
+
+
+def write_storm(folder: Path, size: int) -> set[tuple[str, str]]:
+    """Write the gasps of the minute after the last reading, and return the outages."""
     start = pd.Timestamp(pd.read_csv(folder / "rest.csv", usecols=["time"])["time"].max())
     random = np.random.default_rng(0)
-    gasps = [
-        (second, f"f{feeder}", f"{STORM_DEVICES[meter % len(STORM_DEVICES)]}#{meter}")
+    outages = [
+        (f"f{feeder}", str(device))
         for feeder in range(size)
-        for meter, second in enumerate(random.integers(1, STORM_S + 1, STORM_GASPS).tolist())
+        for device in random.choice(LATERALS, OUTAGES_PER_FEEDER, replace=False)
+    ]
+    gasps = [
+        (second, feeder, f"{device}#{meter + 1}")
+        for feeder, device in outages
+        for meter, second in enumerate(random.integers(1, STORM_S + 1, GASPS_PER_OUTAGE).tolist())
     ]
     with open(folder / "storm.jsonl", "w") as file:
         for second, feeder, name in sorted(gasps):
             sent = (start + pd.Timedelta(seconds=second)).isoformat()
             line = {"feeder": feeder, "time": sent, "name": name, "message": "out"}
             print(json.dumps(line), file=file)
-    return len(gasps)
+    return set(outages)
 
 
 def storm_on_a_pipe(folder: str, state: str, sending_s: float) -> float:
@@ -108,7 +128,7 @@ def storm_on_a_pipe(folder: str, state: str, sending_s: float) -> float:
 
     started = None
     with open(readable) as pipe:
-        for news in feedersense.watch(Path(folder, "fleet.csv"), pipe, state=state, health=True):
+        for news in feedersense.watch(Path(folder, "storm.csv"), pipe, state=state, health=True):
             if started is None and isinstance(news, feedersense.Heartbeat):
                 started = time.monotonic()
                 threading.Thread(target=send, args=(started,)).start()
@@ -116,16 +136,17 @@ def storm_on_a_pipe(folder: str, state: str, sending_s: float) -> float:
 
 
 def storms(folder: Path, size: int):
-    gasps = write_storm(folder, size)
+    write_metered_fleet(folder, size)
+    outages = write_storm(folder, size)
+    gasps = len(outages) * GASPS_PER_OUTAGE
     peer_s = alone(parse_json, str(folder / "storm.jsonl"))[0]
     for how, sending_s in (("all at once", 0), ("evenly over the minute", STORM_S)):
         state = shutil.copy(folder / f"state{size}.db", folder / "storm.db")
         seconds, _, megabytes = alone(storm_on_a_pipe, str(folder), str(state), sending_s)
         raised = [event for event in feedersense.events(state).events if event.end is None]
-        right = sum(event.device in STORM_DEVICES for event in raised)
-        outages = size * len(STORM_DEVICES)
+        right = sum((event.feeder, event.device) in outages for event in raised)
         ratio = "–" if sending_s else round(seconds / peer_s)
-        yield how, f"{gasps:,}", seconds, ratio, megabytes, outages, right, len(raised) - right
+        yield how, f"{gasps:,}", seconds, ratio, megabytes, len(outages), right, len(raised) - right
 
 
 def parse_json(path: str) -> float:
@@ -143,7 +164,7 @@ if __name__ == "__main__":
         table("A fleet", header, measured(Path(scratch), sizes))
         header = (
             "gasps are sent | gasps | first gasp to the end (s) | times json.loads | peak MB"
-            " | outages | named | extra events"
+            " | outages | named before the next reading | extra events"
         )
         table(f"A storm on {sizes[-1]:,} feeders", header, storms(Path(scratch), sizes[-1]))
     save()
