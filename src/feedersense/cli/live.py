@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 from feedersense.cli import monitor_output, output
+from feedersense.cli.garbage import collect_less_often
 from feedersense.errors import InputError
 from feedersense.feeder.feeder import Feeder
 from feedersense.live.events import EVENTS_KEPT, Coverage, Event, News
@@ -78,6 +79,7 @@ def _file(arguments: Namespace, feeder: Feeder, request: Request) -> None:
 
 
 def watch(arguments: Namespace, reader: Callable[[str], Feeder], request: Request) -> None:
+    collect_less_often()
     source, messages = _sources(arguments)
     readings = sys.stdin if source == "-" else source
     given = arguments.fleet, readings, messages, request, reader, arguments.state, arguments.wait

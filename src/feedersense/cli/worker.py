@@ -10,20 +10,17 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal, TextIO
 
+from feedersense.cli.garbage import collect_less_often
 from feedersense.cli.output import complain
 from feedersense.errors import FeedersenseError
 from feedersense.study import handover
 from feedersense.study.jobs import Job
 
-# At Python's default threshold, collecting the objects that Numba and pandas create as they load
-# takes a fifth of a short job.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
-
 
 def run(arguments: Sequence[str]) -> int:
     """Run a job, given its step, its job file and its log. Return the exit status."""
     step_name, job_file, log_path = arguments
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    collect_less_often()
     try:
         job = Job.read(Path(job_file))
     except FeedersenseError as error:

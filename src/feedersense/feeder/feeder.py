@@ -71,6 +71,8 @@ class Feeder:
     classes: Mapping[str, int] = field(default_factory=dict, hash=False)
     _customers: Customers = field(default_factory=Customers, compare=False)
     _spans: Spans = field(default=Traced, compare=False)
+    # False saves tracing the spans of a model that has no coordinates, only to find none.
+    _may_have_positions: bool = field(default=True, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "zones", in_tree_order(self.zones))
@@ -291,6 +293,8 @@ def edge_of_bus(feeder: Feeder, tree: EdgeTree, bus: Bus) -> int | None:
 
 def positions(feeder: Feeder) -> dict[str, Point]:
     """Of each device and span: its own, or else the nearest that is known towards the source."""
+    if not feeder._may_have_positions:
+        return {}
     found: dict[str, Point] = {}
     last: dict[str | None, Point | None] = {None: None}
     for part in feeder._parts:

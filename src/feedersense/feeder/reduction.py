@@ -77,7 +77,16 @@ def reduce_circuit(
     sections = names | {part: names[whole] for part, whole in merged.items()}
     customers = Customers(circuit.objects, supply.sections, sections, served)
     spans = partial(trace, circuit.buses, circuit.points, supply.closed, bridges, source, served)
-    return Feeder(tuple(zones), name, unserved_kw, tuple(warnings), classes, customers, spans)
+    return Feeder(
+        tuple(zones),
+        name,
+        unserved_kw,
+        tuple(warnings),
+        classes,
+        _customers=customers,
+        _spans=spans,
+        _may_have_positions=bool(circuit.points),
+    )
 
 
 def _banks(supply: Supply, source: Bus) -> tuple[list[Bank], list[Bank]]:

@@ -193,12 +193,11 @@ class Run:
         else:
             self.times.append(time)
             changed = self.tracker.step(now, flows_kw)
-        name = self.training.feeder.name
-        news += [
-            SensorChange(name, sensor, state, time.isoformat())
-            for sensor, state in self.health.count(changed)
-        ]
-        news += filter(None, map(self._log, changed))
+        for sensor, state in self.health.count(changed):
+            news.append(SensorChange(self.training.feeder.name, sensor, state, time.isoformat()))
+        for outage in changed:
+            if event := self._log(outage):
+                news.append(event)
         if changed and desk.is_in_use:
             desk.ledger.hold_outages()
             self.is_coverage_stale = True

@@ -175,9 +175,10 @@ def learn_typical_loads(loads: Records) -> bool:
     whether any zone has changed.
     """
     days_watched = loads["days_watched"]
-    is_young = (days_watched >= 1) & (days_watched < LEARNING_DAYS)
-    if not is_young.any():
+    # This test is made every hour on every feeder, and a short list is quicker than an array.
+    if not any(1 <= days < LEARNING_DAYS for days in days_watched.ravel().tolist()):
         return False
+    is_young = (days_watched >= 1) & (days_watched < LEARNING_DAYS)
     is_seen = loads["slot_days"] > 0
     total_kw = np.abs(loads["profile_kw"] * is_seen).sum(axis=-1)
     is_changed = is_young & (loads["typical_kw"] > 0) & (total_kw > ZERO_KW)

@@ -83,6 +83,8 @@ class Meter:
 
     def unused_notes(self) -> list[tuple[str, str]]:
         """Return a message and a tag for each tag that is not used."""
+        if len(self.meanings) == 1:
+            return []
         used = self.used_tags
         return [(_HAS_POWER, tag) for tag in self.meanings if tag not in used]
 

@@ -44,7 +44,9 @@ class _Stamp:
     def __init__(self, seconds: float, time: datetime, row: Row, arrived: float) -> None:
         self.seconds, self.time, self.line, self.arrived = seconds, time, row.line, arrived
         self.flows, self.whole = row.flows, False
-        self.tags = {t for t, kw in row.flows.items() if kw is not None or not row.wide}
+        self.tags = set(row.flows)
+        if row.wide:
+            self.tags = {tag for tag, kw in row.flows.items() if kw is not None}
 
 
 class Gatherer:

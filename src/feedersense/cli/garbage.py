@@ -1,0 +1,12 @@
+"""The setting of Python's garbage collector, for commands that keep many objects."""
+
+import gc
+
+# At Python's default threshold, collecting takes a fifth of a short job that loads Numba and
+# pandas, and a twelfth of the time that `watch` spends on a fleet.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+
+
+def collect_less_often() -> None:
+    """This affects the whole process, so the library's own functions must not call it."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
