@@ -143,7 +143,15 @@ def _as_rows(days: dict[tuple[str, str, str], _Day], path: Path) -> Rows:
             codes[column] += coded * (count // len(coded))
         values.append(day.values[intervals])
         lines += [day.line] * count
-    header = Header(_HEADINGS, [0], 1, 2, 3, {5: ValueColumn("", KW)}, qualities={4: None})
+    header = Header(
+        _HEADINGS,
+        times=[0],
+        name=1,
+        channel=2,
+        unit=3,
+        qualities={4: None},
+        values={5: ValueColumn("", KW)},
+    )
     header.reasons = dict.fromkeys(range(len(_HEADINGS)), "the file is NEM12")
     columns = {
         column: (np.array(codes[column], np.int32), list(known))
