@@ -8,5 +8,8 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def collect_less_often() -> None:
-    """This affects the whole process, so the library's own functions must not call it."""
+    """Raise the collector's threshold.
+
+    The threshold applies to the whole process, so only commands may call this function.
+    """
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)

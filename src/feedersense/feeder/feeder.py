@@ -71,7 +71,7 @@ class Feeder:
     classes: Mapping[str, int] = field(default_factory=dict, hash=False)
     _customers: Customers = field(default_factory=Customers, compare=False)
     _spans: Spans = field(default=Traced, compare=False)
-    # False saves tracing the spans of a model that has no coordinates, only to find none.
+    # The flag is false for a model with no coordinates, so that `positions` need not trace spans.
     _may_have_positions: bool = field(default=True, compare=False)
 
     def __post_init__(self) -> None:

@@ -26,7 +26,8 @@ class Declarations:
     quality_scheme: str | None = None
     good_codes: frozenset[Code] = frozenset()
     sampling: str | None = None
-    is_of_fleet: bool = False  # whether a `feeder` column says which feeder each row is from
+    # In the readings of a fleet, a `feeder` column says which feeder each row is from.
+    is_of_fleet: bool = False
 
 
 def columns_in(declared: object) -> dict[str, str]:

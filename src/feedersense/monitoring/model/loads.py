@@ -175,7 +175,7 @@ def learn_typical_loads(loads: Records) -> bool:
     whether any zone has changed.
     """
     days_watched = loads["days_watched"]
-    # This test is made every hour on every feeder, and a short list is quicker than an array.
+    # The check below runs every hour on every feeder, and a short list is quicker than an array.
     if not any(1 <= days < LEARNING_DAYS for days in days_watched.ravel().tolist()):
         return False
     is_young = (days_watched >= 1) & (days_watched < LEARNING_DAYS)

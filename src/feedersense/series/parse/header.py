@@ -18,7 +18,7 @@ class Header:
 
     headings: list[str]
     times: list[int] = field(default_factory=list)  # a date and a time of day are joined
-    feeder: int | None = None  # only in the readings of a fleet
+    feeder: int | None = None  # Only the readings of a fleet have this column.
     name: int | None = None
     channel: int | None = None
     unit: int | None = None

@@ -65,7 +65,10 @@ def header_of(headings: Cells, rows: Sequence[Cells], declared: Declarations) ->
 
 
 def _find_feeder(header: Header) -> None:
-    """This role is given first, since the feeders' names could be taken for the sensors'."""
+    """Find the column that names each row's feeder.
+
+    This column is found before the others, which keeps it from being taken for the sensors' names.
+    """
     for column, heading in enumerate(header.headings):
         if _FEEDER.fullmatch(heading):
             header.feeder = column
