@@ -253,6 +253,16 @@ def test_a_guessed_unit_is_kept_although_the_head_cannot_show_it_again(state):
     assert spans(watcher.events) == OUTAGES
 
 
+def test_a_feeder_that_dies_at_a_restart_is_not_taken_for_megawatts(state):
+    """Dead sensors that read a thousandth of their flow look like healthy sensors in MW."""
+    wide = flows()[:30]
+    wide.iloc[10:20] /= 1000
+    for part in (wide[:10], wide[10:]):
+        with Monitor(VILLAGE, SHORT, state=state) as watcher:
+            feed(watcher, part)
+    assert spans(watcher.events) == [("head", 10, 20)]
+
+
 def test_load_that_left_before_a_restart_is_remembered_after_it(state):
     loads = LATER.copy()
     loads.iloc[DAY : 6 * DAY, loads.columns.get_loc("fuse_dairy")] = 0
